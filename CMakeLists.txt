@@ -1,0 +1,23 @@
+cmake_minimum_required(VERSION 3.18)
+project(gpusparse LANGUAGES CXX)
+
+option(GPUSPARSE_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
+
+find_package(Threads REQUIRED)
+file(GLOB host_sources CONFIGURE_DEPENDS gpusparse/kernels/host/*.cpp)
+
+# ctypes loads this library, so one wheel serves every Python version.
+add_library(gpusparse MODULE gpusparse/kernels/portable.cpp ${host_sources})
+set_target_properties(gpusparse PROPERTIES PREFIX lib SUFFIX .so CXX_VISIBILITY_PRESET hidden)
+target_compile_features(gpusparse PRIVATE cxx_std_17)
+# No fused multiply-adds: every processor must round alike, and so keep the same edges.
+target_compile_options(gpusparse PRIVATE -Wall -Wextra -ffp-contract=off -fno-math-errno -fno-trapping-math)
+target_link_libraries(gpusparse PRIVATE Threads::Threads)
+
+if(GPUSPARSE_SANITIZE)
+  set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
+  target_compile_options(gpusparse PRIVATE ${sanitizers} -O1 -g)
+  target_link_options(gpusparse PRIVATE ${sanitizers})
+endif()
+
+install(TARGETS gpusparse LIBRARY DESTINATION gpusparse/kernels)

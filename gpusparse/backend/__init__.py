@@ -1,0 +1,48 @@
+"""The choice of device."""
+
+import logging
+import re
+from importlib.util import find_spec
+from pathlib import Path
+
+from ..errors import DeviceError, InputError
+from ..progress import logger, note
+from .base import LANES, Array, Backend, gpu_of, to_host
+from .cpu import CpuBackend
+from .cuda import open_gpu
+
+__all__ = ["LANES", "Array", "Backend", "CpuBackend", "backend_of", "choose_backend", "gpu_of", "to_host"]
+
+# Linux, and Windows' Linux subsystem.
+_GPU_SIGNS = ("/dev/nvidiactl", "/proc/driver/nvidia/version", "/usr/lib/wsl/lib/libcuda.so")
+
+
+def gpu_is_present() -> bool:
+    return any(Path(sign).exists() for sign in _GPU_SIGNS)
+
+
+def choose_backend(device: str, holder: Backend | None = None) -> Backend:
+    """The backend for `auto`, `cpu` or `cuda[:N]`. Without a number, data stays on `holder`'s GPU."""
+    if not isinstance(device, str) or not re.fullmatch(r"auto|cpu|cuda(:\d{1,4})?", device):
+        raise InputError(f"device must be auto, cpu, cuda or cuda:N, not {device!r}")
+    if device == "cpu":
+        return CpuBackend()
+    if device in ("auto", "cuda") and holder and holder.name != "cpu":
+        return holder
+    if device != "auto":
+        return open_gpu(int(device[5:] or 0))
+    backend: Backend = CpuBackend()
+    if gpu_is_present() or find_spec("cupy"):
+        try:
+            backend = open_gpu(0)
+        except DeviceError as error:
+            if gpu_is_present():
+                note(f"a GPU is present but cannot be used, so this runs on the CPU: {error}")
+    logger.log(logging.INFO, "device auto: using %s", backend.name)
+    return backend
+
+
+def backend_of(*arrays: object) -> Backend:
+    """The backend of the first array that lies on a GPU, else the CPU's."""
+    number = next((number for number in map(gpu_of, arrays) if number is not None), None)
+    return CpuBackend() if number is None else open_gpu(number)

@@ -1,0 +1,95 @@
+"""What the algorithms ask of a device."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = Any
+"""A NumPy or CuPy array."""
+
+LANES = 4
+"""Vectors that the Laplacian kernels handle at once; see kernels/laplacian.cu."""
+
+_DLPACK_CUDA_KINDS = (2, 13)  # device and managed memory
+
+
+def gpu_of(array: Any) -> int | None:
+    """The number of the GPU that holds an array, or None for anything on the host."""
+    if isinstance(array, np.ndarray) or not hasattr(array, "__dlpack_device__"):
+        return 0 if hasattr(array, "__cuda_array_interface__") else None
+    kind, number = array.__dlpack_device__()
+    return int(number) if kind in _DLPACK_CUDA_KINDS else None
+
+
+def to_host(array: Array) -> Array:
+    return array if isinstance(array, np.ndarray) else array.get()
+
+
+class Backend(ABC):
+    name: str
+    xp: Any
+    """numpy or cupy. Algorithms use only what the two do alike."""
+
+    @abstractmethod
+    def launch(self, kernel: str, count: int, *args: Any) -> None:
+        """Run `count` work items of a kernel."""
+
+    @abstractmethod
+    def tiling(self, size: int, width: int) -> tuple[int, int]:
+        """The tiles, and the copies of the sums, with which to reduce `size` elements to `width`."""
+
+    @abstractmethod
+    def put(self, array: Any) -> Array:
+        """The array on this device, copied only if it is elsewhere."""
+
+    @abstractmethod
+    def components(self, vertices: int, src: Array, dst: Array) -> tuple[Array, int]:
+        """Each vertex's component, numbered in order of first vertices, and their count."""
+
+    @abstractmethod
+    def laplacian(self, vertices: int, src: Array, dst: Array, weight: Array) -> Callable[[Array], Array]:
+        """The product with (vertices, LANES) arrays, for edges with src < dst."""
+
+    @abstractmethod
+    def sort_pairs(self, vertices: int, low: Array, high: Array, value: Array) -> tuple[Array, Array, Array]:
+        """The three arrays in a stable order by (low, high)."""
+
+    @abstractmethod
+    def free_bytes(self) -> int: ...
+
+    @abstractmethod
+    def batch_bytes(self) -> int:
+        """The memory that one batch of runs should take."""
+
+    @abstractmethod
+    def active(self) -> AbstractContextManager[Any]:
+        """The context in which this backend's arrays are made and used."""
+
+    def scatter(self, kernel: str, size: int, shape: tuple[int, ...], *args: Any) -> Array:
+        """Run a kernel that adds `size` elements into sums of the given shape."""
+        width = math.prod(shape)
+        tiles, copies = self.tiling(size, width)
+        sums = self.xp.zeros((copies, *shape))
+        self.launch(kernel, tiles if size else 0, tiles, size, copies, width, sums, *args)
+        return sums[0] if copies == 1 else sums.sum(axis=0)
+
+    def number_roots(self, root: Array) -> tuple[Array, int]:
+        """Rename groups from their root vertices to 0, 1, ..., and count them."""
+        xp = self.xp
+        rank = xp.cumsum(root == xp.arange(len(root), dtype=np.int32), dtype=np.int32)
+        return xp.take(rank, root) - 1, int(rank[-1]) if len(root) else 0
+
+    def group_minima(self, group: Array, values: Array, groups: int) -> Array:
+        """The least of each group's values, none of which is negative; infinity for an empty group."""
+        minima = self.xp.full(groups, np.inf)
+        self.launch("group_minima", len(group), group, values, minima.view(np.uint64))
+        return minima
+
+    def uniforms(self, seed: int, *shape: int) -> Array:
+        values = self.xp.empty(shape)
+        self.launch("random_uniforms", values.size, seed, values)
+        return values

@@ -1,0 +1,83 @@
+"""The kernels on CPU threads."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+
+from .base import LANES, Array, Backend, gpu_of
+from .library import function, thread_count
+
+# Tiles never depend on the number of threads, so neither does the rounding of a sum.
+_MOST_TILES = 32
+_LEAST_TILE = 4096
+_ELEMENTS_PER_SUM = 2  # with fewer, clearing and adding a tile's copy outweighs its work
+_BATCH_BYTES = 128 << 20  # larger batches fall out of the caches and gain nothing
+_BUCKET_BITS = 10
+_CGROUP = Path("/sys/fs/cgroup")
+
+
+class CpuBackend(Backend):
+    name = "cpu"
+    xp = np
+
+    def __init__(self) -> None:
+        self.threads = thread_count()
+
+    def launch(self, kernel: str, count: int, *args: Any) -> None:
+        function(kernel).run(args, count, self.threads)
+
+    def tiling(self, size: int, width: int) -> tuple[int, int]:
+        worthwhile = max(min(size // _LEAST_TILE, size // max(_ELEMENTS_PER_SUM * width, 1), _MOST_TILES), 1)
+        tiles = 1 << (worthwhile.bit_length() - 1)
+        return tiles, tiles
+
+    def put(self, array: Any) -> Array:
+        if gpu_of(array) is not None:
+            return array.get()
+        return np.asarray(array)
+
+    def components(self, vertices: int, src: Array, dst: Array) -> tuple[Array, int]:
+        parent, root = np.arange(vertices, dtype=np.int32), np.empty(vertices, np.int32)
+        self.launch("unite_ends", len(src), src, dst, parent)
+        self.launch("find_roots", vertices, parent, root)
+        return self.number_roots(root)
+
+    def laplacian(self, vertices: int, src: Array, dst: Array, weight: Array) -> Callable[[Array], Array]:
+        return lambda x: self.scatter("laplacian_product", len(src), (vertices, LANES), src, dst, weight, x)
+
+    def sort_pairs(self, vertices: int, low: Array, high: Array, value: Array) -> tuple[Array, Array, Array]:
+        edges, least = len(low), int(low.min())
+        span = int(low.max()) - least
+        shift = max(span.bit_length() - _BUCKET_BITS, 0)
+        buckets = (span >> shift) + 1
+        tiles, _ = self.tiling(edges, buckets)
+        counts = np.zeros((tiles, buckets), np.int64)
+        self.launch("count_buckets", tiles, tiles, edges, low, least, shift, buckets, counts)
+        starts = np.cumsum(counts.T).reshape(buckets, tiles).T - counts
+        offsets = np.append(starts[0], edges)
+        out = np.empty_like(low), np.empty_like(high), np.empty_like(value)
+        place = least, shift, buckets, np.ascontiguousarray(starts)
+        self.launch("fill_buckets", tiles, tiles, edges, low, high, value, *place, *out)
+        failed = np.zeros(1, np.int32)
+        self.launch("sort_buckets", buckets, offsets, least, shift, vertices, *out, failed)
+        if failed[0]:
+            raise MemoryError("no memory left to sort the edges")
+        return out
+
+    def free_bytes(self) -> int:
+        free = psutil.virtual_memory().available
+        with suppress(OSError, ValueError):  # a container may allow less than the machine has
+            allowed = int((_CGROUP / "memory.max").read_text())
+            free = min(free, max(allowed - psutil.Process().memory_info().rss, 0))
+        return free
+
+    def batch_bytes(self) -> int:
+        return min(self.free_bytes() // 2, _BATCH_BYTES)
+
+    def active(self) -> AbstractContextManager[Any]:
+        # As on the GPU, infinities and NaNs pass in silence; the algorithms test for them.
+        return np.errstate(all="ignore")

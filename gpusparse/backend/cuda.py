@@ -1,0 +1,185 @@
+"""The kernels on an NVIDIA GPU: CuPy, cuSPARSE and cuGraph. Only this module imports them."""
+
+import functools
+import importlib
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from ..errors import DeviceError
+from .base import LANES, Array, Backend, gpu_of
+from .library import KERNEL_FOLDER, function
+
+COMPILE_OPTIONS = ("--std=c++17", "--fmad=false")
+INSTALL_HINT = (
+    "in the gpusparse checkout, run `pip install '.[cu13]'` (driver 580.65.06 or later) "
+    "or `pip install '.[cu12]'` (driver 525.60.13 or later)"
+)
+
+_BLOCK = 128  # the cut kernel's 64 sums need many registers a thread
+_MOST_BLOCKS = 1 << 16  # kernels stride over what is left
+_MOST_TILES = 1 << 17
+_LEAST_TILE = 16
+_PRODUCT_EDGES = 1 << 22  # a product's temporaries take 64 bytes an edge
+_MOST_CUGRAPH_EDGES = (1 << 30) - 1  # both directions must count in 32 bits
+
+
+def kernel_source() -> str:
+    """The portable kernels as one string, since CuPy's cache does not notice included files."""
+    names = re.findall(r'#include "(.+)"', (KERNEL_FOLDER / "portable.cpp").read_text())
+    return "\n".join((KERNEL_FOLDER / name).read_text() for name in names)
+
+
+def _load(module: str, purpose: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except Exception as error:  # a broken CUDA install fails in many ways
+        cause = f"{purpose} ({module}) cannot be imported: {str(error).strip()}"
+        raise DeviceError(f"{cause}; {INSTALL_HINT}") from None
+
+
+@functools.cache
+def open_gpu(number: int) -> "CudaBackend":
+    """A GPU on which a kernel has run, or an error that says what is missing."""
+    cupy = _load("cupy", "CuPy")
+    try:
+        count = cupy.cuda.runtime.getDeviceCount()
+    except Exception as error:
+        raise DeviceError(
+            f"CUDA finds no GPU with a usable driver ({error}); install or update the NVIDIA driver, "
+            f"and if gpusparse was installed for another CUDA version, {INSTALL_HINT}"
+        ) from None
+    if number >= count:
+        raise DeviceError(f"there is no GPU cuda:{number}; CUDA finds {count}")
+    backend = CudaBackend(number, cupy, _load("cupyx.scipy.sparse", "CuPy"), _load("pylibcugraph", "cuGraph"))
+    try:
+        with backend.active():
+            backend.uniforms(0, 1).get()
+    except Exception as error:
+        raise DeviceError(f"cuda:{number} cannot run the kernels ({error}); {INSTALL_HINT}") from None
+    return backend
+
+
+class CudaBackend(Backend):
+    def __init__(self, number: int, cupy: Any, sparse: Any, cugraph: Any) -> None:
+        self.name, self.number = f"cuda:{number}", number
+        self.xp, self._sparse, self._cugraph = cupy, sparse, cugraph
+        self._module = cupy.RawModule(code=kernel_source(), options=COMPILE_OPTIONS)
+        self._kernels: dict[str, Any] = {}
+
+    def describe(self) -> str:
+        runtime = self.xp.cuda.runtime
+        card = runtime.getDeviceProperties(self.number)
+        return (
+            f"{card['name'].decode()}, sm_{card['major']}{card['minor']}, "
+            f"driver for CUDA {runtime.driverGetVersion()}, runtime {runtime.runtimeGetVersion()}"
+        )
+
+    def launch(self, kernel: str, count: int, *args: Any) -> None:
+        signature = function(kernel)
+        signature.check(args, self.xp.ndarray)
+        if count == 0:  # an empty grid is an error in CUDA
+            return
+        values: list[Any] = [np.int64(count)]
+        for parameter, arg in zip(signature.parameters, args, strict=True):
+            if not parameter.is_array:
+                arg = parameter.dtype.type(arg)
+            elif arg is None:
+                arg = np.uint64(0)
+            elif arg.size and arg.device.id != self.number:
+                raise TypeError(f"{kernel} on {self.name} was given an array on cuda:{arg.device.id}")
+            values.append(arg)
+        if kernel not in self._kernels:
+            self._kernels[kernel] = self._module.get_function(kernel)
+        self._kernels[kernel]((min(-(-count // _BLOCK), _MOST_BLOCKS),), (_BLOCK,), tuple(values))
+
+    def tiling(self, size: int, width: int) -> tuple[int, int]:
+        return max(min(size // _LEAST_TILE, _MOST_TILES), 1), 1
+
+    def put(self, array: Any) -> Array:
+        if gpu_of(array) is not None and not isinstance(array, self.xp.ndarray) and hasattr(array, "__dlpack__"):
+            array = self.xp.from_dlpack(array)
+        return self.xp.asarray(array)
+
+    def components(self, vertices: int, src: Array, dst: Array) -> tuple[Array, int]:
+        xp = self.xp
+        group, count = xp.arange(vertices, dtype=np.int32), vertices
+        for start in range(0, len(src), _MOST_CUGRAPH_EDGES):
+            part = slice(start, start + _MOST_CUGRAPH_EDGES)
+            merged, count = self._cugraph_components(count, group[src[part]], group[dst[part]])
+            group = merged[group]
+        return group, count
+
+    def _cugraph_components(self, vertices: int, src: Array, dst: Array) -> tuple[Array, int]:
+        xp, cugraph = self.xp, self._cugraph
+        everyone = xp.arange(vertices, dtype=np.int32)
+        tails, heads = xp.concatenate((src, dst)), xp.concatenate((dst, src))
+        # cuGraph has its own memory pool and stream.
+        xp.get_default_memory_pool().free_all_blocks()
+        xp.cuda.Device(self.number).synchronize()
+        try:
+            handle = cugraph.ResourceHandle()
+            graph = cugraph.SGGraph(
+                handle,
+                cugraph.GraphProperties(is_symmetric=True, is_multigraph=True),
+                tails,
+                heads,
+                renumber=True,
+                vertices_array=everyone,
+            )
+            listed, label = cugraph.weakly_connected_components(handle, graph, None, None, None, None, False)
+        except RuntimeError as error:
+            if re.search("out.of.memory|bad_alloc", str(error), re.IGNORECASE):
+                raise MemoryError(f"cuGraph: {error}") from None
+            raise
+        xp.cuda.Device(self.number).synchronize()
+        names, group = xp.unique(label, return_inverse=True)
+        group = group.astype(np.int32)
+        first = self.group_minima(group, listed.astype(np.float64), len(names)).astype(np.int32)
+        root = xp.empty(vertices, np.int32)
+        root[listed] = first[group]
+        return self.number_roots(root)
+
+    def laplacian(self, vertices: int, src: Array, dst: Array, weight: Array) -> Callable[[Array], Array]:
+        """B'WB with the incidence matrix B: edge differences, which keep faint cuts, on cuSPARSE."""
+        xp, parts = self.xp, []
+        longest = min(len(src), _PRODUCT_EDGES)
+        signs = xp.ones(2 * longest)
+        signs[1::2] = -1.0
+        row_starts = xp.arange(0, 2 * longest + 1, 2, dtype=np.int32)
+        for start in range(0, len(src), _PRODUCT_EDGES):
+            part = slice(start, start + _PRODUCT_EDGES)
+            ends = xp.stack((src[part], dst[part]), axis=1).ravel()
+            rows = len(ends) // 2
+            incidence = self._sparse.csr_matrix(
+                (signs[: 2 * rows], ends, row_starts[: rows + 1]), shape=(rows, vertices)
+            )
+            incidence.has_canonical_format = True  # src < dst; saves a check in each product
+            parts.append((incidence, weight[part, None]))
+
+        def product(x: Array) -> Array:
+            total = xp.zeros((vertices, LANES))
+            for incidence, conductance in parts:
+                total += incidence.T @ ((incidence @ x) * conductance)
+            return total
+
+        return product
+
+    def sort_pairs(self, vertices: int, low: Array, high: Array, value: Array) -> tuple[Array, Array, Array]:
+        order = self.xp.argsort(low.astype(np.int64) * vertices + high, kind="stable")
+        return low[order], high[order], value[order]
+
+    def free_bytes(self) -> int:
+        with self.active():
+            return int(self.xp.cuda.runtime.memGetInfo()[0] + self.xp.get_default_memory_pool().free_bytes())
+
+    def batch_bytes(self) -> int:
+        return self.free_bytes() // 2
+
+    @contextmanager
+    def active(self) -> Iterator[None]:
+        with self.xp.cuda.Device(self.number), np.errstate(all="ignore"):
+            yield

@@ -1,0 +1,126 @@
+"""The compiled C++ library, and the argument checks that both backends share."""
+
+import ctypes
+import functools
+import os
+import struct
+import threading
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import DeviceError, InputError
+
+KERNEL_FOLDER = Path(__file__).parent.parent / "kernels"
+_FILE_NAME = "libgpusparse.so"
+_SLOT_CODES = {"i": "q", "u": "Q", "f": "d"}
+
+
+class Parameter(NamedTuple):
+    dtype: np.dtype[Any]
+    is_array: bool
+    is_written: bool
+
+
+@functools.cache
+def _library() -> ctypes.CDLL:
+    path = Path(os.environ.get("GPUSPARSE_LIBRARY") or KERNEL_FOLDER / _FILE_NAME)
+    try:
+        if not path.exists() and "GPUSPARSE_LIBRARY" not in os.environ:
+            # An editable install keeps the library apart from the source.
+            from importlib.metadata import distribution
+
+            path = Path(str(distribution("gpusparse").locate_file(f"gpusparse/kernels/{_FILE_NAME}")))
+        return ctypes.CDLL(str(path))
+    except (OSError, ImportError) as error:
+        raise DeviceError(f"cannot load the kernels ({error}); build them with `pip install .`") from None
+
+
+class Function:
+    """A kernel or a host routine, with the signature that C++ derived for it."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        signature = getattr(_library(), f"{name}_signature")
+        signature.restype = ctypes.c_char_p
+        self.parameters = [
+            Parameter(np.dtype(code[:2]), len(code) > 2, code.endswith("&"))
+            for code in signature().decode().split()
+        ]
+        codes = ("Q" if p.is_array else _SLOT_CODES[p.dtype.kind] for p in self.parameters)
+        self._slots = struct.Struct("=" + "".join(codes))
+        self._entry = getattr(_library(), f"{name}_entry")
+        self._entry.argtypes = (ctypes.c_char_p, ctypes.c_longlong, ctypes.c_int)
+        self._entry.restype = ctypes.c_longlong
+
+    def check(self, args: Sequence[Any], array_type: type[Any]) -> None:
+        """Neither ctypes nor CuPy looks at types or strides. None is a null pointer."""
+        for place, (parameter, arg) in enumerate(zip(self.parameters, args, strict=True)):
+            if not parameter.is_array:
+                if isinstance(arg, array_type):
+                    raise TypeError(f"argument {place} of {self.name} must be a scalar")
+                if parameter.dtype.itemsize == 4 and not -(2**31) <= arg < 2**31:
+                    raise OverflowError(f"argument {place} of {self.name} does not fit 32 bits")
+            elif arg is not None and not (
+                isinstance(arg, array_type) and arg.dtype == parameter.dtype and arg.flags.c_contiguous
+            ):
+                raise TypeError(
+                    f"argument {place} of {self.name} must be a contiguous {parameter.dtype} array "
+                    f"on the backend's device, not {type(arg).__name__} of {getattr(arg, 'dtype', '?')}"
+                )
+
+    def run(self, args: Sequence[Any], count: int = 0, threads: int = 1) -> int:
+        """Run on the host. With zero threads, items run one by one in a scrambled order."""
+        self.check(args, np.ndarray)
+        slots = [
+            0 if arg is None else arg.ctypes.data if parameter.is_array else arg
+            for parameter, arg in zip(self.parameters, args, strict=True)
+        ]
+        status = self._entry(self._slots.pack(*slots), count, threads)
+        if status == -1:
+            raise MemoryError(f"{self.name} ran out of host memory")
+        return status
+
+
+function = functools.cache(Function)
+
+
+def thread_count() -> int:
+    """GPUSPARSE_THREADS, else OMP_NUM_THREADS, else the cores that this process may use."""
+    if setting := os.environ.get("GPUSPARSE_THREADS"):
+        if not (setting.isdecimal() and 1 <= int(setting) <= 4096):
+            raise InputError(f"GPUSPARSE_THREADS must be a whole number from 1 to 4096, not {setting!r}")
+        return int(setting)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    shared = os.environ.get("OMP_NUM_THREADS", "")
+    return min(int(shared), cores) if shared.isdecimal() and int(shared) else cores
+
+
+def run_on_host(name: str, *args: Any) -> int:
+    return function(name).run(args)
+
+
+def run_interruptibly(name: str, *args: Any) -> int:
+    """Run a long host routine on a thread, since Python handles Ctrl-C only between its own steps."""
+    cancel = np.zeros(1, np.int32)
+    outcome: list[int | Exception] = []
+    finished = threading.Event()
+
+    def work() -> None:
+        try:
+            outcome.append(run_on_host(name, cancel, *args))
+        except Exception as error:
+            outcome.append(error)
+        finished.set()
+
+    threading.Thread(target=work, daemon=True).start()
+    try:
+        while not finished.wait(0.1):
+            pass
+    finally:
+        cancel[0] = 1
+    if isinstance(outcome[0], Exception):
+        raise outcome[0]
+    return outcome[0]

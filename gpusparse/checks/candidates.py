@@ -1,0 +1,88 @@
+"""Vertex sets at which a sparsifier is likely to be wrong. Each function returns (k, n) bools."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..backend import Array, Backend
+from ..contraction.forest import Forest, spanning_forest
+from ..contraction.runs import contraction_runs
+from ..edges import Block, HyperBlock
+from ..seeds import Rng, kernel_seed
+
+AnyBlock = Block | HyperBlock
+_BEST_OF_EACH = 4
+
+
+def relative_errors(backend: Backend, original: Array, sparse: Array) -> Array:
+    """|sparse / original - 1|; zero where both are zero."""
+    return backend.xp.where(sparse == original, 0.0, abs(sparse - original) / original)
+
+
+def worst_groups(backend: Backend, group: Array, original: Array, sparse: Array, count: int) -> Array:
+    worst = backend.xp.argsort(-relative_errors(backend, original, sparse), kind="stable")[:count]
+    return group[None, :] == worst[:, None]
+
+
+def single_vertices(original: AnyBlock, sparse: AnyBlock, count: int) -> Array:
+    """The worst of all single vertices."""
+    everyone = original.backend.xp.arange(original.num_vertices)
+    return worst_groups(original.backend, everyone, original.degrees, sparse.degrees, count)
+
+
+def heavy_pairs(sparse: AnyBlock, count: int) -> Array:
+    """The ends of the edges that carry the largest share of their ends' degrees."""
+    xp, links = sparse.backend.xp, sparse.links
+    top = xp.argsort(-links.weight / (sparse.degrees[links.src] + sparse.degrees[links.dst]))[:count]
+    everyone = xp.arange(sparse.num_vertices)[None, :]
+    return (everyone == links.src[top][:, None]) | (everyone == links.dst[top][:, None])
+
+
+def random_sets(backend: Backend, vertices: int, count: int, rng: Rng) -> Array:
+    """Sets of every size scale, from a vertex or two up to half."""
+    shares = backend.put(np.geomspace(min(1.5 / max(vertices, 1), 0.5), 0.5, count))
+    return backend.uniforms(kernel_seed(rng), count, vertices) < shares[:, None]
+
+
+def merged_sets(original: AnyBlock, sparse: AnyBlock, rng: Rng) -> Array:
+    """The worst of the sets that contraction merges in either graph; components are among them."""
+    backend, xp, found = original.backend, original.backend.xp, []
+    for group, groups in (*_groupings(original.links, rng), *_groupings(sparse.links, rng)):
+        weights = (block.links.boundaries(group, groups) for block in (original, sparse))
+        found.append(worst_groups(backend, group, *weights, count=_BEST_OF_EACH))
+    return xp.concatenate(found)
+
+
+def _groupings(links: Block, rng: Rng) -> Iterator[tuple[Array, int]]:
+    backend, vertices = links.backend, links.num_vertices
+    run = next(contraction_runs(links, 1, kernel_seed(rng), lambda runs: runs))
+    yield from _rounds(spanning_forest(backend, vertices, run.src, run.dst, run.clock))
+    by_time = backend.xp.argsort(run.clock)
+    for left_out in (0, 1, 3, 15, 63):
+        early = by_time[: max(len(by_time) - left_out, 0)]
+        yield backend.components(vertices, run.src[early], run.dst[early])
+
+
+def _rounds(forest: Forest) -> Iterator[tuple[Array, int]]:
+    group = forest.backend.xp.arange(forest.num_vertices, dtype=np.int32)
+    for level in forest.levels:
+        group = level.group[group]
+        yield group, level.groups
+
+
+def sweeps(original: AnyBlock, sparse: AnyBlock, direction: Array) -> Array:
+    """The worst prefixes of the vertices in a direction's order, and those before its widest gaps.
+
+    Prefix weights are running differences, which lose a faint cut; but such a cut shows as a gap.
+    """
+    backend, xp, vertices = original.backend, original.backend.xp, original.num_vertices
+    order = xp.argsort(direction)
+    rank = xp.empty(vertices, np.int32)
+    rank[order] = xp.arange(vertices, dtype=np.int32)
+    weights = (
+        xp.cumsum(backend.scatter("sweep_steps", b.num_edges, (vertices,), *b.pin_arrays, b.weight, rank))[:-1]
+        for b in (original, sparse)
+    )
+    worst = xp.argsort(-relative_errors(backend, *weights))[:_BEST_OF_EACH]
+    widest = xp.argsort(direction[order[:-1]] - direction[order[1:]])[:_BEST_OF_EACH]
+    return rank[None, :] <= xp.concatenate((worst, widest))[:, None]

@@ -1,0 +1,1 @@
+"""Karger contraction in bulk: spanning forests of random clocks."""

@@ -1,0 +1,114 @@
+"""Spanning forests by Borůvka's rounds. Many runs are one graph of disjoint copies."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..backend import Array, Backend
+
+_ALL_ONES = 2**64 - 1
+_COMPACT_BELOW = 0.4  # of the edges still cross; dropping the others costs about one round
+
+
+class Level(NamedTuple):
+    """One round. Its vertices are the groups of the round before."""
+
+    group: Array
+    groups: int
+    height: Array
+    """The key of the edge that each vertex chose; infinite where it had none."""
+
+
+class MergeTree(NamedTuple):
+    """The levels as one tree, in which kernels look up the largest key on a forest path."""
+
+    parent: Array
+    height: Array
+
+    def between(self, backend: Backend, src: Array, dst: Array) -> Array:
+        heights = backend.xp.zeros(len(src))
+        backend.launch("add_merge_heights", len(src), src, dst, *self, 1, 0, heights)
+        return heights
+
+
+@dataclass(frozen=True, eq=False)
+class Forest:
+    backend: Backend
+    num_vertices: int
+    edges: Array
+    """Places among the edges that were given."""
+    levels: list[Level]
+
+    @property
+    def num_trees(self) -> int:
+        return self.num_vertices - len(self.edges)
+
+    @cached_property
+    def tree_of(self) -> Array:
+        xp = self.backend.xp
+        tree = xp.arange(self.num_trees, dtype=np.int32)
+        for level in reversed(self.levels):
+            tree = xp.take(tree, level.group)
+        return tree
+
+    @cached_property
+    def merge_tree(self) -> MergeTree:
+        xp, parents, nodes = self.backend.xp, [], 0
+        if self.num_vertices + sum(level.groups for level in self.levels) >= 2**31:
+            raise MemoryError("the merge tree does not fit 32-bit ids")
+        for level in self.levels:
+            nodes += len(level.group)
+            parents.append(level.group + np.int32(nodes))
+        # Separate trees meet at an infinite height, in a node that is never read.
+        parents.append(xp.full(self.num_trees, nodes + self.num_trees, np.int32))
+        heights = [*(level.height for level in self.levels), xp.full(self.num_trees, np.inf)]
+        return MergeTree(xp.concatenate(parents), xp.concatenate(heights))
+
+
+def spanning_forest(
+    backend: Backend,
+    vertices: int,
+    src: Array,
+    dst: Array,
+    key: Array,
+    *,
+    heaviest: bool = False,
+    limit: Array | None = None,
+) -> Forest:
+    """The forest of least keys, or of the largest.
+
+    With `limit`, a group chooses no edge whose key is past the least limit among its vertices.
+    """
+    xp = backend.xp
+    if len(src) >= 2**32:
+        raise MemoryError("the edges of a batch do not fit 32-bit ids")
+    flip, count, origin = _ALL_ONES if heaviest else 0, vertices, None
+    levels, chosen = [], [xp.empty(0, np.int64)]
+    while len(src):
+        best_key, best_edge = (xp.full(count, _ALL_ONES, np.uint64) for _ in range(2))
+        backend.launch("offer_keys", len(src), src, dst, key, flip, best_key)
+        backend.launch("offer_edges", len(src), src, dst, key, flip, best_key, best_edge)
+        parent, root = xp.empty(count, np.int32), xp.empty(count, np.int32)
+        joined_by, height = xp.empty(count, np.int64), xp.empty(count)
+        backend.launch("hook_vertices", count, src, dst, key, best_edge, limit, parent, joined_by, height)
+        backend.launch("find_roots", count, parent, root)
+        group, groups = backend.number_roots(root)
+        if groups == count:
+            break
+        joined = xp.take(joined_by, xp.flatnonzero(joined_by >= 0))
+        chosen.append(joined if origin is None else xp.take(origin, joined))
+        renamed = (src, dst) if levels else (xp.empty_like(src), xp.empty_like(dst))
+        crosses = xp.empty(len(src), bool)
+        backend.launch("rename_ends", len(src), src, dst, group, *renamed, crosses)
+        src, dst = renamed
+        if int(xp.count_nonzero(crosses)) < _COMPACT_BELOW * len(src):
+            left = xp.flatnonzero(crosses)
+            src, dst, key = xp.take(src, left), xp.take(dst, left), xp.take(key, left)
+            origin = left if origin is None else xp.take(origin, left)
+        if limit is not None:
+            limit = backend.group_minima(group, limit, groups)
+        levels.append(Level(group, groups, height))
+        count = groups
+    return Forest(backend, vertices, xp.concatenate(chosen), levels)

@@ -1,0 +1,50 @@
+"""Mean merge times of many runs, condensed into one single-linkage forest."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..backend import Array
+from ..edges import Edges
+from ..seeds import Rng, kernel_seed
+from .forest import Forest, spanning_forest
+from .runs import Runs, contraction_runs
+
+_CANDIDATE_RUNS = 4  # their forests offer the edges on which times are averaged; more gain little
+
+
+@dataclass(frozen=True, eq=False)
+class MergeTimes:
+    """A spanning forest of the graph, with the mean time at which each edge's ends merged."""
+
+    src: Array
+    dst: Array
+    time: Array
+    forest: Forest
+
+    def between(self, src: Array, dst: Array) -> Array:
+        """The latest mean time on the forest path of each pair."""
+        return self.forest.merge_tree.between(self.forest.backend, src, dst)
+
+
+def mean_merge_times(edges: Edges, runs: int, rng: Rng) -> MergeTimes:
+    backend, xp, vertices = edges.backend, edges.backend.xp, edges.num_vertices
+    src = dst = total = xp.empty(0)
+
+    def add_times(batch: Runs) -> tuple[Array, Array, Array]:
+        if batch.first == 0:
+            offered = xp.flatnonzero(batch.src < min(_CANDIDATE_RUNS * vertices, 2**31 - 1))
+            low, high = ((xp.take(ends, offered) % vertices).astype(np.int64) for ends in (batch.src, batch.dst))
+            pairs = xp.unique(low * vertices + high)
+            state = (pairs // vertices).astype(np.int32), (pairs % vertices).astype(np.int32), xp.zeros(len(pairs))
+        else:
+            state = src, dst, total.copy()
+        tree = batch.forest().merge_tree
+        backend.launch("add_merge_heights", len(state[0]), *state[:2], *tree, batch.count, vertices, state[2])
+        return state
+
+    for state in contraction_runs(edges, runs, kernel_seed(rng), add_times, least=_CANDIDATE_RUNS):
+        src, dst, total = state
+    mean = total / runs
+    forest = spanning_forest(backend, vertices, src, dst, mean)
+    return MergeTimes(src[forest.edges], dst[forest.edges], mean[forest.edges], forest)

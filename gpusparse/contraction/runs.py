@@ -1,0 +1,117 @@
+"""Karger contraction runs, many at once.
+
+Each edge has a clock Exp(1) / weight, and a run merges ends in clock order: it is the minimum
+spanning forest of the clocks. Only the clocks that ring before a horizon are drawn, and a group
+merges only when none of its undrawn clocks can be earlier. What is left gets later horizons. So
+the runs are exact, and depend on the seed alone: not on horizons, batches, shards or threads.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from ..backend import Array, Backend
+from ..backend.batches import in_batches
+from ..edges import Block, Edges
+from .forest import Forest, spanning_forest
+
+T = TypeVar("T")
+
+_BUNDLE = 16  # as in kernels/clocks.cu
+_REACH = 6.0  # clocks that ring at a vertex before its first horizon, on average
+_BYTES_PER_CLOCK = 48
+_BYTES_PER_VERTEX = 96
+_MOST_COPIED_VERTICES = 1 << 28  # keeps a batch's merge tree inside 32-bit ids
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """The forests of some runs. Run r has its own copies r·n .. r·n + n - 1 of the vertices."""
+
+    backend: Backend
+    num_vertices: int
+    first: int
+    count: int
+    src: Array
+    dst: Array
+    clock: Array
+
+    def forest(self) -> Forest:
+        return spanning_forest(self.backend, self.count * self.num_vertices, self.src, self.dst, self.clock)
+
+
+def contraction_runs(
+    edges: Edges, total: int, seed: int, use: Callable[[Runs], T], least: int = 1
+) -> Iterator[T]:
+    """use(batch) for batches of at least `least` runs, as large as memory allows."""
+    vertices = edges.num_vertices
+    clocks = min(edges.num_edges, _REACH * vertices)
+    bytes_each = clocks * _BYTES_PER_CLOCK + vertices * _BYTES_PER_VERTEX + edges.longest_block / _BUNDLE
+    return in_batches(
+        edges.backend,
+        lambda first, count: use(_contract(edges, seed, first, count)),
+        total,
+        bytes_each,
+        budget=edges.batch_bytes(),
+        least=least,
+        most=max(_MOST_COPIED_VERTICES // max(vertices, 1), 1),
+    )
+
+
+def _contract(edges: Edges, seed: int, first: int, count: int) -> Runs:
+    backend, xp, vertices = edges.backend, edges.backend.xp, edges.num_vertices
+    if count * vertices >= 2**31:
+        raise MemoryError("the vertices of a batch do not fit 32-bit ids")
+    reach = math.inf if 2 * edges.num_edges <= _REACH * vertices else _REACH
+    horizon = reach / edges.degrees
+    group, groups = xp.arange(count * vertices, dtype=np.int32), count * vertices
+    core, cores, found = None, vertices, []
+    while True:
+        src, dst, clock = edges.gather(_early_clocks, horizon, core, seed, first, count)
+        limit = backend.group_minima(group, xp.tile(horizon, count), groups)
+        ends = (src, dst) if core is None else (xp.take(group, src), xp.take(group, dst))
+        forest = spanning_forest(backend, groups, *ends, clock, limit=limit)
+        found.append([xp.take(array, forest.edges) for array in (src, dst, clock)])
+        group, groups = xp.take(forest.tree_of, group), forest.num_trees
+        if groups == count or reach == math.inf:
+            break
+        before = cores
+        core, cores = _merged_in_all(backend, group, count, vertices)
+        boundary = edges.total(Block.boundaries, core, cores)
+        if not bool(boundary.any()):
+            break
+        if 2 * cores > before:
+            reach *= 2
+        horizon = xp.maximum(horizon, (reach / boundary)[core])
+    return Runs(backend, vertices, first, count, *(xp.concatenate(part) for part in zip(*found, strict=True)))
+
+
+def _merged_in_all(backend: Backend, group: Array, runs: int, vertices: int) -> tuple[Array, int]:
+    """Number the sets of vertices that every run has merged."""
+    fingerprint = backend.xp.empty(vertices, np.uint64)
+    backend.launch("hash_groups", vertices, group, runs, vertices, 0, fingerprint)
+    distinct, core = backend.xp.unique(fingerprint, return_inverse=True)
+    return core.astype(np.int32), len(distinct)
+
+
+def _early_clocks(
+    block: Block, horizon: Array, core: Array | None, seed: int, first: int, count: int
+) -> tuple[Array, Array, Array]:
+    backend, xp = block.backend, block.backend.xp
+    first_bundle = first // _BUNDLE
+    bundles = (first + count - 1) // _BUNDLE - first_bundle + 1
+    clocks = *block.arrays, block.clock_key, block.num_edges, horizon, seed, first_bundle
+    early = xp.empty(bundles * block.num_edges, bool)
+    backend.launch("flag_early_clocks", len(early), *clocks, core, early)
+    flagged = xp.flatnonzero(early)
+    rings = xp.empty(len(flagged), np.uint8)
+    listing = *clocks, flagged, first, count, block.num_vertices, rings
+    backend.launch("list_early_clocks", len(flagged), *listing, None, None, None, None)
+    ends = xp.cumsum(rings, dtype=np.int64)
+    size = int(ends[-1]) if len(ends) else 0
+    drawn = xp.empty(size, np.int32), xp.empty(size, np.int32), xp.empty(size)
+    backend.launch("list_early_clocks", len(flagged), *listing, ends, *drawn)
+    return drawn

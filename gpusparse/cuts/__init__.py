@@ -1,0 +1,1 @@
+"""Cut weights, minimum cuts, small cuts and the Gomory-Hu tree."""

@@ -1,0 +1,69 @@
+"""Exact cuts and strengths by maximum flows. These run on the host, on any backend."""
+
+from typing import Any
+
+import numpy as np
+
+from ..backend import Array, to_host
+from ..backend.library import run_interruptibly
+from ..edges import Block, HyperBlock
+from ..edges.merging import merge_pairs
+from ..errors import InputError
+
+_MOST_ARCS = 2**31 - 1
+
+
+def _check_size(arcs: int) -> None:
+    if arcs > _MOST_ARCS:
+        raise InputError(f"the exact methods take at most {_MOST_ARCS:,} arcs, and this needs {arcs:,}")
+
+
+def _network(block: Block | HyperBlock) -> tuple[Any, ...]:
+    """The leading arguments of the routines in kernels/host/flow_cuts.cpp."""
+    vertices, edges = block.num_vertices, block.num_edges
+    if isinstance(block, Block):
+        _check_size(edges)
+        return vertices, vertices, edges, *map(to_host, block.arrays)
+    # Lawler's network: pins lead into a hyperedge, one arc crosses it, and arcs lead back to the pins.
+    _check_size(max(2 * block.num_pins + edges, vertices + 2 * edges))
+    offsets, pins, weight = map(to_host, block.arrays)
+    entry = vertices + 2 * np.arange(edges, dtype=np.int32)
+    pin_entry, pin_weight = np.repeat(entry, np.diff(offsets)), np.repeat(weight, np.diff(offsets))
+    tail, head = np.concatenate((entry, pins, pin_entry + 1)), np.concatenate((entry + 1, pin_entry, pins))
+    return vertices + 2 * edges, vertices, len(tail), tail, head, np.concatenate((weight, pin_weight, pin_weight))
+
+
+def minimum_cut_side(block: Block | HyperBlock) -> Array:
+    lightest = int(block.degrees.argmin())
+    side = np.zeros(block.num_vertices, bool)
+    if not run_interruptibly("minimum_cut", *_network(block), float(block.degrees[lightest]), side):
+        side[lightest] = True
+    return block.backend.put(side)
+
+
+def sides_below(block: Block | HyperBlock, bound: float, limit: int) -> Array | None:
+    """One side of each cut lighter than `bound`, or None if there are more than `limit`."""
+    packed = np.zeros((limit, -(-block.num_vertices // 8)), np.uint8)
+    count = run_interruptibly("list_small_cuts", *_network(block), bound, limit, packed)
+    if count > limit:
+        return None
+    sides = np.unpackbits(packed[:count], axis=1, count=block.num_vertices, bitorder="little")
+    return block.backend.put(sides.view(bool))
+
+
+def gomory_hu(block: Block | HyperBlock) -> Block:
+    """The Gomory-Hu tree; a forest if the input is disconnected."""
+    backend, vertices = block.backend, block.num_vertices
+    parent, value = np.zeros(vertices, np.int32), np.zeros(vertices)
+    run_interruptibly("gomory_hu", *_network(block), parent, value)
+    pairs = merge_pairs(backend, vertices, *map(backend.put, (np.arange(vertices, dtype=np.int32), parent, value)))
+    return Block(backend, vertices, pairs.src, pairs.dst, pairs.summed)
+
+
+def exact_strengths(block: Block) -> Array:
+    _check_size(block.num_edges)
+    strength = np.empty(block.num_edges)
+    if block.num_edges:
+        edges = block.num_edges, *map(to_host, block.arrays)
+        run_interruptibly("exact_strengths", block.num_vertices, *edges, strength)
+    return block.backend.put(strength)

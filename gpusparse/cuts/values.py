@@ -1,0 +1,40 @@
+"""The weights of many cuts at once, 64 to a machine word."""
+
+import numpy as np
+
+from ..backend import Array, Backend
+from ..edges import Block, EdgeSet, HyperBlock
+
+SETS_PER_WORD = 64
+_WORK_PER_LAUNCH = 1 << 26  # words times edges; Ctrl-C is seen between launches
+_MOST_PARTIAL_SUMS = 1 << 17
+
+
+def pack(backend: Backend, sides: Array) -> Array:
+    """(k, n) bools as (ceil(k / 64), n) words."""
+    sets, vertices = sides.shape
+    words = backend.xp.empty((-(-sets // SETS_PER_WORD), vertices), np.uint64)
+    backend.launch("pack_sides", words.size, backend.xp.ascontiguousarray(sides), sets, vertices, words)
+    return words
+
+
+def weigh_words(block: Block | HyperBlock, words: Array) -> Array:
+    backend, xp = block.backend, block.backend.xp
+    tiles, _ = backend.tiling(block.num_edges, SETS_PER_WORD)
+    step = max(min(_WORK_PER_LAUNCH // max(block.num_pins, 1), _MOST_PARTIAL_SUMS // tiles), 1)
+    values = xp.empty((len(words), SETS_PER_WORD))
+    for start in range(0, len(words), step):
+        some = words[start : start + step]
+        partial = xp.empty((len(some), tiles, SETS_PER_WORD))
+        edges = *block.pin_arrays, block.weight, block.num_edges, tiles
+        backend.launch("cut_weights", len(some) * tiles, *edges, some, block.num_vertices, partial)
+        values[start : start + step] = partial.sum(axis=1)
+    return values.ravel()
+
+
+def cut_values(edges: EdgeSet, sides: Array) -> Array:
+    return edges.total(weigh_words, pack(edges.backend, sides))[: len(sides)]
+
+
+def cut_value(edges: EdgeSet, side: Array) -> float:
+    return float(cut_values(edges, side[None, :])[0])

@@ -1,0 +1,82 @@
+"""The public graph type."""
+
+import importlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from . import validation
+from .backend import Array, Backend, backend_of, to_host
+from .edges import Block
+from .edges.merging import merge_pairs
+from .errors import Error, InputError
+from .graph_base import GraphBase
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Graph(GraphBase):
+    """An immutable weighted graph. Edges are sorted and distinct, with src < dst and positive weights.
+
+    Make one with `Graph.from_edges` or `gpusparse.read`.
+    """
+
+    src: Array
+    dst: Array
+
+    @classmethod
+    def from_edges(
+        cls, src: Any, dst: Any, weight: Any = None, num_vertices: int | None = None, *, labels: Any = None
+    ) -> "Graph":
+        """Edges on the ids 0..n-1. Parallel edges sum; self-loops and zero weights are dropped.
+
+        CuPy and DLPack arrays stay on their GPU.
+
+        >>> Graph.from_edges([0, 1, 1], [1, 0, 2], [1.0, 2.0, 5.0]).weight.tolist()
+        [3.0, 5.0]
+        """
+        backend = backend_of(src, dst, weight)
+        with backend.active():
+            ends = {name: validation.vector(backend, name, ids) for name, ids in (("src", src), ("dst", dst))}
+            if len(ends["src"]) != len(ends["dst"]):
+                raise InputError(f"src and dst differ in length: {len(ends['src'])} and {len(ends['dst'])}")
+            if labels is not None:
+                labels = validation.label_array(labels, num_vertices)
+                num_vertices = len(labels)
+            (src, dst), count = validation.vertex_ids(ends, num_vertices)
+            pairs = merge_pairs(backend, count, src, dst, validation.weights(backend, weight, len(src)))
+            return cls(num_vertices=count, src=pairs.src, dst=pairs.dst, weight=pairs.summed, _labels=labels)
+
+    def _on(self, backend: Backend) -> Block:
+        return Block(backend, self.num_vertices, *map(backend.put, (self.src, self.dst, self.weight)))
+
+    def to_scipy(self) -> Any:
+        """The symmetric adjacency matrix, as a SciPy CSR array."""
+        from scipy.sparse import csr_array
+
+        ends = to_host(self.src), to_host(self.dst)
+        upper = csr_array((to_host(self.weight), ends), shape=(self.num_vertices, self.num_vertices))
+        return (upper + upper.T).tocsr()
+
+    def to_networkx(self) -> Any:
+        """A NetworkX graph on the labels, with the edge attribute `weight`."""
+        graph = _require("networkx").Graph()
+        graph.add_nodes_from(self.labels.tolist())
+        src, dst = (self.labels[to_host(ends)].tolist() for ends in (self.src, self.dst))
+        graph.add_weighted_edges_from(zip(src, dst, self.weight.tolist(), strict=True))
+        return graph
+
+    def to_igraph(self) -> Any:
+        """An igraph graph with the edge attribute `weight`, and any labels as `name`."""
+        edges = np.column_stack((to_host(self.src), to_host(self.dst))).tolist()
+        graph = _require("igraph").Graph(self.num_vertices, edges, edge_attrs={"weight": self.weight.tolist()})
+        if self._labels is not None:
+            graph.vs["name"] = self._labels.tolist()
+        return graph
+
+
+def _require(package: str) -> Any:
+    try:
+        return importlib.import_module(package)
+    except ImportError:
+        raise Error(f"this needs {package}; run `pip install {package}`") from None

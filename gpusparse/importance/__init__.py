@@ -1,0 +1,1 @@
+"""How much each edge matters: connectivities, strengths, sensitivities and sampling scores."""

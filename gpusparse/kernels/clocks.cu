@@ -1,0 +1,57 @@
+// The early clocks of many contraction runs.
+//
+// An edge's clock is Exp(1) / weight in each run. Runs come in bundles of 16, and an edge draws a
+// bundle's clocks in rising order, so one hash shows that none of the 16 rings before the horizon.
+
+const int BUNDLE = 16;
+
+#define CLOCKS                                                                                \
+    const i32 *src, const i32 *dst, const double *weight, const i64 *clock_key, i64 edges,    \
+        const double *horizon, u64 seed, i64 first_bundle
+
+INLINE u64 clock_stream(u64 seed, i64 bundle, const i64* clock_key, i64 e, i32 u, i32 v) {
+    return draw(draw(seed, bundle), clock_key ? (u64)clock_key[e] : pair_key(u, v));
+}
+
+// Item (bundle, edge): may one of its clocks ring in time? Edges inside a group are passed over.
+KERNEL(flag_early_clocks, CLOCKS, const i32* group, bool* early) {
+    FOR_EACH(item) {
+        i64 bundle = item < edges ? 0 : item / edges, e = item - bundle * edges;
+        i32 u = src[e], v = dst[e];
+        double expected = weight[e] * larger(horizon[u], horizon[v]) * BUNDLE;
+        // An exponential variable is never below the uniform one that it is made from.
+        double first = uniform(clock_stream(seed, first_bundle + bundle, clock_key, e, u, v));
+        early[item] = (first <= expected) & (!group || group[u] != group[v]);
+    }
+}
+
+// Counts the early clocks of flagged items in runs first_run, first_run + 1, ...; given `ends`,
+// the running total of those counts, writes them as edges on the runs' own copies of the vertices.
+KERNEL(list_early_clocks, CLOCKS, const i64* flagged, i64 first_run, i64 runs, i64 vertices, u8* count,
+       const i64* ends, i32* out_src, i32* out_dst, double* out_clock) {
+    FOR_EACH(i) {
+        i64 bundle = flagged[i] < edges ? 0 : flagged[i] / edges, e = flagged[i] - bundle * edges;
+        i32 u = src[e], v = dst[e];
+        u64 stream = clock_stream(seed, first_bundle + bundle, clock_key, e, u, v), bits = stream;
+        u64 waiting = 0xfedcba9876543210ull;  // the runs whose clock has not rung, four bits each
+        double limit = weight[e] * larger(horizon[u], horizon[v]), time = 0;
+        i64 place = ends ? ends[i] - count[i] : 0;
+        for (int left = BUNDLE; left > 0; --left) {
+            if (time + uniform(bits) / left > limit) break;
+            time += exponential(bits) / left;
+            if (time > limit) break;
+            int shift = 4 * (int)((draw(stream, BUNDLE + left) >> 32) * left >> 32);
+            i64 run = (first_bundle + bundle) * BUNDLE + (i64)(waiting >> shift & 15) - first_run;
+            waiting = (waiting & ((1ull << shift) - 1)) | (waiting >> shift >> 4 << shift);
+            bits = draw(stream, left);
+            if (run < 0 || run >= runs) continue;
+            if (ends) {
+                out_src[place] = (i32)(u + run * vertices);
+                out_dst[place] = (i32)(v + run * vertices);
+                out_clock[place] = time / weight[e];
+            }
+            ++place;
+        }
+        if (!ends) count[i] = (u8)place;
+    }
+}

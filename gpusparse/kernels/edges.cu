@@ -1,0 +1,101 @@
+// Degrees, and the merging and finding of edges.
+
+// The weight that leaves each group of vertices; with no groups, the degrees.
+TILED_KERNEL(boundary_weights, SCATTER, const i32* src, const i32* dst, const double* weight,
+             const i32* group) {
+    FOR_SCATTER_TILE(tile, sums) {
+        i32 row = 0;
+        double row_sum = 0;  // sorted edges share their first end
+        FOR_TILE(e, tile) {
+            i32 u = group ? group[src[e]] : src[e], v = group ? group[dst[e]] : dst[e];
+            if (u == v) continue;
+            if (u != row) {
+                if (row_sum > 0) accumulate(sums + row, row_sum);
+                row = u;
+                row_sum = 0;
+            }
+            row_sum += weight[e];
+            accumulate(sums + v, weight[e]);
+        }
+        if (row_sum > 0) accumulate(sums + row, row_sum);
+    }
+}
+
+TILED_KERNEL(pin_degrees, SCATTER, PINS, const double* weight) {
+    FOR_SCATTER_TILE(tile, sums) FOR_TILE(e, tile) {
+        Pins pins = PINS_OF(e);
+        for (i64 place = 0; place < pins.count; ++place) accumulate(sums + pins[place], weight[e]);
+    }
+}
+
+// The weights between groups, as a square matrix. Group -1 is left out.
+TILED_KERNEL(dense_adjacency, SCATTER, const i32* src, const i32* dst, const double* weight,
+             const i32* group, i64 groups) {
+    FOR_SCATTER_TILE(tile, sums) FOR_TILE(e, tile) {
+        i64 u = group[src[e]], v = group[dst[e]];
+        if (u == v || u < 0 || v < 0) continue;
+        accumulate(sums + u * groups + v, weight[e]);
+        accumulate(sums + v * groups + u, weight[e]);
+    }
+}
+
+// Sums values[starts[i]] up to the next start, in order, and the negative ones apart if asked.
+KERNEL(sum_segments, const i64* starts, i64 segments, i64 size, const double* values, double* positive,
+       double* negative) {
+    FOR_EACH(segment) {
+        i64 end = segment + 1 < segments ? starts[segment + 1] : size;
+        double above = 0, below = 0;
+        for (i64 i = starts[segment]; i < end; ++i) {
+            above += larger(values[i], 0);
+            below += larger(-values[i], 0);
+        }
+        positive[segment] = above;
+        if (negative) negative[segment] = below;
+    }
+}
+
+KERNEL(segment_maxima, const i64* offsets, const double* values, double* maxima) {
+    FOR_EACH(segment) {
+        double top = 0;
+        for (i64 i = offsets[segment]; i < offsets[segment + 1]; ++i) top = larger(top, values[i]);
+        maxima[segment] = top;
+    }
+}
+
+// Lowers the bits of minima[group[i]] to values[i], which must not be negative.
+KERNEL(group_minima, const i32* group, const double* values, u64* minima) {
+    FOR_EACH(i) lower_to(minima + group[i], bits_of(values[i]));
+}
+
+// The place of each pair among sorted edges, or -1.
+KERNEL(find_pairs, const i32* low, const i32* high, const i32* src, const i32* dst, i64 edges, i64* place) {
+    FOR_EACH(i) {
+        u64 key = pair_key(low[i], high[i]);
+        i64 begin = 0, end = edges;
+        while (begin < end) {
+            i64 middle = (begin + end) / 2;
+            if (pair_key(src[middle], dst[middle]) < key) begin = middle + 1;
+            else end = middle;
+        }
+        place[i] = begin < edges && pair_key(src[begin], dst[begin]) == key ? begin : -1;
+    }
+}
+
+// A fingerprint of each hyperedge's pins.
+KERNEL(hash_pins, PINS, u64 seed, u64* hash) {
+    FOR_EACH(e) {
+        Pins pins = PINS_OF(e);
+        u64 state = seed;
+        for (i64 place = 0; place < pins.count; ++place) state = draw(state, pins[place]);
+        hash[e] = state;
+    }
+}
+
+KERNEL(same_pins, PINS, const i64* one, const i64* other, bool* same) {
+    FOR_EACH(i) {
+        Pins a = PINS_OF(one[i]), b = PINS_OF(other[i]);
+        bool equal = a.count == b.count;
+        for (i64 place = 0; equal && place < a.count; ++place) equal = a[place] == b[place];
+        same[i] = equal;
+    }
+}

@@ -1,0 +1,75 @@
+// The CPU's sort of edges. NumPy's stable sort takes several times as long.
+#include <algorithm>
+#include <vector>
+
+#include "../prelude.h"
+
+namespace {
+
+constexpr int DIGIT_BITS = 11;  // a digit's counters stay in the first-level cache
+
+struct Entry {
+    u64 key;
+    double value;
+};
+
+int bit_length(u64 value) { return value ? 64 - __builtin_clzll(value) : 0; }
+
+void sort_entries(std::vector<Entry>& entries, std::vector<Entry>& spare, int bits) {
+    if (entries.size() < 256)
+        return std::stable_sort(entries.begin(), entries.end(), [](auto& a, auto& b) { return a.key < b.key; });
+    spare.resize(entries.size());
+    for (int shift = 0; shift < bits; shift += DIGIT_BITS) {
+        size_t next[(1 << DIGIT_BITS) + 1] = {};
+        auto digit = [=](const Entry& entry) { return entry.key >> shift & ((1 << DIGIT_BITS) - 1); };
+        for (const Entry& entry : entries) ++next[digit(entry) + 1];
+        for (int d = 0; d < 1 << DIGIT_BITS; ++d) next[d + 1] += next[d];
+        for (const Entry& entry : entries) spare[next[digit(entry)]++] = entry;
+        entries.swap(spare);
+    }
+}
+
+}  // namespace
+
+// `counts` is (tiles, buckets). An edge's bucket is (low - least) >> shift.
+TILED_KERNEL(count_buckets, i64 tiles, i64 edges, const i32* low, i32 least, i32 shift, i64 buckets, i64* counts) {
+    FOR_EACH(t) {
+        const Tile tile = tile_of(t, tiles, edges);
+        FOR_TILE(e, tile) ++counts[t * buckets + ((low[e] - least) >> shift)];
+    }
+}
+
+// `next` is (tiles, buckets): where each tile writes its edges of each bucket.
+TILED_KERNEL(fill_buckets, i64 tiles, i64 edges, const i32* low, const i32* high, const double* value, i32 least,
+             i32 shift, i64 buckets, i64* next, i32* out_low, i32* out_high, double* out_value) {
+    FOR_EACH(t) {
+        const Tile tile = tile_of(t, tiles, edges);
+        FOR_TILE(e, tile) {
+            const i64 place = next[t * buckets + ((low[e] - least) >> shift)]++;
+            out_low[place] = low[e], out_high[place] = high[e], out_value[place] = value[e];
+        }
+    }
+}
+
+// A stable sort inside each bucket. `failed` is set if memory runs out.
+TILED_KERNEL(sort_buckets, const i64* offsets, i32 least, i32 shift, i32 vertices, i32* low, i32* high,
+             double* value, i32* failed) {
+    const int high_bits = bit_length(vertices);
+    std::vector<Entry> entries, spare;
+    FOR_EACH(bucket) {
+        const i64 begin = offsets[bucket], base = least + (bucket << shift);
+        try {
+            entries.resize(offsets[bucket + 1] - begin);
+            for (size_t i = 0; i < entries.size(); ++i)
+                entries[i] = {u64(low[begin + i] - base) << high_bits | (u64)high[begin + i], value[begin + i]};
+            sort_entries(entries, spare, shift + high_bits);
+        } catch (const std::bad_alloc&) {
+            return shared_store(failed, 1);
+        }
+        for (size_t i = 0; i < entries.size(); ++i) {
+            low[begin + i] = i32(base + (entries[i].key >> high_bits));
+            high[begin + i] = i32(entries[i].key & ((1ull << high_bits) - 1));
+            value[begin + i] = entries[i].value;
+        }
+    }
+}

@@ -1,0 +1,79 @@
+// Splits ragged text into fields, which no table reader does, and recognises plain integers.
+#include "../prelude.h"
+
+static bool is_line_end(u8 c) { return c == '\n' || c == '\r'; }
+
+// Fields go to `out` and `field_ends` in Arrow's layout; each line that is no comment adds its
+// number and the count of fields so far. Delimiter 0 means runs of blanks. Padding and trailing
+// empty fields are dropped. With null outputs it only counts. `totals` gets fields and rows.
+// Returns the number of a line with a broken quotation, or 0.
+HOST_ROUTINE(split_fields, const u8* text, i64 size, u8 delimiter, const bool* starts_comment, u8* out,
+             i64* field_ends, i64* row_ends, i64* row_lines, i64* totals) {
+    auto is_blank = [=](u8 c) { return (c == ' ' || c == '\t') && c != delimiter; };
+    i64 at = 0, written = 0, fields = 0, rows = 0;
+    auto in_line = [&] { return at < size && !is_line_end(text[at]); };
+    auto skip_blanks = [&] {
+        while (at < size && is_blank(text[at])) ++at;
+    };
+    auto at_separator = [&] { return delimiter ? text[at] == delimiter : is_blank(text[at]); };
+    auto write = [&](u8 c) {
+        if (out) out[written] = c;
+        ++written;
+    };
+    for (i64 line = 1; at < size; ++line) {
+        skip_blanks();
+        const bool comment = at < size && starts_comment[text[at]];
+        for (i64 empty = 0; !comment && in_line(); skip_blanks()) {
+            const i64 start = written;
+            const bool quoted = text[at] == '"';
+            if (quoted) {
+                for (++at;; write(text[at++])) {
+                    if (!in_line()) return line;
+                    if (text[at] == '"' && (++at == size || text[at] != '"')) break;
+                }
+                if (delimiter) skip_blanks();
+                if (in_line() && !at_separator()) return line;
+            } else {
+                i64 end = at;
+                const i64 begin = at;
+                for (; in_line() && !at_separator(); ++at)
+                    if (!is_blank(text[at])) end = at + 1;
+                for (i64 i = begin; i < end; ++i) write(text[i]);
+            }
+            if (in_line()) ++at;
+            if (written == start) {
+                ++empty;
+                continue;
+            }
+            for (; empty >= 0; --empty, ++fields)
+                if (out) field_ends[fields] = empty ? start : written;
+            empty = 0;
+        }
+        while (in_line()) ++at;
+        at += at + 1 < size && text[at] == '\r' && text[at + 1] == '\n' ? 2 : 1;
+        if (comment) continue;
+        if (out) row_ends[rows] = fields, row_lines[rows] = line;
+        ++rows;
+    }
+    totals[0] = fields, totals[1] = rows;
+    return 0;
+}
+
+// Sets `other` unless each string is a 64-bit integer in its one plain spelling: 007, +7 and -0
+// are names.
+KERNEL(parse_integers, const i64* offsets, const u8* text, i64* value, i32* other) {
+    FOR_EACH(i) {
+        i64 at = offsets[i];
+        const i64 end = offsets[i + 1];
+        const bool negative = at < end && text[at] == '-';
+        at += negative;
+        bool plain = at < end && end - at <= 19 && (text[at] != '0' || (end - at == 1 && !negative));
+        u64 number = 0;
+        for (; plain && at < end; ++at) {
+            plain = text[at] >= '0' && text[at] <= '9';
+            number = number * 10 + (text[at] - '0');
+        }
+        if (!plain || number > 0x7fffffffffffffffull + negative) return shared_store(other, 1);
+        value[i] = (i64)(negative ? 0 - number : number);
+    }
+}

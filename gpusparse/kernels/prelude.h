@@ -1,0 +1,89 @@
+#ifndef GPUSPARSE_PRELUDE
+#define GPUSPARSE_PRELUDE
+// What lets one kernel source compile for the GPU (NVRTC) and for CPU threads.
+//
+// A KERNEL has one cheap work item an element. A TILED_KERNEL has heavy items, each a tile of
+// elements. Both get their item count from the launcher and visit their items with FOR_EACH.
+// No item may wait on another: the host runs them in any order, some of them one after another.
+
+// NVRTC has no standard headers.
+typedef unsigned char u8;
+typedef int i32;
+typedef unsigned int u32;
+typedef long long i64;
+typedef unsigned long long u64;
+
+// Elements begin, begin + step, ... below end.
+struct Tile {
+    i64 begin, end, step;
+};
+
+#ifdef __CUDACC__
+
+#define INLINE __device__ __forceinline__
+#define KERNEL(name, ...) extern "C" __global__ void name(i64 item_count, __VA_ARGS__)
+#define TILED_KERNEL KERNEL
+#define FOR_EACH(i)                                                          \
+    for (i64 i = (i64)blockIdx.x * blockDim.x + threadIdx.x; i < item_count; \
+         i += (i64)gridDim.x * blockDim.x)
+
+INLINE u64 bits_of(double value) { return (u64)__double_as_longlong(value); }
+INLINE double from_bits(u64 bits) { return __longlong_as_double((i64)bits); }
+INLINE i32 shared_load(const i32* at) { return *(const volatile i32*)at; }
+INLINE void shared_store(i32* at, i32 value) { *(volatile i32*)at = value; }
+INLINE bool swap_if(i32* at, i32 old, i32 value) { return atomicCAS(at, old, value) == old; }
+INLINE void lower_to(u64* at, u64 value) {
+    if (value < *(volatile u64*)at) atomicMin(at, value);
+}
+INLINE void accumulate(double* at, double value) { atomicAdd(at, value); }
+
+// Interleaved, so that neighbouring threads read neighbouring elements.
+INLINE Tile tile_of(i64 tile, i64 tiles, i64 size) { return {tile, size, tiles}; }
+
+#else
+
+#include "host/entry.h"
+
+#define INLINE inline __attribute__((always_inline))
+#define KERNEL(name, ...) HOST_KERNEL(name, false, __VA_ARGS__)
+#define TILED_KERNEL(name, ...) HOST_KERNEL(name, true, __VA_ARGS__)
+#define FOR_EACH(i) for (i64 i = items.begin; i < items.end; ++i)
+
+INLINE u64 bits_of(double value) { return reinterpret<u64>(value); }
+INLINE double from_bits(u64 bits) { return reinterpret<double>(bits); }
+INLINE i32 shared_load(const i32* at) { return __atomic_load_n(at, __ATOMIC_RELAXED); }
+INLINE void shared_store(i32* at, i32 value) { __atomic_store_n(at, value, __ATOMIC_RELAXED); }
+INLINE bool swap_if(i32* at, i32 old, i32 value) {
+    return __atomic_compare_exchange_n(at, &old, value, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED);
+}
+INLINE void lower_to(u64* at, u64 value) {
+    u64 seen = __atomic_load_n(at, __ATOMIC_RELAXED);
+    while (value < seen &&
+           !__atomic_compare_exchange_n(at, &seen, value, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {
+    }
+}
+// Each tile has its own copy of the sums on the host, so they need no lock and their rounding
+// does not depend on the number of threads.
+INLINE void accumulate(double* at, double value) { *at += value; }
+
+INLINE Tile tile_of(i64 tile, i64 tiles, i64 size) {
+    i64 length = (size + tiles - 1) / tiles, end = (tile + 1) * length;
+    return {tile * length, end < size ? end : size, 1};
+}
+
+#endif
+
+#define FOR_TILE(i, tile) for (i64 i = (tile).begin; i < (tile).end; i += (tile).step)
+
+// The leading parameters of a kernel that scatters `size` elements into `width` sums.
+// Backend.scatter fills them in and adds up the copies.
+#define SCATTER i64 tiles, i64 size, i64 copies, i64 width, double *all_sums
+#define FOR_SCATTER_TILE(tile, sums)                                      \
+    FOR_EACH(tile_index)                                                  \
+    if (const Tile tile = tile_of(tile_index, tiles, size); true)         \
+        if (double* const sums = all_sums + tile_index % copies * width; true)
+
+INLINE double infinity() { return from_bits(0x7ff0000000000000ull); }
+INLINE double larger(double a, double b) { return a > b ? a : b; }
+INLINE double smaller(double a, double b) { return a < b ? a : b; }
+#endif

@@ -1,0 +1,68 @@
+"""How algorithms report: stages with their times, progress within a stage, and notes."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+
+Progress = Callable[[str, int, int | None], None]
+"""Called with the stage's name, the steps done, and their total where it is known."""
+
+logger = logging.getLogger("gpusparse")
+
+
+@dataclass
+class Journal:
+    callback: Progress | None = None
+    stage: str | None = None
+    timings: dict[str, float] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+_current: ContextVar[Journal | None] = ContextVar("journal", default=None)
+
+
+@contextmanager
+def journal(callback: Progress | None = None) -> Iterator[Journal]:
+    """Collect the times and notes of a call. An enclosing journal receives them too."""
+    outer = _current.get()
+    inner = Journal(callback or (outer.callback if outer else None))
+    token = _current.set(inner)
+    try:
+        yield inner
+    finally:
+        _current.reset(token)
+        if outer:
+            outer.notes += inner.notes
+            for name, seconds in inner.timings.items():
+                outer.timings[name] = outer.timings.get(name, 0.0) + seconds
+
+
+@contextmanager
+def stage(name: str) -> Iterator[None]:
+    """Time a stage. One that starts inside another counts toward the outer one."""
+    current = _current.get()
+    if current is None or current.stage is not None:
+        yield
+        return
+    current.stage, start = name, time.perf_counter()
+    try:
+        advance(0)
+        yield
+    finally:
+        current.timings[name] = current.timings.get(name, 0.0) + time.perf_counter() - start
+        current.stage = None
+
+
+def advance(done: int, total: int | None = None) -> None:
+    current = _current.get()
+    if current and current.callback and current.stage:
+        current.callback(current.stage, done, total)
+
+
+def note(message: str, level: int = logging.WARNING) -> None:
+    logger.log(level, "%s", message)
+    if current := _current.get():
+        current.notes.append(message)

@@ -1,0 +1,1 @@
+"""The samplers: the checked default, and those of the theorems."""

@@ -1,0 +1,147 @@
+"""The default method: score, sample, rebalance, check, and repair until the check passes."""
+
+import math
+
+from ..backend import Array
+from ..edges import Edges, HyperBlock
+from ..errors import InputError
+from ..progress import logger, note, stage
+from ..results import Guarantee
+from ..seeds import Rng
+from .sample import Outcome, Sample, everything
+from .samplers import Check, Sampler, sampler_for
+
+FIRST_RATE = 2.25  # times 1/ε². About 2 is the least that a spectral certificate allows.
+_MOST_ROUNDS = 24  # they share the failure probability
+_GROWTH = 0.02  # of the rate after the first miss, and faster after each further one
+_REPAIR_SHARE = 0.01  # of the vertex count: the score that a repair adds in all
+_LEAST_REPAIR = 8.0
+_WORTH_KEEPING = 0.97  # a sample with more of the edges is not worth its error
+_AIM = 0.9  # the share of epsilon at which a tightened sample aims
+_TIGHTENINGS = 2
+_WORTH_TIGHTENING = 0.9  # of the edges that the passing sample has
+
+
+def sparsify(edges: Edges | HyperBlock, epsilon: float, failure_probability: float, rng: Rng) -> Outcome:
+    with stage("score"):
+        sampler = sampler_for(edges, rng)
+    rate, share = FIRST_RATE / epsilon**2, failure_probability / (_MOST_ROUNDS + _TIGHTENINGS)
+    for misses in range(_MOST_ROUNDS):
+        sample = _draw(sampler, rate)
+        if _keeps_nearly_all(sampler, sample):
+            note(_why_whole(sampler, epsilon))
+            return everything(edges, epsilon)
+        check = _check(sampler, sample, epsilon, share)
+        if check.error <= epsilon:
+            if misses == 0:
+                sample = _tighten(sampler, sample, check, rate, epsilon, share)
+            return Outcome(sample, _guarantee(check, epsilon, failure_probability))
+        _repair(sampler, check.directions)
+        rate *= 1 + _GROWTH * 1.5**misses
+    note(f"no sample passed its check in {_MOST_ROUNDS} rounds, so all edges are kept")
+    return everything(edges, epsilon)
+
+
+def sparsify_to_budget(edges: Edges | HyperBlock, budget: int, failure_probability: float, rng: Rng) -> Outcome:
+    """At most `budget` edges, and the epsilon that they earn."""
+    if budget >= edges.num_edges:
+        note(f"all {edges.num_edges:,} edges fit the budget of {budget:,}, so they are all kept")
+        return everything(edges, 0.0)
+    with stage("score"):
+        sampler = sampler_for(edges, rng)
+    sample = _draw_within(sampler, budget)
+    check = _check(sampler, sample, None, failure_probability)
+    if check.error >= 1:
+        note(f"at {budget:,} edges the error may reach {check.error:.3g}; raise max_edges for a useful bound")
+    return Outcome(sample, _guarantee(check, check.error, failure_probability))
+
+
+def sparsify_unchecked(edges: Edges | HyperBlock, rate: float, epsilon: float, rng: Rng) -> Outcome:
+    with stage("score"):
+        sampler = sampler_for(edges, rng)
+    return Outcome(_draw(sampler, rate), Guarantee("none", epsilon, 1.0))
+
+
+def _draw(sampler: Sampler, rate: float) -> Sample:
+    edges = sampler.edges
+    if isinstance(edges, Edges):
+        edges.reserve(int(min(rate * edges.num_vertices, edges.num_edges)))
+    with stage("sample"):
+        return sampler.draw(rate)
+
+
+def _check(sampler: Sampler, sample: Sample, epsilon: float | None, failure_probability: float) -> Check:
+    with stage("check"):
+        check = sampler.check(sample, epsilon, failure_probability)
+    logger.debug("%d edges: error seen %.4f, earned %.4f", len(sample.index), check.seen_error, check.error)
+    return check
+
+
+def _guarantee(check: Check, epsilon: float, failure_probability: float) -> Guarantee:
+    return Guarantee(check.kind, epsilon, failure_probability if check.kind == "certified" else 1.0)
+
+
+def _keeps_nearly_all(sampler: Sampler, sample: Sample) -> bool:
+    return len(sample.index) >= _WORTH_KEEPING * sampler.edges.num_edges
+
+
+def _repair(sampler: Sampler, directions: list[Array]) -> None:
+    """Sample more densely where the error is: each direction's edges get a share of added score."""
+    if directions:
+        added = max(_REPAIR_SHARE * sampler.edges.num_vertices, _LEAST_REPAIR)
+        sampler.raise_scores(sampler.backend.xp.stack(directions, axis=1) * math.sqrt(added / len(directions)))
+
+
+def _tighten(
+    sampler: Sampler, sample: Sample, check: Check, rate: float, epsilon: float, failure_probability: float
+) -> Sample:
+    """Where a sample passed with much to spare, the smallest of a few at lower rates that passes too."""
+    lower = rate
+    for _ in range(_TIGHTENINGS):
+        # The error goes as 1/√rate. After a miss this lands between the two rates.
+        lower *= min(max((check.seen_error / (_AIM * epsilon)) ** 2, 0.25), 4.0)
+        if lower > _WORTH_TIGHTENING * rate:
+            break
+        smaller = _draw(sampler, lower)
+        if len(smaller.index) > _WORTH_TIGHTENING * len(sample.index):
+            break
+        check = _check(sampler, smaller, epsilon, failure_probability)
+        if check.error <= epsilon:
+            sample, rate = smaller, lower
+    return sample
+
+
+def _draw_within(sampler: Sampler, budget: int) -> Sample:
+    """The largest of a few samples that fits. Sizes rise with the rate, so it is bracketed."""
+    best = _draw(sampler, 1e-300)  # only the edges that keep the components whole
+    if len(best.index) > budget:
+        raise InputError(
+            f"max_edges={budget:,} is too small: keeping the input connected takes {len(best.index):,} edges"
+        )
+    low, high, aim = 0.0, math.inf, float(budget)
+    for _ in range(12):
+        rate = sampler.histogram.rate_for(aim)
+        rate = rate if low < rate < high else 1.01 * low if high == math.inf else (low + high) / 2
+        sample = _draw(sampler, rate)
+        size = len(sample.index)
+        if size <= budget:
+            best, low = sample, rate
+        else:
+            high = rate
+        if len(best.index) >= 0.995 * budget and low > 0:
+            break
+        aim += 0.998 * budget - size
+    return best
+
+
+def _why_whole(sampler: Sampler, epsilon: float) -> str:
+    edges = sampler.edges
+    reason = (
+        f"the input is already sparse for epsilon={epsilon:g}: with {edges.num_edges:,} edges on "
+        f"{edges.num_vertices:,} vertices, its cuts need nearly all of them, so it comes back whole"
+    )
+    larger = math.sqrt(FIRST_RATE / sampler.histogram.rate_for(0.8 * edges.num_edges))
+    larger = math.ceil(100 * max(larger, 1.1 * epsilon)) / 100
+    if larger >= 1:
+        return f"{reason}; no epsilon below 1 would shrink it by much"
+    return f"{reason}; epsilon={larger:g} would drop about a fifth of the edges"
