@@ -1,0 +1,68 @@
+"""Certified cut sparsifiers, minimum cuts and edge strengths, on a GPU or CPU threads."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from .errors import DeviceError, Error, InputError, OutOfMemoryError, OutputError
+
+if TYPE_CHECKING:
+    from . import bounds
+    from .api import (
+        connectivities,
+        cut_values,
+        gomory_hu_tree,
+        min_cut,
+        plan,
+        read,
+        sensitivities,
+        small_cuts,
+        sparsify,
+        strengths,
+        verify,
+        write,
+    )
+    from .graph import Graph
+    from .hypergraph import Hypergraph
+    from .results import Cut, Guarantee, Sparsifier, Verdict
+
+__version__ = "0.1.0"
+__all__ = [
+    "Cut",
+    "DeviceError",
+    "Error",
+    "Graph",
+    "Guarantee",
+    "Hypergraph",
+    "InputError",
+    "OutOfMemoryError",
+    "OutputError",
+    "Sparsifier",
+    "Verdict",
+    "bounds",
+    "connectivities",
+    "cut_values",
+    "gomory_hu_tree",
+    "min_cut",
+    "plan",
+    "read",
+    "sensitivities",
+    "small_cuts",
+    "sparsify",
+    "strengths",
+    "verify",
+    "write",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Names load on first use, so that `gpusparse --help` does not wait for NumPy."""
+    if name not in __all__:
+        raise AttributeError(f"module 'gpusparse' has no attribute {name!r}")
+    if name == "bounds":
+        return importlib.import_module(".bounds", __name__)
+    module = "api" if name.islower() else {"Graph": "graph", "Hypergraph": "hypergraph"}.get(name, "results")
+    return getattr(importlib.import_module(f".{module}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -14,7 +14,6 @@ from .flows import minimum_cut_side, sides_below
 from .values import cut_value, cut_values
 
 _RANDOMISED = {"karger": karger, "karger-stein": karger_stein}
-METHODS = ("auto", "exact", *_RANDOMISED)
 _MOST_STEPS = 1e11  # a few minutes on two cores
 _TIE = 1e-10  # cuts this close to the bound count as meeting it
 

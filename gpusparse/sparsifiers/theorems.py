@@ -17,8 +17,6 @@ from ..results import Guarantee
 from ..seeds import Rng, kernel_seed
 from .sample import Outcome, Sample, bernoulli
 
-GRAPH_METHODS = ("strength", "uniform", "connectivity")
-HYPERGRAPH_METHODS = ("sensitivity", "draws")
 _NEARLY_ALL = 0.9
 _MOST_DRAWS = 2**62
 

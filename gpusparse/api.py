@@ -1,0 +1,341 @@
+"""The public functions. Each checks its arguments, then hands the edges to an algorithm.
+
+`graph` is a Graph or Hypergraph, a path, a square array, a SciPy or CuPy sparse matrix, or a
+NetworkX, igraph or cuGraph graph. `device` is auto, cpu or cuda[:N]. `rng` is whatever
+numpy.random.default_rng takes. Result arrays lie where the input's do.
+"""
+
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from . import validation
+from .backend import Array, backend_of
+from .calls import Call, as_graph, call
+from .checks import verdict
+from .cuts import flows, minimum, values
+from .edges import Edges, HyperBlock
+from .errors import InputError
+from .graph import Graph
+from .hypergraph import Hypergraph, from_block
+from .importance import connectivity
+from .importance.strength import strength_bounds
+from .io import writing
+from .io.options import ReadOptions
+from .io.relabel import onto
+from .progress import Progress, note, stage
+from .results import Cut, Sparsifier, Verdict
+from .scale.source import Scale, ShardedGraph, edges_of, open_source
+from .sizes import parse_bytes
+from .sparsifiers import checked, planning, theorems
+from .sparsifiers.sample import Outcome, everything
+from .vocabulary import (
+    CUT_LIMIT,
+    CUT_METHODS,
+    EPSILON,
+    FAILURE_PROBABILITY,
+    GRAPH_METHODS,
+    GRAPH_THEOREMS,
+    HYPERGRAPH_METHODS,
+    HYPERGRAPH_THEOREMS,
+    PLAN_EPSILONS,
+    check_sampling,
+)
+
+
+def read(
+    source: Any,
+    *,
+    format: str | None = None,
+    columns: Sequence[str | int] | None = None,
+    duplicates: str | None = None,
+    negative: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header: bool | None = None,
+    skip_rows: int | None = None,
+    encoding: str | None = None,
+) -> Graph | Hypergraph:
+    """Read a file or a folder, or convert another library's graph.
+
+    An option left at None is detected, and the file is refused where that would be a guess. The
+    result's `reading` says what was detected, merged and dropped. See docs/formats.md.
+    """
+    return as_graph(
+        source,
+        format=format,
+        columns=columns,
+        duplicates=duplicates,
+        negative=negative,
+        delimiter=delimiter,
+        decimal=decimal,
+        header=header,
+        skip_rows=skip_rows,
+        encoding=encoding,
+    )
+
+
+def write(graph: Any, path: str | os.PathLike[str], *, format: str | None = None) -> float:
+    """Write a file atomically, in the format that its name or `format` gives.
+
+    Returns the largest relative change of a weight: 0, except in METIS and hMETIS, which round.
+    """
+    return writing.write(as_graph(graph), Path(path), format)
+
+
+def sparsify(
+    graph: Any,
+    *,
+    epsilon: float | None = None,
+    max_edges: int | None = None,
+    method: str = "auto",
+    exact: bool = False,
+    oversampling: float | None = None,
+    failure_probability: float = FAILURE_PROBABILITY,
+    rng: Any = None,
+    device: str = "auto",
+    progress: Progress | None = None,
+    memory_limit: int | str | None = None,
+    scratch: str | os.PathLike[str] | None = None,
+    client: Any = None,
+    read_options: Mapping[str, Any] | None = None,
+) -> Sparsifier:
+    """Few reweighted edges under which every cut keeps its weight within 1 ± epsilon (default 0.3).
+
+    The default method checks its output, and usually keeps about 2.3·n/ε² edges. With `max_edges`
+    it keeps at most that many, and reports the epsilon reached. The other methods draw at a
+    theorem's rate, from exact importances if `exact`. `oversampling` replaces a method's rate, and
+    gives up the guarantee.
+
+    A graph is streamed in shards through `scratch` if it would break `memory_limit`, or spread over
+    the workers of a Dask `client`. `read_options` are those of `read`, for a path.
+
+    >>> small = sparsify(np.ones((200, 200)), epsilon=0.5, rng=0)
+    >>> small.guarantee.kind, small.graph.num_edges <= 3 * 200 / 0.5**2
+    ('certified', True)
+    """
+    validation.one_of("method", method, dict.fromkeys(GRAPH_METHODS + HYPERGRAPH_METHODS))
+    check_sampling(method, epsilon, max_edges, exact, oversampling)
+    accuracy = validation.fraction("epsilon", EPSILON if epsilon is None else epsilon)
+    failure = validation.fraction("failure_probability", failure_probability)
+    budget = None if max_edges is None else validation.whole_number("max_edges", max_edges)
+    rate = None if oversampling is None else validation.positive("oversampling", oversampling)
+    limit = None if memory_limit is None else parse_bytes(memory_limit)
+    scale, options = Scale(limit, None if scratch is None else Path(scratch), client=client), _options(read_options)
+    if isinstance(graph, str | os.PathLike):
+        graph = Path(graph)
+    elif not isinstance(graph, ShardedGraph):
+        graph = as_graph(graph, **(read_options or {}))
+    with call(graph, device, rng, progress) as this, ExitStack() as stack:
+        if not isinstance(graph, ShardedGraph):
+            graph = stack.enter_context(open_source(graph, options, scale, this.backend, device))
+        sample, guarantee = _sparsify(this, edges_of(graph, this.backend), method, accuracy, budget, exact, rate, failure)
+        small, index = from_block(sample.edges, graph._labels, this.home), this.deliver(sample.index)
+    return Sparsifier(small, index, guarantee, this.seed, this.journal.timings, this.backend.name, tuple(this.journal.notes))
+
+
+def _options(given: Mapping[str, Any] | None) -> ReadOptions:
+    for name in given or {}:
+        validation.one_of("a read option", name, read.__kwdefaults__ or {})
+    return ReadOptions(**(given or {}))
+
+
+def _sparsify(
+    this: Call, edges: Edges | HyperBlock, method: str, epsilon: float, budget: int | None, exact: bool, rate: float | None, failure: float
+) -> Outcome:
+    hyper = isinstance(edges, HyperBlock)
+    validation.one_of(f"the method for a {'hyper' * hyper}graph", method, HYPERGRAPH_METHODS if hyper else GRAPH_METHODS)
+    if budget is not None:
+        return checked.sparsify_to_budget(edges, budget, failure, this.rng)
+    if edges.num_edges == 0:
+        note("the input has no edges, so it comes back whole")
+        return everything(edges, epsilon)
+    if method in GRAPH_THEOREMS + HYPERGRAPH_THEOREMS:
+        return theorems.sparsify(theorems.prepare(edges.whole(), method, exact, failure, this.rng), epsilon, rate, this.rng)
+    if rate is not None:
+        return checked.sparsify_unchecked(edges, rate, epsilon, this.rng)
+    return checked.sparsify(edges, epsilon, failure, this.rng)
+
+
+def verify(
+    original: Any,
+    sparse: Any,
+    *,
+    epsilon: float = EPSILON,
+    failure_probability: float = FAILURE_PROBABILITY,
+    rng: Any = None,
+    device: str = "auto",
+    progress: Progress | None = None,
+) -> Verdict:
+    """Whether every cut of `sparse` is within 1 ± epsilon of the same cut of `original`.
+
+    The status is `violated` with a witness, else `certified` where all cuts are covered, else
+    `not_refuted`. Vertices are matched by label, or by position if either graph has no labels.
+    """
+    epsilon, failure = validation.fraction("epsilon", epsilon), validation.fraction("failure_probability", failure_probability)
+    original, sparse = as_graph(original), as_graph(sparse)
+    by_position = original.num_vertices == sparse.num_vertices and (original._labels is None or sparse._labels is None)
+    if not by_position:
+        sparse = onto(sparse, original.labels, "the original's vertices")
+    with call(original, device, rng, progress) as this:
+        found = verdict.verify(original._on(this.backend), sparse._on(this.backend), epsilon, failure, this.rng)
+        return replace(found, witness=this.deliver(found.witness))
+
+
+def cut_values(graph: Any, sides: Any, *, device: str = "auto") -> Array:
+    """The weight of each cut. `sides` holds bools of shape (k, n), or (n,) for one cut.
+
+    >>> cut_values(np.ones((4, 4)), [[True, False, False, False], [True, True, False, False]]).tolist()
+    [3.0, 4.0]
+    """
+    graph = as_graph(graph)
+    with call(graph, device) as this:
+        try:
+            sides = this.backend.put(sides)
+        except ValueError as error:
+            raise InputError(f"sides is not a rectangular array ({error})") from None
+        sides = sides[None, :] if sides.ndim == 1 else sides
+        if sides.ndim != 2 or sides.shape[1] != graph.num_vertices:
+            raise InputError(f"sides must have shape (k, {graph.num_vertices}), not {sides.shape}")
+        if sides.dtype != bool and not (sides.dtype.kind in "iuf" and bool(((sides == 0) | (sides == 1)).all())):
+            raise InputError("sides must hold one bool a vertex, not vertex ids")
+        return this.deliver(values.cut_values(graph._on(this.backend), sides.astype(bool, copy=False)))
+
+
+def min_cut(
+    graph: Any,
+    *,
+    method: str = "auto",
+    runs: int | None = None,
+    largest_component: bool = False,
+    failure_probability: float = FAILURE_PROBABILITY,
+    rng: Any = None,
+    device: str = "auto",
+    progress: Progress | None = None,
+) -> Cut:
+    """A minimum cut, with its smaller side.
+
+    `auto` and `exact` are deterministic and run on the host. `karger` and `karger-stein` make as
+    many runs on the device as `failure_probability` needs, or `runs` of them, and report the
+    probability that those earn. A disconnected input gives 0, unless `largest_component` is set.
+
+    >>> min_cut(Graph.from_edges([0, 1, 2, 3], [1, 2, 3, 0], [3, 4, 5, 6])).value
+    7.0
+    """
+    validation.one_of("method", method, CUT_METHODS)
+    runs = None if runs is None else validation.whole_number("runs", runs, least=1)
+    failure, graph = validation.fraction("failure_probability", failure_probability), as_graph(graph)
+    with call(graph, device, rng, progress) as this, stage("cut"):
+        cut = minimum.min_cut(graph._on(this.backend), method, runs, largest_component, failure, this.rng)
+        return replace(cut, side=this.deliver(cut.side))
+
+
+def small_cuts(
+    graph: Any,
+    *,
+    alpha: float = 1.0,
+    limit: int = CUT_LIMIT,
+    largest_component: bool = False,
+    rng: Any = None,
+    device: str = "auto",
+) -> list[Cut]:
+    """Every cut within `alpha` times the minimum, once each and lightest first.
+
+    More than `limit` of them is an error. The listing is exact, so `rng` does not change it.
+    """
+    if validation.positive("alpha", alpha) < 1:
+        raise InputError(f"alpha must be at least 1, not {alpha!r}")
+    limit, graph = validation.whole_number("limit", limit, least=1), as_graph(graph)
+    with call(graph, device, rng) as this, stage("cut"):
+        cuts = minimum.small_cuts(graph._on(this.backend), alpha, limit, largest_component)
+        return [replace(cut, side=this.deliver(cut.side)) for cut in cuts]
+
+
+def strengths(
+    graph: Any,
+    *,
+    exact: bool = False,
+    failure_probability: float = FAILURE_PROBABILITY,
+    rng: Any = None,
+    device: str = "auto",
+    progress: Progress | None = None,
+) -> Array:
+    """For each edge, the largest minimum cut of an induced subgraph that holds it.
+
+    Unless `exact`, these are lower bounds, all true at once except with `failure_probability`.
+    """
+    failure, graph = validation.fraction("failure_probability", failure_probability), as_graph(graph)
+    with call(graph, device, rng, progress) as this, stage("strengths"):
+        block = this.graph_block(graph, "strengths")
+        return this.deliver(flows.exact_strengths(block) if exact else strength_bounds(block, failure, this.rng))
+
+
+def connectivities(
+    graph: Any,
+    *,
+    exact: bool = False,
+    failure_probability: float = FAILURE_PROBABILITY,
+    rng: Any = None,
+    device: str = "auto",
+    progress: Progress | None = None,
+) -> Array:
+    """For each edge or hyperedge, the lightest cut that cuts it.
+
+    Unless `exact`, these are lower bounds, all true at once except with `failure_probability`.
+    """
+    failure, graph = validation.fraction("failure_probability", failure_probability), as_graph(graph)
+    with call(graph, device, rng, progress) as this, stage("connectivities"):
+        return this.deliver(connectivity.connectivities(graph._on(this.backend), exact, failure, this.rng))
+
+
+def sensitivities(
+    graph: Any,
+    *,
+    exact: bool = False,
+    failure_probability: float = FAILURE_PROBABILITY,
+    rng: Any = None,
+    device: str = "auto",
+    progress: Progress | None = None,
+) -> Array:
+    """For each hyperedge or edge, its weight over the lightest cut that cuts it.
+
+    Unless `exact`, these are upper bounds, all true at once except with `failure_probability`.
+    """
+    graph = as_graph(graph)
+    lightest = connectivities(graph, exact=exact, failure_probability=failure_probability, rng=rng, device=device, progress=progress)
+    with backend_of(lightest).active():
+        return graph.weight / lightest
+
+
+def gomory_hu_tree(graph: Any, *, device: str = "auto") -> Graph:
+    """A tree on the vertices, each of whose edges splits them at a minimum cut between its ends.
+
+    A disconnected input gives a forest. It takes n - 1 maximum flows, on the host.
+    """
+    graph = as_graph(graph)
+    with call(graph, device) as this, stage("flows"):
+        tree = from_block(flows.gomory_hu(graph._on(this.backend)), graph._labels, this.home)
+    assert isinstance(tree, Graph)
+    return tree
+
+
+def plan(
+    graph: Any,
+    *,
+    epsilons: Sequence[float] = PLAN_EPSILONS,
+    exact: bool = False,
+    failure_probability: float = FAILURE_PROBABILITY,
+    rng: Any = None,
+    device: str = "auto",
+    progress: Progress | None = None,
+) -> list[planning.Estimate]:
+    """The edges, memory and kind of guarantee to expect from each method at each epsilon."""
+    epsilons = [validation.fraction("epsilon", epsilon) for epsilon in np.atleast_1d(epsilons).tolist()]
+    failure, graph = validation.fraction("failure_probability", failure_probability), as_graph(graph)
+    with call(graph, device, rng, progress) as this, stage("plan"):
+        return planning.plan(graph._on(this.backend), epsilons, exact, failure, this.seed)

@@ -1,0 +1,1 @@
+"""Files, and the graphs of other libraries: one module a format, over shared rules."""

@@ -1,0 +1,48 @@
+"""Files that appear whole or not at all."""
+
+import glob
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psutil
+
+from ..errors import OutputError
+
+
+def _sweep(target: Path) -> None:
+    """Remove what a killed writer of this file left behind."""
+    for partial in target.parent.glob(f".{glob.escape(target.name[:200])}.*.partial"):
+        owner = partial.name.split(".")[-2].split("-")[0]
+        with suppress(OSError, psutil.Error):
+            if not (owner.isdecimal() and psutil.pid_exists(int(owner))) or (
+                psutil.Process(int(owner)).status() == psutil.STATUS_ZOMBIE
+            ):
+                partial.unlink()
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A path to write, which takes `path`'s place if the block ends well."""
+    target = Path(os.path.realpath(path))
+    partial = target.with_name(f".{target.name[:200]}.{os.getpid()}-{os.urandom(4).hex()}.partial")
+    try:
+        if target.exists() and not target.is_file():
+            raise OutputError(f"cannot write {path}: it exists and is not a regular file")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        _sweep(target)
+        yield partial
+        with partial.open("rb") as file:
+            os.fsync(file.fileno())
+        partial.replace(target)
+    except OSError as error:
+        raise OutputError(f"cannot write {path}: {error.strerror or error}") from None
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def write_bytes(path: Path, data: bytes) -> None:
+    with replacing(path) as partial:
+        partial.write_bytes(data)

@@ -1,0 +1,45 @@
+"""DIMACS graphs: a `p` line, then `e` or `a` lines."""
+
+import re
+
+import numpy as np
+import pyarrow.compute as pc
+
+from .. import validation
+from ..errors import InputError
+from ..graph import Graph
+from .fields import numbers, positions, quoted, split
+from .layout import counts_error
+from .options import ReadOptions
+from .rules import clean_entries, graph_from
+from .text import Text
+
+PROBLEM_LINE = re.compile(rb"(?:\s*[c#%][^\r\n]*+)*+\s*p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+[ \t]*(?:[\r\n]|$)", re.I)
+_PROBLEMS = ("edge", "edges", "col", "cut", "max", "sp")
+
+
+def read(text: Text, options: ReadOptions) -> Graph:
+    rows = split(text, comments="cC#%").filled()
+    header = rows.row(0) if len(rows) else []
+    if not header:
+        raise InputError(f"{text.name} has no line `p edge VERTICES EDGES`")
+    if not PROBLEM_LINE.match(" ".join(header).encode()) or header[1].lower() not in _PROBLEMS:
+        expected = f"`p KIND VERTICES EDGES` with a kind among {', '.join(_PROBLEMS)}"
+        raise rows.error(0, f"expected {expected}, not {quoted(' '.join(header))}")
+    vertices, promised = validation.vertex_count(int(header[2][:30])), int(header[3][:30])
+    body = rows[1:]
+    kind = pc.ascii_lower(body.column(0))
+    is_edge = np.array(pc.match_substring_regex(kind, "^[ea]$"))
+    known = is_edge | np.array(pc.equal(kind, "n"))
+    body.require(known, lambda row: f"a line starts with c, n, e or a, not {quoted(body.row(row)[0])}")
+    edges = body[is_edge]
+    width = 4 if len(edges) and edges.widths[0] > 3 else 3
+    edges.require(edges.widths == width, lambda row: f"expected {width} fields, not {edges.widths[row]}")
+    src, dst = (positions(edges.column(place), edges.error, vertices) for place in (1, 2))
+    weight = numbers(edges.column(3), edges.error, ".") if width == 4 else None
+    entries = clean_entries(src, dst, weight, options, edges.error)
+    graph = graph_from(text.name, entries, vertices, np.arange(1, vertices + 1), options, **text.detected)
+    # Some files count each edge twice, and some list each twice.
+    if promised not in (len(edges), 2 * len(edges), graph.num_edges):
+        raise counts_error(text.name, rows.lines[0], "edges", promised, len(edges))
+    return graph

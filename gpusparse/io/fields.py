@@ -1,0 +1,162 @@
+"""Lines split into fields in bulk, and fields read as numbers."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..backend import Array, CpuBackend
+from ..backend.library import run_on_host
+from ..errors import InputError
+from .text import LineError, Text
+
+Complain = Callable[[int, str], InputError]
+"""Makes the error for an item's place and a cause."""
+
+NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?|[+-]?(inf|infinity|nan)", re.I | re.A)
+_THOUSANDS = r"^[+-]?[1-9]\d{0,2},\d{3}$"
+_GROUPED = {
+    ".": r"^[+-]?\d{1,3}(,\d{3})+(\.\d*)?$",
+    ",": r"^[+-]?\d{1,3}(\.\d{3})+(,\d*)?$",
+}
+
+
+def is_number(cell: str) -> bool:
+    return NUMBER.fullmatch(cell) is not None
+
+
+def quoted(cell: str) -> str:
+    return repr(cell if len(cell) <= 40 else cell[:40] + "…")
+
+
+@dataclass(frozen=True)
+class Fields:
+    """Row r holds cells[starts[r]:starts[r] + widths[r]] and stands on line lines[r]."""
+
+    name: str
+    cells: Any
+    starts: Array
+    widths: Array
+    lines: Array
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def __getitem__(self, rows: Any) -> "Fields":
+        return replace(self, starts=self.starts[rows], widths=self.widths[rows], lines=self.lines[rows])
+
+    def filled(self) -> "Fields":
+        return self[self.widths > 0]
+
+    def row(self, place: int) -> list[str]:
+        return self.cells[self.starts[place] : self.starts[place] + self.widths[place]].to_pylist()
+
+    def column(self, place: int) -> Any:
+        return self.cells.take(self.starts + place)
+
+    def flat(self, skip: int = 0) -> tuple[Any, Array]:
+        """All cells after the first `skip` of each row, and each cell's row."""
+        counts = np.maximum(self.widths - skip, 0)
+        rows = np.repeat(np.arange(len(self)), counts)
+        shift = self.starts + skip - (np.cumsum(counts) - counts)
+        return self.cells.take(np.arange(len(rows)) + shift[rows]), rows
+
+    def error(self, row: int, cause: str) -> InputError:
+        return LineError(self.name, int(self.lines[row]), cause)
+
+    def errors_via(self, rows: Array) -> Complain:
+        return lambda place, cause: self.error(rows[place], cause)
+
+    def require(self, good: Array, cause: Callable[[int], str]) -> None:
+        if not good.all():
+            row = int(good.argmin())
+            raise self.error(row, cause(row))
+
+    def counts(self, row: int, what: str, least: int, most: int) -> list[int]:
+        """A header row of whole numbers."""
+        cells = self.row(row)
+        if not (least <= len(cells) <= most and all(re.fullmatch(r"[0-9]{1,30}", cell) for cell in cells)):
+            raise self.error(row, f"expected {what}, not {quoted(' '.join(cells))}")
+        return [int(cell) for cell in cells]
+
+
+def split(text: Text, delimiter: str = " ", comments: str = "#%") -> Fields:
+    """A space as the delimiter means any run of spaces and tabs."""
+    data, totals = np.frombuffer(text.view, np.uint8), np.zeros(2, np.int64)
+    starts_comment = np.isin(np.arange(256), list(comments.encode()))
+    scan = data, len(data), 0 if delimiter == " " else ord(delimiter), starts_comment
+    if broken := run_on_host("split_fields", *scan, None, None, None, None, totals):
+        cause = "a quoted field is not closed on its line, or text follows its closing quote"
+        raise LineError(text.name, broken + text.first_line - 1, cause)
+    characters, offsets = np.empty(len(data) + 1, np.uint8), np.zeros(totals[0] + 1, np.int64)
+    ends, lines = np.zeros(totals[1] + 1, np.int64), np.empty(totals[1], np.int64)
+    run_on_host("split_fields", *scan, characters, offsets[1:], ends[1:], lines, totals)
+    cells = pa.LargeStringArray.from_buffers(len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(characters))
+    return Fields(text.name, cells, ends[:-1], np.diff(ends), lines + text.first_line - 1)
+
+
+def plain_integers(cells: Any) -> Array | None:
+    """Large strings as int64, if each is an integer in its one plain spelling."""
+    values, other, done = np.empty(len(cells), np.int64), np.zeros(1, np.int32), 0
+    backend = CpuBackend()
+    for chunk in cells.chunks if isinstance(cells, pa.ChunkedArray) else [cells]:
+        if len(chunk) == 0:
+            continue
+        _, offsets, characters = chunk.buffers()
+        strings = np.frombuffer(offsets, np.int64)[chunk.offset :], np.frombuffer(characters or b"", np.uint8)
+        backend.launch("parse_integers", len(chunk), *strings, values[done:], other)
+        if other[0]:
+            return None
+        done += len(chunk)
+    return values
+
+
+def _matching(cells: Any, pattern: str) -> Array:
+    return pc.match_substring_regex(cells, pattern, ignore_case=True).to_numpy(zero_copy_only=False)
+
+
+def numbers(cells: Any, complain: Complain, decimal: str | None = None, delimiter: str = " ") -> Array:
+    """Cells as float64. A comma is a decimal mark unless it could be one of thousands."""
+    if decimal != ",":
+        try:
+            return cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
+        except pa.ArrowInvalid:
+            pass
+    given = cells
+    if decimal is None and (commas := _matching(cells, r"^[+-]?[\d.,]*,[\d.,]*(e[+-]?\d+)?$")).any():
+        mixed = _matching(cells, r"\.|,.*,").any()
+        if mixed or (delimiter != ";" and (_matching(cells, _THOUSANDS) == commas).all()):
+            place = int(commas.argmax())
+            cause = f"the comma in {quoted(cells[place].as_py())} may mark decimals or thousands"
+            raise complain(place, f"{cause}; set the option decimal to ',' or '.'")
+        decimal = ","
+    if decimal:
+        ungrouped = pc.replace_substring(cells, "." if decimal == "," else ",", "")
+        cells = pc.if_else(_matching(cells, _GROUPED[decimal]), ungrouped, cells)
+    mark = "," if decimal == "," else r"\."
+    good = _matching(cells, rf"^[+-]?((\d+{mark}?\d*|{mark}\d+)([ed][+-]?\d+)?|inf|infinity|nan)$")
+    if not good.all():
+        place = int(good.argmin())
+        cell = given[place].as_py()
+        raise complain(place, f"{quoted(cell)} is not a number" if cell else "a number is missing")
+    cells = pc.replace_substring_regex(pc.replace_substring(cells, ",", "."), "[dD]", "e")
+    return cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
+
+
+def positions(cells: Any, complain: Complain, vertices: int) -> Array:
+    """Ids from 1 to `vertices`, as int32 places from 0."""
+    ids = plain_integers(cells)
+    if ids is None:
+        ids = numbers(cells, complain, ".")
+    good = (ids >= 1) & (ids <= vertices)
+    if ids.dtype.kind == "f":
+        good &= np.floor(ids) == ids
+    if not good.all():
+        place = int(good.argmin())
+        cause = "ids start at 1" if ids[place] < 1 else f"ids are whole numbers up to {vertices:,}"
+        raise complain(place, f"{quoted(cells[place].as_py())} is no vertex: {cause}")
+    return (ids - 1).astype(np.int32)

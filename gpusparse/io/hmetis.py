@@ -1,0 +1,57 @@
+"""hMETIS hypergraphs: the header counts hyperedges first, and each line lists one's pins."""
+
+from typing import BinaryIO
+
+import numpy as np
+
+from .. import validation
+from ..errors import InputError
+from ..hypergraph import Hypergraph
+from . import metis
+from .fields import Fields, numbers, positions
+from .integer_weights import integer_weights
+from .layout import counts_error
+from .lines import joined_groups, write_rows
+from .options import ReadOptions
+from .rules import hypergraph_from
+from .sidecar import Extras
+from .text import Text
+
+
+def _is_metis_graph(rows: Fields) -> bool:
+    try:
+        return len(metis.parse(rows)[2]) > 0
+    except InputError:
+        return False
+
+
+def read(text: Text, options: ReadOptions) -> Hypergraph:
+    rows = metis.from_header(text)
+    if options.format is None and _is_metis_graph(rows):
+        raise rows.error(0, "this is a valid METIS graph under a hypergraph's name; set format to metis or hmetis")
+    rows = rows.filled()
+    edges, vertices, *rest = rows.counts(0, "the header `hyperedges vertices [fmt]`", 2, 3)
+    code = rest[0] if rest else 0
+    if code not in (0, 1, 10, 11):
+        raise rows.error(0, f"fmt must be 0, 1, 10 or 11, not {code}")
+    validation.vertex_count(vertices)
+    weighted, vertex_lines = code % 10, vertices if code >= 10 else 0
+    if len(rows) - 1 != edges + vertex_lines:
+        what = "hyperedges and vertex weights" if vertex_lines else "hyperedges"
+        raise counts_error(text.name, rows.lines[0], what, edges + vertex_lines, len(rows) - 1)
+    body, tail = rows[1 : edges + 1], rows[edges + 1 :]
+    tail.require(tail.widths == 1, lambda _: "expected one vertex weight")
+    if vertex_lines:
+        metis.note_vertex_weights(text.name)
+    cells, owner = body.flat(skip=weighted)
+    pins = positions(cells, body.errors_via(owner), vertices)
+    weight = numbers(body.column(0), body.error, ".") if weighted else None
+    labels = np.arange(1, vertices + 1)
+    return hypergraph_from(body.widths - weighted, pins, weight, labels, options, body.error, **text.detected)
+
+
+def write(file: BinaryIO, graph: Hypergraph, suffix: str) -> Extras:
+    weight, extras = integer_weights(graph.weight, np.diff(graph.offsets), graph.labels)
+    file.write(f"{graph.num_edges} {graph.num_vertices} 1\n".encode())
+    write_rows(file, [weight, joined_groups(graph.pins + 1, graph.offsets, " ")])
+    return extras

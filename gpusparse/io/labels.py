@@ -1,0 +1,112 @@
+"""From the names in a file to vertex ids, and back. Vertices are numbered in the order of their names."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .. import validation
+from ..backend import Array
+from ..errors import InputError
+from .fields import plain_integers
+
+TEXT = pa.large_string()
+
+
+def number_integers(columns: Sequence[Array]) -> tuple[Any, list[Array]]:
+    """The sorted distinct values as an Arrow array, and each column as places among them."""
+    filled = [column for column in columns if len(column)]
+    least, most = min((int(c.min()) for c in filled), default=0), max((int(c.max()) for c in filled), default=0)
+    if most - least > 4 * sum(map(len, filled)):
+        return number_values([pa.array(column) for column in columns])
+    columns = [column - least for column in columns] if least else columns
+    present = np.zeros(most - least + 1, bool)
+    for column in columns:
+        present[column] = True
+    names, rank = pa.array(np.flatnonzero(present) + least), np.cumsum(present, dtype=np.int32) - 1
+    return names, [c.astype(np.int32) if len(names) == len(present) else rank.take(c) for c in columns]
+
+
+def number_values(columns: Sequence[Any]) -> tuple[Any, list[Array]]:
+    names = union([pc.unique(column) for column in columns])
+    return names, [places_in(names, column) for column in columns]
+
+
+def number_cells(columns: Sequence[Any]) -> tuple[Any, list[Array]]:
+    """As above, for text: names are integers only if all of them are."""
+    integers = []
+    for column in columns:
+        if (values := plain_integers(column)) is None:
+            return number_values(columns)
+        integers.append(values)
+    return number_integers(integers)
+
+
+def union(parts: Sequence[Any]) -> Any:
+    parts = [part for part in parts if len(part)] or parts[:1]
+    if len({part.type for part in parts}) > 1:
+        parts = [part.cast(TEXT) for part in parts]
+    names = pc.unique(pa.chunked_array(parts))
+    return names.take(pc.sort_indices(names))
+
+
+def places_in(names: Any, values: Any) -> Array:
+    return pc.index_in(values.cast(names.type), names).to_numpy(zero_copy_only=False)
+
+
+def as_labels(names: Any) -> Array:
+    validation.vertex_count(len(names))
+    if names.type == pa.int64():
+        return np.array(names)
+    return validation.label_array(names.to_pylist())
+
+
+def spellings(labels: Array) -> Any:
+    """Labels as an Arrow array of integers, or else of their distinct texts."""
+    if labels.dtype != object:
+        return pa.array(labels)
+    try:
+        names = pa.array(map(str, labels), TEXT)
+    except UnicodeError as error:
+        raise InputError(f"a label is not valid text ({error})") from None
+    if len(pc.unique(names)) < len(names):
+        raise InputError("two labels read the same as text (such as 1 and '1'); write Matrix Market or npz")
+    return names
+
+
+def comes_back_alike(labels: Array, typed: bool) -> bool:
+    """Whether a reader that sees each label once would give them in this order and with these types."""
+    names = spellings(labels)
+    back = union([names]) if typed else number_cells([names.cast(TEXT)])[0]
+    return back.to_pylist() == labels.tolist()
+
+
+def to_json(labels: Array) -> list[Any]:
+    def check(label: Any) -> Any:
+        if isinstance(label, tuple):
+            return [check(part) for part in label]
+        if isinstance(label, np.generic):
+            return check(label.item())
+        if label is None or isinstance(label, int | float | str):
+            return label
+        raise InputError(f"the label {label!r} cannot be stored: use numbers, text or tuples of them")
+
+    return [check(label) for label in labels.tolist()]
+
+
+def from_json(labels: Any) -> Array:
+    def restore(label: Any) -> Any:
+        return tuple(map(restore, label)) if isinstance(label, list) else label
+
+    if not isinstance(labels, list):
+        raise InputError("the stored labels are not a list")
+    return validation.label_array([restore(label) for label in labels])
+
+
+def as_names(cells: list[str]) -> Any:
+    """Texts in their own order, as integers if all of them are."""
+    names = pa.array(cells, TEXT)
+    integers = plain_integers(names)
+    return names if integers is None else pa.array(integers)

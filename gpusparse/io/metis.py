@@ -1,0 +1,102 @@
+"""METIS graphs: line v lists the neighbours of vertex v."""
+
+from typing import BinaryIO
+
+import numpy as np
+
+from .. import validation
+from ..backend import Array
+from ..errors import InputError
+from ..graph import Graph
+from ..progress import note
+from .fields import Fields, numbers, positions, split
+from .integer_weights import integer_weights
+from .layout import counts_error
+from .lines import joined, joined_groups, write_rows
+from .options import ReadOptions
+from .rules import clean_entries, graph_from
+from .sidecar import Extras
+from .text import Text
+
+_OTHER_FORMAT = "; if this is a hypergraph, set `format: hmetis`"
+
+
+def from_header(text: Text) -> Fields:
+    rows = split(text, comments="%#")
+    if not rows.widths.any():
+        raise InputError(f"{text.name} has no header line")
+    return rows[int((rows.widths > 0).argmax()) :]
+
+
+def parse(rows: Fields) -> tuple[int, int, Array, Array, Array | None, Fields]:
+    """The vertex count, the numbers that lead each line, the arcs, and a row for each arc."""
+    vertices, edges, *rest = rows.counts(0, "the header `vertices edges [fmt [ncon]]`", 2, 4)
+    code = f"{rest[0] if rest else 0:03}"
+    if len(code) > 3 or set(code) - {"0", "1"}:
+        raise rows.error(0, f"fmt {code} is not three binary digits")
+    leading = int(code[0]) + int(code[1]) * (max(rest[1], 1) if len(rest) > 1 else 1)
+    step, body = 1 + int(code[2]), rows[1:]
+    listed = int(np.flatnonzero(body.widths)[-1]) + 1 if body.widths.any() else 0
+    # An isolated last vertex is an empty last line, which editors drop.
+    if listed > vertices or len(body) < vertices - (leading == 0):
+        found = listed if listed > vertices else len(body)
+        raise counts_error(rows.name, rows.lines[0], "vertices", vertices, found, _OTHER_FORMAT)
+    body = body[:vertices]
+    if leading > body.widths.max(initial=leading):
+        raise rows.error(0, f"no line has the {leading:,} vertex weights that the header promises")
+    body.require(
+        (body.widths >= leading) & ((body.widths - leading) % step == 0),
+        lambda row: f"{body.widths[row]} numbers do not fit fmt {code}{_OTHER_FORMAT}",
+    )
+    cells, owner = body.flat(skip=min(leading, validation.MOST_VERTICES))
+    arcs, src = body[owner[::step]], owner[::step].astype(np.int32)
+    dst = positions(cells[::step], lambda place, cause: arcs.error(place, cause + _OTHER_FORMAT), vertices)
+    weight = numbers(cells[1::2], arcs.error, ".") if step == 2 else None
+    _require_mirrored(arcs, src, dst, weight)
+    loops = int((src == dst).sum())
+    if 2 * edges not in (len(src) - loops, len(src), len(src) + loops):
+        raise counts_error(rows.name, rows.lines[0], "edges", edges, len(src) // 2, _OTHER_FORMAT)
+    return vertices, leading, src, dst, weight, arcs
+
+
+def _require_mirrored(arcs: Fields, src: Array, dst: Array, weight: Array | None) -> None:
+    there, back = src.astype(np.int64) << 32 | dst, dst.astype(np.int64) << 32 | src
+    order = np.argsort(there, kind="stable")
+    once = np.ones(len(src), bool)
+    once[order[1:]] = np.diff(there[order]) != 0
+    arcs.require(once, lambda arc: f"vertex {src[arc] + 1} lists {dst[arc] + 1} twice")
+    mirror = order[np.minimum(np.searchsorted(there[order], back), len(src) - 1)]
+    arcs.require(
+        there[mirror] == back,
+        lambda arc: f"the edge {src[arc] + 1}-{dst[arc] + 1} is one-sided: vertex {src[arc] + 1} lists "
+        f"{dst[arc] + 1}, but {dst[arc] + 1} does not list {src[arc] + 1}{_OTHER_FORMAT}",
+    )
+    if weight is not None:
+        arcs.require(
+            (weight[mirror] == weight) | np.isnan(weight),
+            lambda arc: f"the edge {src[arc] + 1}-{dst[arc] + 1} weighs {weight[arc]:g} here and "
+            f"{weight[mirror[arc]]:g} on line {arcs.lines[mirror[arc]]}",
+        )
+
+
+def note_vertex_weights(name: str) -> None:
+    note(f"{name} has vertex weights, which do not affect cuts and are not carried to outputs")
+
+
+def read(text: Text, options: ReadOptions) -> Graph:
+    vertices, leading, src, dst, weight, arcs = parse(from_header(text))
+    if leading:
+        note_vertex_weights(text.name)
+    entries = clean_entries(src, dst, weight, options, arcs.error)
+    # The format lists each edge twice, whatever the option duplicates says of other files.
+    return graph_from(text.name, entries, vertices, np.arange(1, vertices + 1), ReadOptions(), **text.detected)
+
+
+def write(file: BinaryIO, graph: Graph, suffix: str) -> Extras:
+    weight, extras = integer_weights(graph.weight, 2, graph.labels)
+    tails, heads = np.concatenate((graph.dst, graph.src)), np.concatenate((graph.src, graph.dst))
+    order = np.argsort(tails, kind="stable")
+    offsets = np.searchsorted(tails[order], np.arange(graph.num_vertices + 1))
+    file.write(f"{graph.num_vertices} {graph.num_edges} 1\n".encode())
+    write_rows(file, [joined_groups(joined([heads[order] + 1, np.tile(weight, 2)[order]], " "), offsets, " ")])
+    return extras

@@ -1,0 +1,63 @@
+"""Edge tables read in pieces, each of which names its own vertices."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..backend import Array
+from ..graph import Graph
+from .labels import as_labels, places_in, union
+from .options import ReadOptions
+from .rules import Entries, graph_from
+
+
+class Listed(NamedTuple):
+    names: Any
+    """The sorted Arrow array in which the entries' ids are places."""
+    entries: Entries
+
+
+class Piece(ABC):
+    @abstractmethod
+    def parse(self) -> Listed: ...
+
+    def parts(self, rows: int) -> Iterator[Listed]:
+        """The piece in parts of about `rows`, for formats whose pieces cannot be made that small."""
+        yield self.parse()
+
+
+@dataclass
+class EdgeTable:
+    """A file or a folder, opened."""
+
+    name: str
+    pieces: list[Piece]
+    detected: dict[str, Any] = field(default_factory=dict)
+    stored_labels: Array | None = None
+    """The labels in their order, where gpusparse wrote them down."""
+    has_rows: bool = True
+
+    def settle(self, names: Any, tally: Counter[str]) -> Any:
+        """Check what needs the whole table, and return the names of all its vertices."""
+        return names
+
+
+def renumbered(listed: Listed, names: Any) -> Entries:
+    if names.equals(listed.names):
+        return listed.entries
+    place = places_in(names, listed.names)
+    return listed.entries._replace(src=place[listed.entries.src], dst=place[listed.entries.dst])
+
+
+def read_whole(table: EdgeTable, options: ReadOptions) -> Graph:
+    parts = [piece.parse() for piece in table.pieces]
+    tally = sum((part.entries.tally for part in parts), Counter[str]())
+    names = table.settle(parts[0].names if len(parts) == 1 else union([part.names for part in parts]), tally)
+    columns = zip(*(renumbered(part, names)[:3] for part in parts), strict=True)
+    src, dst, weight = (column[0] if len(column) == 1 else np.concatenate(column) for column in columns)
+    entries = Entries(src, dst, weight, tally)
+    return graph_from(table.name, entries, len(names), as_labels(names), options, **table.detected)

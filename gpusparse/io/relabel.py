@@ -1,0 +1,39 @@
+"""Putting a graph on another list of vertices."""
+
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from ..backend import Array, backend_of
+from ..errors import InputError
+from ..graph import Graph
+from ..hypergraph import Hypergraph
+
+G = TypeVar("G", bound=Graph | Hypergraph)
+
+
+def places_of(names: list[object], labels: Array, whose: str) -> Array:
+    """Each name's place among the labels. A name that is not there may match as text, as 7 does '7'."""
+    known = labels.tolist()
+    exact = {label: place for place, label in enumerate(known)}
+    spelled = {str(label): place for place, label in enumerate(known)} if not exact.keys() >= set(names) else {}
+    places = np.array([exact.get(name, spelled.get(str(name), -1)) for name in names], np.int32)
+    if (places < 0).any():
+        raise InputError(f"the vertex {names[int(places.argmin())]!r} is not among {whose}")
+    return places
+
+
+def onto(graph: G, labels: Array, whose: str) -> G:
+    """The same edges among `labels`, which must hold the graph's own."""
+    if np.array_equal(graph.labels, labels):
+        return graph
+    backend = backend_of(graph.weight)
+    with backend.active():
+        place = backend.put(places_of(graph.labels.tolist(), labels, whose))
+        moved: Graph | Hypergraph
+        if isinstance(graph, Graph):
+            moved = Graph.from_edges(place[graph.src], place[graph.dst], graph.weight, len(labels))
+        else:
+            moved = Hypergraph.from_pins(graph.offsets, place[graph.pins], graph.weight, len(labels))
+    return replace(moved, _labels=labels, reading=graph.reading)  # type: ignore[return-value]

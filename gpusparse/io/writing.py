@@ -1,0 +1,108 @@
+"""From a graph, a hypergraph or a table to a file."""
+
+import importlib
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import pyarrow as pa
+
+from .. import validation
+from ..backend import CpuBackend
+from ..errors import InputError
+from ..graph import Graph
+from ..hypergraph import Hypergraph, from_block
+from ..vocabulary import HYPERGRAPH_FORMATS, WRITTEN_FORMATS
+from . import edgelist, parquet, sidecar
+from .atomic import replacing, write_bytes
+from .formats import BY_SUFFIX, suffix_of
+from .lines import quoted_names
+from .text import COMPRESSIONS
+
+_WRITERS = {"npz": ("matrix", "write_npz"), "mtx": ("matrix_market", "write")}
+
+
+def output_format(path: Path, format: str | None, hypergraph: bool | None = None) -> str:
+    """The format to write, or an error; so that a wrong name is refused before the work."""
+    named = BY_SUFFIX.get(suffix_of(path))
+    if format is None and named not in WRITTEN_FORMATS:
+        known = ", ".join(suffix for suffix, name in BY_SUFFIX.items() if name in WRITTEN_FORMATS)
+        raise InputError(f"the name {path} does not say which format to write; end it in one of {known}")
+    chosen = validation.one_of("the output format", format or named, WRITTEN_FORMATS)
+    if hypergraph and chosen not in HYPERGRAPH_FORMATS:
+        if format or chosen != "edgelist":
+            raise InputError(f"a hypergraph cannot be written as {chosen}; name the file .json, .hgr or .txt")
+        chosen = "hyperedges"
+    if chosen in ("parquet", "npz") and path.suffix.lower() in COMPRESSIONS:
+        raise InputError(f"{chosen} compresses itself; leave {path.suffix} off the name {path}")
+    return chosen
+
+
+def table_format(path: Path) -> str:
+    chosen = BY_SUFFIX.get(suffix_of(path))
+    if chosen not in ("edgelist", "parquet"):
+        raise InputError(f"the result is a table, so {path} must end in .csv, .tsv, .txt or .parquet")
+    return output_format(path, chosen)
+
+
+@contextmanager
+def _opened(partial: Path, path: Path) -> Iterator[BinaryIO]:
+    with partial.open("wb") as file:
+        if compression := COMPRESSIONS.get(path.suffix.lower()):
+            with pa.CompressedOutputStream(pa.PythonFile(file, mode="w"), compression) as stream:
+                yield stream
+        else:
+            yield file
+
+
+def write(graph: Graph | Hypergraph, path: Path, format: str | None = None) -> float:
+    """Returns the largest relative change of a weight."""
+    format, host = output_format(path, format, isinstance(graph, Hypergraph)), CpuBackend()
+    graph = from_block(graph._on(host), graph._labels, host)
+    if isinstance(graph, Graph) and format in HYPERGRAPH_FORMATS:
+        offsets, pins = 2 * np.arange(graph.num_edges + 1), np.column_stack((graph.src, graph.dst)).ravel()
+        graph = Hypergraph(num_vertices=graph.num_vertices, offsets=offsets, pins=pins, weight=graph.weight, _labels=graph._labels)
+    module, function = _WRITERS.get(format, (format, "write"))
+    writer = getattr(importlib.import_module(f".{module}", __package__), function)
+    with replacing(path) as partial:
+        with _opened(partial, path) as file:
+            extras: sidecar.Extras = writer(file, graph, suffix_of(path))
+        if BY_SUFFIX.get(suffix_of(path)) != format:
+            extras = replace(extras, format=format)
+        # The sidecar goes first, so that the file never stands without it.
+        if extras.needed:
+            write_bytes(sidecar.sidecar_of(path), sidecar.encode(extras, format, sidecar.digest(partial)))
+        else:
+            sidecar.sidecar_of(path).unlink(missing_ok=True)
+    return extras.rounding
+
+
+def write_table(columns: dict[str, Any], path: Path) -> None:
+    format = table_format(path)
+    with replacing(path) as partial, _opened(partial, path) as file:
+        if format == "parquet":
+            parquet.write_table(file, columns)
+        else:
+            cells = {name: quoted_names(c) if getattr(c, "type", None) == pa.large_string() else c for name, c in columns.items()}
+            edgelist.write_table(file, suffix_of(path), cells)
+
+
+def json_text(value: Any, indent: int | None = None) -> str:
+    """Strict JSON, in which an infinite or undefined number is null."""
+
+    def finite(item: Any) -> Any:
+        if isinstance(item, dict):
+            return {key: finite(part) for key, part in item.items()}
+        if isinstance(item, list | tuple):
+            return [finite(part) for part in item]
+        return None if isinstance(item, float) and not np.isfinite(item) else item
+
+    return json.dumps(finite(value), indent=indent, default=str)
+
+
+def write_json(value: Any, path: Path) -> None:
+    write_bytes(path, json_text(value, indent=1).encode() + b"\n")

@@ -1,0 +1,142 @@
+"""The choice between holding a graph in memory and passing over it in shards."""
+
+import functools
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..backend import Array, Backend, CpuBackend, backend_of, to_host
+from ..edges import Edges, HyperBlock
+from ..edges.shards import Shard, Shards, shard_edges, slices
+from ..errors import InputError, OutOfMemoryError
+from ..graph import Graph
+from ..hypergraph import Hypergraph
+from ..io.formats import members
+from ..io.options import ReadOptions
+from ..io.parquet import row_count
+from ..io.reading import TABLE_FORMATS, identify, open_edge_table, read, reading
+from ..io.text import compression_of
+from ..progress import note, stage
+from ..sizes import format_bytes
+from .cluster import ClusterShards, connect, map_on
+from .ingest import ingest, map_here
+from .scratch import scratch_folder, spill
+
+_INTERPRETER_BYTES = 200 << 20  # Python, NumPy and Arrow, before any data
+# What reading and sparsifying in memory take, for each byte of text or each row.
+_BYTES_PER_TEXT_BYTE = 12
+_BYTES_PER_ROW = 120
+_COMPRESSION_RATIO = 5
+_DEVICE_BYTES_PER_EDGE = 48
+_TEXT_BYTES_PER_SHARD_EDGE = 4
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The options that say where edges may go."""
+
+    memory_limit: int | None = None
+    scratch: Path | None = None
+    cluster: str | None = None
+    client: Any = None
+
+    @property
+    def distributed(self) -> bool:
+        return self.cluster is not None or self.client is not None
+
+    def budget(self) -> int:
+        """Bytes for data."""
+        if self.memory_limit is None:
+            return CpuBackend().free_bytes() * 3 // 4
+        return self.memory_limit - min(_INTERPRETER_BYTES, self.memory_limit // 2)
+
+
+@dataclass(frozen=True, eq=False)
+class ShardedGraph:
+    """A graph that is never whole in memory. It lives as long as the block that opened it."""
+
+    edges: Shards
+    _labels: Array | None
+    reading: Mapping[str, Any]
+
+    @property
+    def num_vertices(self) -> int:
+        return self.edges.num_vertices
+
+    @property
+    def num_edges(self) -> int:
+        return self.edges.num_edges
+
+
+Source = Graph | Hypergraph | ShardedGraph
+
+
+def _memory_to_read(path: Path, format: str) -> int:
+    files = members(path) if path.is_dir() else [path]
+    if format == "parquet":
+        return _BYTES_PER_ROW * sum(map(row_count, files))
+    return _BYTES_PER_TEXT_BYTE * sum(f.stat().st_size * (_COMPRESSION_RATIO if compression_of(f) else 1) for f in files)
+
+
+@contextmanager
+def open_source(
+    given: Path | Graph | Hypergraph, options: ReadOptions, scale: Scale, backend: Backend, device: str
+) -> Iterator[Source]:
+    """The input, whole where it fits and no cluster is asked for."""
+    budget = scale.budget()
+    if scale.memory_limit is not None and scale.memory_limit < 2 * _INTERPRETER_BYTES:
+        note(f"Python and its libraries take up to {format_bytes(_INTERPRETER_BYTES)}, so the process may pass so low a limit")
+    with ExitStack() as stack:
+        client = stack.enter_context(connect(scale.cluster, device)) if scale.cluster else scale.client
+
+        def sharded(vertices: int, shards: Sequence[Shard]) -> Shards:
+            room = min(budget, backend.free_bytes())
+            if client is None:
+                return Shards(backend, vertices, shards, room)
+            return ClusterShards(backend, vertices, shards, room, client, device)
+
+        if isinstance(given, Path):
+            with stage("read"), reading(given):
+                format, known, extras = identify(given, options)
+                needed = _memory_to_read(given, format)
+                if format in TABLE_FORMATS and (client or needed > budget):
+                    folder, room = stack.enter_context(scratch_folder(scale.scratch)), min(budget, backend.free_bytes())
+                    table = open_edge_table(given, format, known, _TEXT_BYTES_PER_SHARD_EDGE * shard_edges(room), folder)
+                    table.stored_labels = table.stored_labels if extras.labels is None else extras.labels
+                    found = ingest(table, known, folder, room, functools.partial(map_on, client) if client else map_here)
+                    note(f"streaming {given} in {len(found.shards):,} shards", logging.INFO)
+                    facts = {"format": format, "shards": len(found.shards), **found.reading}
+                    source: Source = ShardedGraph(sharded(len(found.labels), found.shards), found.labels, facts)
+                elif needed > budget and scale.memory_limit is not None:
+                    raise OutOfMemoryError(
+                        f"reading {given} takes about {format_bytes(needed)}, more than the memory limit allows, "
+                        f"and only edge lists and Parquet can be streamed; this is {format}"
+                    )
+                else:
+                    source = read(given, options)
+        else:
+            source = given
+        if isinstance(source, Hypergraph) and scale.distributed:
+            raise InputError("a hypergraph is sparsified on one machine; leave out the cluster")
+        if isinstance(source, Graph) and (client or scale.memory_limit is not None):
+            shards: Sequence[Shard] = slices([to_host(a) for a in (source.src, source.dst, source.weight)], shard_edges(budget))
+            if client:
+                folder = stack.enter_context(scratch_folder(scale.scratch))
+                shards = [spill(folder, shard.load()) for shard in shards]
+            source = ShardedGraph(sharded(source.num_vertices, shards), source._labels, source.reading)
+        yield source
+
+
+def edges_of(source: Source, backend: Backend) -> Edges | HyperBlock:
+    """The edges on the device, or streamed through a GPU that cannot hold them."""
+    if isinstance(source, ShardedGraph):
+        return source.edges
+    arriving = isinstance(source, Graph) and backend.name != "cpu" and backend_of(source.weight).name == "cpu"
+    if isinstance(source, Graph) and arriving and source.num_edges * _DEVICE_BYTES_PER_EDGE > (free := backend.free_bytes()):
+        note(f"the graph does not fit {backend.name}, and is streamed through it", logging.INFO)
+        shards = slices((source.src, source.dst, source.weight), shard_edges(free))
+        return Shards(backend, source.num_vertices, shards, free)
+    return source._on(backend)

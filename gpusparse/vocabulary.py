@@ -1,0 +1,32 @@
+"""The words that options take. Nothing heavy is imported, so that `--help` can use them."""
+
+from .errors import InputError
+
+GRAPH_FORMATS = ("edgelist", "matrix", "parquet", "npz", "mtx", "metis", "dimacs")
+HYPERGRAPH_FORMATS = ("hmetis", "hif", "hyperedges")
+FORMATS = (*GRAPH_FORMATS, *HYPERGRAPH_FORMATS)
+WRITTEN_FORMATS = tuple(name for name in FORMATS if name not in ("matrix", "dimacs"))
+DUPLICATES = ("sum", "max", "mean")
+NEGATIVE = ("drop", "abs")
+
+GRAPH_THEOREMS = ("strength", "uniform", "connectivity")
+HYPERGRAPH_THEOREMS = ("sensitivity", "draws")
+GRAPH_METHODS = ("auto", "certified", *GRAPH_THEOREMS)
+HYPERGRAPH_METHODS = ("auto", "tested", *HYPERGRAPH_THEOREMS)
+CUT_METHODS = ("auto", "exact", "karger", "karger-stein")
+
+EPSILON = 0.3
+FAILURE_PROBABILITY = 1e-6
+CUT_LIMIT = 100_000
+PLAN_EPSILONS = (0.1, 0.2, 0.3, 0.5)
+
+
+def check_sampling(method: str, epsilon: object, max_edges: object, exact: bool, oversampling: object) -> None:
+    """Refuse options of `sparsify` that contradict each other."""
+    by_theorem = method in GRAPH_THEOREMS + HYPERGRAPH_THEOREMS
+    if max_edges is not None and epsilon is not None:
+        raise InputError("give either epsilon or max_edges, not both")
+    if max_edges is not None and (by_theorem or oversampling is not None):
+        raise InputError("max_edges sets the rate of the default method, so it takes no other method or oversampling")
+    if exact and not by_theorem:
+        raise InputError(f"exact applies only to the methods {', '.join(GRAPH_THEOREMS + HYPERGRAPH_THEOREMS)}")
