@@ -126,7 +126,10 @@ def sparsify(
     budget = None if max_edges is None else validation.whole_number("max_edges", max_edges)
     rate = None if oversampling is None else validation.positive("oversampling", oversampling)
     limit = None if memory_limit is None else parse_bytes(memory_limit)
-    scale, options = Scale(limit, None if scratch is None else Path(scratch), client=client), _options(read_options)
+    scale, options = (
+        Scale(limit, None if scratch is None else Path(scratch), client=client),
+        _options(read_options),
+    )
     if isinstance(graph, str | os.PathLike):
         graph = Path(graph)
     elif not isinstance(graph, ShardedGraph):
@@ -134,9 +137,13 @@ def sparsify(
     with call(graph, device, rng, progress) as this, ExitStack() as stack:
         if not isinstance(graph, ShardedGraph):
             graph = stack.enter_context(open_source(graph, options, scale, this.backend, device))
-        sample, guarantee = _sparsify(this, edges_of(graph, this.backend), method, accuracy, budget, exact, rate, failure)
+        sample, guarantee = _sparsify(
+            this, edges_of(graph, this.backend), method, accuracy, budget, exact, rate, failure
+        )
         small, index = from_block(sample.edges, graph._labels, this.home), this.deliver(sample.index)
-    return Sparsifier(small, index, guarantee, this.seed, this.journal.timings, this.backend.name, tuple(this.journal.notes))
+    return Sparsifier(
+        small, index, guarantee, this.seed, this.journal.timings, this.backend.name, tuple(this.journal.notes)
+    )
 
 
 def _options(given: Mapping[str, Any] | None) -> ReadOptions:
@@ -146,17 +153,28 @@ def _options(given: Mapping[str, Any] | None) -> ReadOptions:
 
 
 def _sparsify(
-    this: Call, edges: Edges | HyperBlock, method: str, epsilon: float, budget: int | None, exact: bool, rate: float | None, failure: float
+    this: Call,
+    edges: Edges | HyperBlock,
+    method: str,
+    epsilon: float,
+    budget: int | None,
+    exact: bool,
+    rate: float | None,
+    failure: float,
 ) -> Outcome:
     hyper = isinstance(edges, HyperBlock)
-    validation.one_of(f"the method for a {'hyper' * hyper}graph", method, HYPERGRAPH_METHODS if hyper else GRAPH_METHODS)
+    validation.one_of(
+        f"the method for a {'hyper' * hyper}graph", method, HYPERGRAPH_METHODS if hyper else GRAPH_METHODS
+    )
     if budget is not None:
         return checked.sparsify_to_budget(edges, budget, failure, this.rng)
     if edges.num_edges == 0:
         note("the input has no edges, so it comes back whole")
         return everything(edges, epsilon)
     if method in GRAPH_THEOREMS + HYPERGRAPH_THEOREMS:
-        return theorems.sparsify(theorems.prepare(edges.whole(), method, exact, failure, this.rng), epsilon, rate, this.rng)
+        return theorems.sparsify(
+            theorems.prepare(edges.whole(), method, exact, failure, this.rng), epsilon, rate, this.rng
+        )
     if rate is not None:
         return checked.sparsify_unchecked(edges, rate, epsilon, this.rng)
     return checked.sparsify(edges, epsilon, failure, this.rng)
@@ -177,13 +195,20 @@ def verify(
     The status is `violated` with a witness, else `certified` where all cuts are covered, else
     `not_refuted`. Vertices are matched by label, or by position if either graph has no labels.
     """
-    epsilon, failure = validation.fraction("epsilon", epsilon), validation.fraction("failure_probability", failure_probability)
+    epsilon, failure = (
+        validation.fraction("epsilon", epsilon),
+        validation.fraction("failure_probability", failure_probability),
+    )
     original, sparse = as_graph(original), as_graph(sparse)
-    by_position = original.num_vertices == sparse.num_vertices and (original._labels is None or sparse._labels is None)
+    by_position = original.num_vertices == sparse.num_vertices and (
+        original._labels is None or sparse._labels is None
+    )
     if not by_position:
         sparse = onto(sparse, original.labels, "the original's vertices")
     with call(original, device, rng, progress) as this:
-        found = verdict.verify(original._on(this.backend), sparse._on(this.backend), epsilon, failure, this.rng)
+        found = verdict.verify(
+            original._on(this.backend), sparse._on(this.backend), epsilon, failure, this.rng
+        )
         return replace(found, witness=this.deliver(found.witness))
 
 
@@ -202,7 +227,9 @@ def cut_values(graph: Any, sides: Any, *, device: str = "auto") -> Array:
         sides = sides[None, :] if sides.ndim == 1 else sides
         if sides.ndim != 2 or sides.shape[1] != graph.num_vertices:
             raise InputError(f"sides must have shape (k, {graph.num_vertices}), not {sides.shape}")
-        if sides.dtype != bool and not (sides.dtype.kind in "iuf" and bool(((sides == 0) | (sides == 1)).all())):
+        if sides.dtype != bool and not (
+            sides.dtype.kind in "iuf" and bool(((sides == 0) | (sides == 1)).all())
+        ):
             raise InputError("sides must hold one bool a vertex, not vertex ids")
         return this.deliver(values.cut_values(graph._on(this.backend), sides.astype(bool, copy=False)))
 
@@ -272,7 +299,9 @@ def strengths(
     failure, graph = validation.fraction("failure_probability", failure_probability), as_graph(graph)
     with call(graph, device, rng, progress) as this, stage("strengths"):
         block = this.graph_block(graph, "strengths")
-        return this.deliver(flows.exact_strengths(block) if exact else strength_bounds(block, failure, this.rng))
+        return this.deliver(
+            flows.exact_strengths(block) if exact else strength_bounds(block, failure, this.rng)
+        )
 
 
 def connectivities(
@@ -307,7 +336,9 @@ def sensitivities(
     Unless `exact`, these are upper bounds, all true at once except with `failure_probability`.
     """
     graph = as_graph(graph)
-    lightest = connectivities(graph, exact=exact, failure_probability=failure_probability, rng=rng, device=device, progress=progress)
+    lightest = connectivities(
+        graph, exact=exact, failure_probability=failure_probability, rng=rng, device=device, progress=progress
+    )
     with backend_of(lightest).active():
         return graph.weight / lightest
 

@@ -63,4 +63,6 @@ def call(source: object, device: str, rng: Any = 0, progress: Progress | None = 
             raise
         except MemoryError as error:
             free = format_bytes(backend.free_bytes())
-            raise OutOfMemoryError(f"out of memory on {backend.name}, where {free} are free: {error}") from None
+            raise OutOfMemoryError(
+                f"out of memory on {backend.name}, where {free} are free: {error}"
+            ) from None

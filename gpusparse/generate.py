@@ -71,7 +71,9 @@ def kernel(rng: Rng, vertices: int, blocks: int = 4, dimensions: int = 8) -> Gra
 
     src, dst = _all_pairs(vertices)
     centres = 2 * rng.standard_normal((blocks, dimensions))
-    squares = pdist(centres[np.arange(vertices) % blocks] + rng.standard_normal((vertices, dimensions)), "sqeuclidean")
+    squares = pdist(
+        centres[np.arange(vertices) % blocks] + rng.standard_normal((vertices, dimensions)), "sqeuclidean"
+    )
     return Graph.from_edges(src, dst, np.exp(-4 * squares / np.median(squares)), vertices)
 
 

@@ -69,7 +69,9 @@ class Graph(GraphBase):
     def to_igraph(self) -> Any:
         """An igraph graph with the edge attribute `weight`, and any labels as `name`."""
         edges = np.column_stack((to_host(self.src), to_host(self.dst))).tolist()
-        graph = _require("igraph").Graph(self.num_vertices, edges, edge_attrs={"weight": self.weight.tolist()})
+        graph = _require("igraph").Graph(
+            self.num_vertices, edges, edge_attrs={"weight": self.weight.tolist()}
+        )
         if self._labels is not None:
             graph.vs["name"] = self._labels.tolist()
         return graph

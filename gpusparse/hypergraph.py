@@ -52,12 +52,21 @@ class Hypergraph(GraphBase):
 
     @classmethod
     def from_pins(
-        cls, offsets: Any, pins: Any, weight: Any = None, num_vertices: int | None = None, *, labels: Any = None
+        cls,
+        offsets: Any,
+        pins: Any,
+        weight: Any = None,
+        num_vertices: int | None = None,
+        *,
+        labels: Any = None,
     ) -> "Hypergraph":
         """As `from_edges`, from flat arrays. CuPy and DLPack arrays stay on their GPU."""
         backend = backend_of(offsets, pins, weight)
         with backend.active():
-            offsets, pins = validation.vector(backend, "offsets", offsets), validation.vector(backend, "pins", pins)
+            offsets, pins = (
+                validation.vector(backend, "offsets", offsets),
+                validation.vector(backend, "pins", pins),
+            )
             spans = offsets.dtype.kind in "iu" and len(offsets) and int(offsets[0]) == 0
             if not (spans and int(offsets[-1]) == len(pins) and bool((offsets[1:] >= offsets[:-1]).all())):
                 raise InputError(f"offsets must be whole numbers that rise from 0 to the {len(pins)} pins")
@@ -70,7 +79,9 @@ class Hypergraph(GraphBase):
             return cls(num_vertices=count, offsets=offsets, pins=pins, weight=weight, _labels=labels)
 
     def _on(self, backend: Backend) -> HyperBlock:
-        return HyperBlock(backend, self.num_vertices, *map(backend.put, (self.offsets, self.pins, self.weight)))
+        return HyperBlock(
+            backend, self.num_vertices, *map(backend.put, (self.offsets, self.pins, self.weight))
+        )
 
 
 def from_block(block: Block | HyperBlock, labels: Array | None, home: Backend) -> Graph | Hypergraph:

@@ -14,6 +14,7 @@ HYPERGRAPH_THEOREMS = ("sensitivity", "draws")
 GRAPH_METHODS = ("auto", "certified", *GRAPH_THEOREMS)
 HYPERGRAPH_METHODS = ("auto", "tested", *HYPERGRAPH_THEOREMS)
 CUT_METHODS = ("auto", "exact", "karger", "karger-stein")
+DEVICES = r"auto|cpu|cuda(:[0-9]{1,4})?"
 
 EPSILON = 0.3
 FAILURE_PROBABILITY = 1e-6
@@ -21,12 +22,18 @@ CUT_LIMIT = 100_000
 PLAN_EPSILONS = (0.1, 0.2, 0.3, 0.5)
 
 
-def check_sampling(method: str, epsilon: object, max_edges: object, exact: bool, oversampling: object) -> None:
+def check_sampling(
+    method: str, epsilon: object, max_edges: object, exact: bool, oversampling: object
+) -> None:
     """Refuse options of `sparsify` that contradict each other."""
     by_theorem = method in GRAPH_THEOREMS + HYPERGRAPH_THEOREMS
     if max_edges is not None and epsilon is not None:
         raise InputError("give either epsilon or max_edges, not both")
     if max_edges is not None and (by_theorem or oversampling is not None):
-        raise InputError("max_edges sets the rate of the default method, so it takes no other method or oversampling")
+        raise InputError(
+            "max_edges sets the rate of the default method, so it takes no other method or oversampling"
+        )
     if exact and not by_theorem:
-        raise InputError(f"exact applies only to the methods {', '.join(GRAPH_THEOREMS + HYPERGRAPH_THEOREMS)}")
+        raise InputError(
+            f"exact applies only to the methods {', '.join(GRAPH_THEOREMS + HYPERGRAPH_THEOREMS)}"
+        )

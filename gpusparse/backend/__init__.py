@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ..errors import DeviceError, InputError
 from ..progress import logger, note
+from ..vocabulary import DEVICES
 from .base import LANES, Array, Backend, gpu_of, to_host
 from .cpu import CpuBackend
 from .cuda import open_gpu
@@ -23,7 +24,7 @@ def gpu_is_present() -> bool:
 
 def choose_backend(device: str, holder: Backend | None = None) -> Backend:
     """The backend for `auto`, `cpu` or `cuda[:N]`. Without a number, data stays on `holder`'s GPU."""
-    if not isinstance(device, str) or not re.fullmatch(r"auto|cpu|cuda(:\d{1,4})?", device):
+    if not isinstance(device, str) or not re.fullmatch(DEVICES, device):
         raise InputError(f"device must be auto, cpu, cuda or cuda:N, not {device!r}")
     if device == "cpu":
         return CpuBackend()

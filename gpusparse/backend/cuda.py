@@ -100,7 +100,11 @@ class CudaBackend(Backend):
         return max(min(size // _LEAST_TILE, _MOST_TILES), 1), 1
 
     def put(self, array: Any) -> Array:
-        if gpu_of(array) is not None and not isinstance(array, self.xp.ndarray) and hasattr(array, "__dlpack__"):
+        if (
+            gpu_of(array) is not None
+            and not isinstance(array, self.xp.ndarray)
+            and hasattr(array, "__dlpack__")
+        ):
             array = self.xp.from_dlpack(array)
         return self.xp.asarray(array)
 

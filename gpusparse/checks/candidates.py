@@ -7,11 +7,13 @@ import numpy as np
 from ..backend import Array, Backend
 from ..contraction.forest import Forest, spanning_forest
 from ..contraction.runs import contraction_runs
-from ..edges import Block, HyperBlock
+from ..cuts.values import cut_values
+from ..edges import Block, Edges, HyperBlock
 from ..seeds import Rng, kernel_seed
 
 AnyBlock = Block | HyperBlock
 _BEST_OF_EACH = 4
+_PLOTTED = 64
 
 
 def relative_errors(backend: Backend, original: Array, sparse: Array) -> Array:
@@ -80,9 +82,25 @@ def sweeps(original: AnyBlock, sparse: AnyBlock, direction: Array) -> Array:
     rank = xp.empty(vertices, np.int32)
     rank[order] = xp.arange(vertices, dtype=np.int32)
     weights = (
-        xp.cumsum(backend.scatter("sweep_steps", b.num_edges, (vertices,), *b.pin_arrays, b.weight, rank))[:-1]
+        xp.cumsum(backend.scatter("sweep_steps", b.num_edges, (vertices,), *b.pin_arrays, b.weight, rank))[
+            :-1
+        ]
         for b in (original, sparse)
     )
     worst = xp.argsort(-relative_errors(backend, *weights))[:_BEST_OF_EACH]
     widest = xp.argsort(direction[order[:-1]] - direction[order[1:]])[:_BEST_OF_EACH]
     return rank[None, :] <= xp.concatenate((worst, widest))[:, None]
+
+
+def cuts_to_plot(original: Edges | HyperBlock, sparse: AnyBlock, rng: Rng) -> tuple[list[float], list[float]]:
+    """The weights in both graphs of single vertices, clusters and random sets. One pass finds them."""
+    backend, xp, vertices = sparse.backend, sparse.backend.xp, sparse.num_vertices
+    if sparse.num_edges == 0:
+        return [], []
+    singles = backend.put(rng.integers(vertices, size=_PLOTTED // 2))
+    sides = [xp.arange(vertices)[None, :] == singles[:, None], random_sets(backend, vertices, _PLOTTED, rng)]
+    for group, groups in _groupings(sparse.links, rng):
+        some = backend.put(rng.choice(groups, min(groups, _PLOTTED // 8), replace=False))
+        sides.append(group[None, :] == some[:, None])
+    before, after = (cut_values(edges, xp.concatenate(sides)) for edges in (original, sparse))
+    return before[before > 0].tolist(), after[before > 0].tolist()

@@ -71,7 +71,12 @@ class _Scale(NamedTuple):
 
 
 def certify(
-    original: Edges, sparse: Block, epsilon: float | None, failure_probability: float, rng: Rng, effort: Effort
+    original: Edges,
+    sparse: Block,
+    epsilon: float | None,
+    failure_probability: float,
+    rng: Rng,
+    effort: Effort,
 ) -> Certificate:
     """Bound all cuts, working until the bounds meet `epsilon` or it is clear that they will not.
 
@@ -124,7 +129,12 @@ def _scales(original: Edges, sparse: Block) -> list[_Scale]:
 
 
 def _certify_scale(
-    original: Edges, scale: _Scale, epsilon: float | None, failure_probability: float, rng: Rng, effort: Effort
+    original: Edges,
+    scale: _Scale,
+    epsilon: float | None,
+    failure_probability: float,
+    rng: Rng,
+    effort: Effort,
 ) -> Certificate:
     system, group, slack = scale.system, scale.group, scale.slack
 
@@ -153,7 +163,12 @@ def _certify_scale(
         seen = max(1 - lower, upper - 1)
         allowed = epsilon or seen * _MEASURING_MARGIN + 1e-6
         low, high = eigenvalues_at(allowed)
-        met = low < lanczos.seen[0] and lanczos.seen[1] < high and lanczos.excludes(low) and lanczos.excludes(high)
+        met = (
+            low < lanczos.seen[0]
+            and lanczos.seen[1] < high
+            and lanczos.excludes(low)
+            and lanczos.excludes(high)
+        )
         hopeless = epsilon is not None and seen > effort.hopeless * epsilon
         if (met and effort is QUICK) or ((met or hopeless) and step >= effort.least_steps):
             break

@@ -33,7 +33,9 @@ class Grounded:
     def noise(self, rng: Rng) -> Array:
         """Normal vectors with covariance A."""
         block, shape = self.block, (self.block.num_vertices, LANES)
-        on_edges = block.backend.scatter("laplacian_noise", block.num_edges, shape, *block.arrays, kernel_seed(rng))
+        on_edges = block.backend.scatter(
+            "laplacian_noise", block.num_edges, shape, *block.arrays, kernel_seed(rng)
+        )
         ties = self.roots, None, self.ground, kernel_seed(rng)
         return on_edges + block.backend.scatter("laplacian_noise", len(self.roots), shape, *ties)
 
@@ -54,7 +56,9 @@ def grounded(block: Block, forest: Block, ground: float | None = None) -> Ground
     order, parent = np.empty(vertices, np.int32), np.empty(vertices, np.int32)
     conductance = np.where(degrees > 0, degrees if ground is None else ground, 1.0)
     edges = forest.num_edges, *map(to_host, forest.arrays)
-    run_on_host("root_forest", vertices, *edges, np.argsort(-degrees, kind="stable"), order, parent, conductance)
+    run_on_host(
+        "root_forest", vertices, *edges, np.argsort(-degrees, kind="stable"), order, parent, conductance
+    )
     host_forest, condition = (vertices, order, parent, conductance), np.zeros(1)
     run_on_host("forest_condition", *host_forest, degrees, condition)
     roots = np.flatnonzero(parent < 0).astype(np.int32)

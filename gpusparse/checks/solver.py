@@ -61,7 +61,15 @@ class Preconditioner:
         coarse_residual = sum_groups(backend, group, len(group_diagonal), residual)
         coarse, fine = self(coarse_residual, depth + 1), xp.empty_like(residual)
         backend.launch(
-            "refine_solution", len(fine), residual, diagonal, group, coarse_residual, group_diagonal, coarse, fine
+            "refine_solution",
+            len(fine),
+            residual,
+            diagonal,
+            group,
+            coarse_residual,
+            group_diagonal,
+            coarse,
+            fine,
         )
         return fine
 

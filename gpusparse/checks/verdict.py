@@ -21,7 +21,9 @@ def same_cuts_graph(block: AnyBlock) -> Block | None:
     return block
 
 
-def verify(original: AnyBlock, sparse: AnyBlock, epsilon: float, failure_probability: float, rng: Rng) -> Verdict:
+def verify(
+    original: AnyBlock, sparse: AnyBlock, epsilon: float, failure_probability: float, rng: Rng
+) -> Verdict:
     if original.num_vertices < 2:
         return Verdict("certified", 0.0, original.backend.xp.zeros(original.num_vertices, bool), (1.0, 1.0))
     exhaustive, certificate = original.num_vertices <= EXHAUSTIVE_VERTICES, None

@@ -34,9 +34,15 @@ def mean_merge_times(edges: Edges, runs: int, rng: Rng) -> MergeTimes:
     def add_times(batch: Runs) -> tuple[Array, Array, Array]:
         if batch.first == 0:
             offered = xp.flatnonzero(batch.src < min(_CANDIDATE_RUNS * vertices, 2**31 - 1))
-            low, high = ((xp.take(ends, offered) % vertices).astype(np.int64) for ends in (batch.src, batch.dst))
+            low, high = (
+                (xp.take(ends, offered) % vertices).astype(np.int64) for ends in (batch.src, batch.dst)
+            )
             pairs = xp.unique(low * vertices + high)
-            state = (pairs // vertices).astype(np.int32), (pairs % vertices).astype(np.int32), xp.zeros(len(pairs))
+            state = (
+                (pairs // vertices).astype(np.int32),
+                (pairs % vertices).astype(np.int32),
+                xp.zeros(len(pairs)),
+            )
         else:
             state = src, dst, total.copy()
         tree = batch.forest().merge_tree

@@ -30,7 +30,14 @@ def _network(block: Block | HyperBlock) -> tuple[Any, ...]:
     entry = vertices + 2 * np.arange(edges, dtype=np.int32)
     pin_entry, pin_weight = np.repeat(entry, np.diff(offsets)), np.repeat(weight, np.diff(offsets))
     tail, head = np.concatenate((entry, pins, pin_entry + 1)), np.concatenate((entry + 1, pin_entry, pins))
-    return vertices + 2 * edges, vertices, len(tail), tail, head, np.concatenate((weight, pin_weight, pin_weight))
+    return (
+        vertices + 2 * edges,
+        vertices,
+        len(tail),
+        tail,
+        head,
+        np.concatenate((weight, pin_weight, pin_weight)),
+    )
 
 
 def minimum_cut_side(block: Block | HyperBlock) -> Array:
@@ -56,7 +63,9 @@ def gomory_hu(block: Block | HyperBlock) -> Block:
     backend, vertices = block.backend, block.num_vertices
     parent, value = np.zeros(vertices, np.int32), np.zeros(vertices)
     run_interruptibly("gomory_hu", *_network(block), parent, value)
-    pairs = merge_pairs(backend, vertices, *map(backend.put, (np.arange(vertices, dtype=np.int32), parent, value)))
+    pairs = merge_pairs(
+        backend, vertices, *map(backend.put, (np.arange(vertices, dtype=np.int32), parent, value))
+    )
     return Block(backend, vertices, pairs.src, pairs.dst, pairs.summed)
 
 

@@ -31,7 +31,9 @@ class ConnectivityBounds:
     def of_components(self) -> Array:
         """For each vertex, a lower bound on its component's minimum cut; infinite if it is isolated."""
         forest = self.times.forest
-        weakest = forest.backend.group_minima(forest.tree_of[self.times.src], self.on_forest, forest.num_trees)
+        weakest = forest.backend.group_minima(
+            forest.tree_of[self.times.src], self.on_forest, forest.num_trees
+        )
         return weakest[forest.tree_of]
 
 

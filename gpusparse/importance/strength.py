@@ -39,12 +39,16 @@ def strength_bounds(block: Block, failure_probability: float, rng: Rng) -> Array
         # The step past zero ends the loop where weights are so faint that their clocks overflow.
         level = xp.maximum(proven * _LEVEL_STEP, level * _STALL_STEP + np.finfo(float).tiny)
         strong = bounds.on_forest >= level[bounds.times.src]
-        part, _ = block.backend.components(piece.num_vertices, bounds.times.src[strong], bounds.times.dst[strong])
+        part, _ = block.backend.components(
+            piece.num_vertices, bounds.times.src[strong], bounds.times.dst[strong]
+        )
         piece, kept = _peel(piece, part, level * (_PEEL_FACTOR / _LEVEL_STEP))
         alive = piece.degrees > 0
         name = xp.cumsum(alive, dtype=np.int32) - 1
         place, proven, level = xp.take(place, kept), proven[alive], level[alive]
-        piece = Block(block.backend, len(proven), xp.take(name, piece.src), xp.take(name, piece.dst), piece.weight)
+        piece = Block(
+            block.backend, len(proven), xp.take(name, piece.src), xp.take(name, piece.dst), piece.weight
+        )
     return strength
 
 

@@ -15,7 +15,11 @@ from .rules import clean_entries, graph_from
 
 def adapt(source: Any, options: ReadOptions) -> Graph:
     libraries = {kind.__module__.partition(".")[0] for kind in type(source).__mro__}
-    for library, convert in (("networkx", _from_networkx), ("igraph", _from_igraph), ("cugraph", _from_cugraph)):
+    for library, convert in (
+        ("networkx", _from_networkx),
+        ("igraph", _from_igraph),
+        ("cugraph", _from_cugraph),
+    ):
         if library in libraries:
             return convert(source, options)
     if hasattr(source, "tocoo"):
@@ -39,7 +43,14 @@ def adapt(source: Any, options: ReadOptions) -> Graph:
 
 
 def _assemble(
-    name: str, src: Array, dst: Array, weight: Any, labels: Any, count: int, directed: bool, options: ReadOptions
+    name: str,
+    src: Array,
+    dst: Array,
+    weight: Any,
+    labels: Any,
+    count: int,
+    directed: bool,
+    options: ReadOptions,
 ) -> Graph:
     backend = backend_of(src)
     with backend.active():
@@ -47,8 +58,12 @@ def _assemble(
         if not directed:  # the order of an edge's ends means nothing, so parallel edges sum
             src, dst = backend.xp.minimum(src, dst), backend.xp.maximum(src, dst)
         weight = None if weight is None else validation.vector(backend, "weight", weight).astype(np.float64)
-        entries = clean_entries(src, dst, weight, options, lambda e, cause: InputError(f"{name}, edge {e}: {cause}"))
-        return graph_from(name, entries, count, None if labels is None else validation.label_array(labels), options)
+        entries = clean_entries(
+            src, dst, weight, options, lambda e, cause: InputError(f"{name}, edge {e}: {cause}")
+        )
+        return graph_from(
+            name, entries, count, None if labels is None else validation.label_array(labels), options
+        )
 
 
 def _from_networkx(graph: Any, options: ReadOptions) -> Graph:
@@ -56,14 +71,18 @@ def _from_networkx(graph: Any, options: ReadOptions) -> Graph:
     edges = list(graph.edges(data="weight", default=1.0))
     ends = np.array([(place[u], place[v]) for u, v, _ in edges], np.int32).reshape(-1, 2)
     weight = [weight for _, _, weight in edges]
-    return _assemble("the NetworkX graph", *ends.T, weight, list(place), len(place), graph.is_directed(), options)
+    return _assemble(
+        "the NetworkX graph", *ends.T, weight, list(place), len(place), graph.is_directed(), options
+    )
 
 
 def _from_igraph(graph: Any, options: ReadOptions) -> Graph:
     ends = np.array(graph.get_edgelist(), np.int32).reshape(-1, 2)
     weight = graph.es["weight"] if "weight" in graph.es.attributes() else None
     labels = graph.vs["name"] if "name" in graph.vs.attributes() else None
-    return _assemble("the igraph graph", *ends.T, weight, labels, graph.vcount(), graph.is_directed(), options)
+    return _assemble(
+        "the igraph graph", *ends.T, weight, labels, graph.vcount(), graph.is_directed(), options
+    )
 
 
 def _from_cugraph(graph: Any, options: ReadOptions) -> Graph:

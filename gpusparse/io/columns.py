@@ -43,17 +43,23 @@ def choose_columns(
             raise InputError(f"there are {len(numeric)} columns and no header; {_HINT}")
         return tuple(range(len(numeric)))
     names, listing = [_plain(name) for name in header], ", ".join(map(repr, header[:12]))
-    ends = names_the_ends(header) or [(0, 1)] * (len(names) == 2 or (len(names) == 3 and names[2] in _WEIGHT_NAMES))
+    ends = names_the_ends(header) or [(0, 1)] * (
+        len(names) == 2 or (len(names) == 3 and names[2] in _WEIGHT_NAMES)
+    )
     if len(ends) != 1 or (names_the_ends(header) and any(names.count(names[end]) > 1 for end in ends[0])):
         raise InputError(f"the columns {listing} do not say which are source, target and weight; {_HINT}")
     others = [place for place in range(len(names)) if place not in ends[0]]
     weights = [place for place in others if names[place] == "weight"]
     weights = weights or [place for place in others if names[place] in _WEIGHT_NAMES]
     doubtful = weights or [
-        place for place in others if (numeric[place] and names[place] not in _NEVER_WEIGHTS) or "weight" in names[place]
+        place
+        for place in others
+        if (numeric[place] and names[place] not in _NEVER_WEIGHTS) or "weight" in names[place]
     ]
     if len(weights) > 1 or (doubtful and not weights):
-        raise InputError(f"of the columns {listing}, {header[doubtful[-1]]!r} may or may not be the weight; {_HINT}")
+        raise InputError(
+            f"of the columns {listing}, {header[doubtful[-1]]!r} may or may not be the weight; {_HINT}"
+        )
     return *ends[0], *weights
 
 

@@ -14,7 +14,9 @@ from .options import ReadOptions
 from .rules import clean_entries, graph_from
 from .text import Text
 
-PROBLEM_LINE = re.compile(rb"(?:\s*[c#%][^\r\n]*+)*+\s*p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+[ \t]*(?:[\r\n]|$)", re.I)
+PROBLEM_LINE = re.compile(
+    rb"(?:\s*[c#%][^\r\n]*+)*+\s*p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+[ \t]*(?:[\r\n]|$)", re.I
+)
 _PROBLEMS = ("edge", "edges", "col", "cut", "max", "sp")
 
 

@@ -1,7 +1,5 @@
 """Edge lists. Regular ones go through pyarrow's reader; the general splitter takes all others."""
 
-import codecs
-import os
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -14,19 +12,18 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from .. import validation
-from ..backend import Array
 from ..errors import InputError
-from ..progress import note
-from .fields import Fields, numbers, plain_integers, quoted, split
-from .columns import names_the_ends
-from .labels import TEXT, comes_back_alike, number_cells, spellings, union
-from .lines import quoted_names, unused, write_rows
-from .sidecar import Extras
 from ..graph import Graph
+from ..progress import note
+from .columns import names_the_ends
+from .fields import Fields, numbers, plain_integers, quoted, split
+from .labels import TEXT, comes_back_alike, number_cells, spellings, union
 from .layout import RAGGED_HINT, Layout, Table, counts_error, edge_layout
+from .lines import quoted_names, unused, write_rows
 from .options import ReadOptions
 from .pieces import EdgeTable, Listed, Piece
 from .rules import clean_entries
+from .sidecar import Extras
 from .spans import line_spans, lines_before, plain_copy, utf8_chunks
 from .text import LINE_END, LineError, Text, decode, load_text
 
@@ -55,9 +52,13 @@ class TextPiece(Piece):
     def parse(self) -> Listed:
         try:
             text = self.load()
-            return _parse_regular(text, self.layout, self.options) or _parse_any(text, self.layout, self.options)
+            return _parse_regular(text, self.layout, self.options) or _parse_any(
+                text, self.layout, self.options
+            )
         except LineError as error:
-            raise LineError(self.name, error.line + lines_before(self.path, self.span[0] if self.span else 0), error.cause) from None
+            raise LineError(
+                self.name, error.line + lines_before(self.path, self.span[0] if self.span else 0), error.cause
+            ) from None
 
 
 def _parse_regular(text: Text, layout: Layout, options: ReadOptions) -> Listed | None:
@@ -106,8 +107,10 @@ def _parse_any(text: Text, layout: Layout, options: ReadOptions) -> Listed:
     expected = "the header has" if layout.header else "the others have"
     rows.require(
         lone | ((rows.widths >= needed) & ((rows.widths <= layout.width) | loose)),
-        lambda row: f"this line has {rows.widths[row]} fields, and {expected} {layout.width}"
-        + ("" if layout.header else f"; {RAGGED_HINT}"),
+        lambda row: (
+            f"this line has {rows.widths[row]} fields, and {expected} {layout.width}"
+            + ("" if layout.header else f"; {RAGGED_HINT}")
+        ),
     )
     edges, alone = rows[~lone], rows[lone]
     ends = [edges.column(place) for place in layout.columns[:2]]
@@ -115,7 +118,10 @@ def _parse_any(text: Text, layout: Layout, options: ReadOptions) -> Listed:
         edges.require(np.array(pc.binary_length(cells)) > 0, lambda _: "a vertex name is empty")
     _refuse_strays(edges, ends, alone, layout, options)
     if layout.bipartite:  # the two columns count their vertices apart
-        ends = [pc.utf8_replace_slice(cells, 0, 0, side) for cells, side in zip(ends, ("left:", "right:"), strict=True)]
+        ends = [
+            pc.utf8_replace_slice(cells, 0, 0, side)
+            for cells, side in zip(ends, ("left:", "right:"), strict=True)
+        ]
     labels, (src, dst, _) = number_cells([*ends, alone.column(0)])
     weight = None
     if len(layout.columns) == 3:
@@ -125,7 +131,9 @@ def _parse_any(text: Text, layout: Layout, options: ReadOptions) -> Listed:
     return Listed(labels, entries)
 
 
-def _refuse_strays(edges: Fields, ends: list[Any], alone: Fields, layout: Layout, options: ReadOptions) -> None:
+def _refuse_strays(
+    edges: Fields, ends: list[Any], alone: Fields, layout: Layout, options: ReadOptions
+) -> None:
     """A footer would become an isolated vertex, and turn the minimum cut into 0."""
     if options.ours or len(alone) == 0:
         return
@@ -134,8 +142,10 @@ def _refuse_strays(edges: Fields, ends: list[Any], alone: Fields, layout: Layout
     pattern = r"^-?\d+$" if numeric else r"^[^ ,;|\t]+$" if len(edges) == 0 and not layout.header else ""
     alone.require(
         np.array(pc.match_substring_regex(cells, pattern)),
-        lambda row: f"{quoted(cells[row].as_py())} is neither an edge nor a vertex like the others; "
-        "remove the line, start it with #, or set the option delimiter",
+        lambda row: (
+            f"{quoted(cells[row].as_py())} is neither an edge nor a vertex like the others; "
+            "remove the line, start it with #, or set the option delimiter"
+        ),
     )
 
 
@@ -148,7 +158,11 @@ class EdgeList(EdgeTable):
     def settle(self, names: Any, tally: Counter[str]) -> Any:
         if tally["lone_vertices"]:
             self.detected["lone_vertices"] = tally["lone_vertices"]
-        if len(self.first_row) == 2 and self.first_row[1] == str(tally["entries"] - 1) and tally["entries"] > 3:
+        if (
+            len(self.first_row) == 2
+            and self.first_row[1] == str(tally["entries"] - 1)
+            and tally["entries"] > 3
+        ):
             note(
                 f"{self.name}: the first line, {' '.join(self.first_row)!r}, is read as an edge; if it counts "
                 "vertices and edges, set the option skip_rows"
@@ -167,12 +181,19 @@ class EdgeList(EdgeTable):
 
 
 def open_edge_list(
-    path: Path, table: Table, options: ReadOptions, piece_bytes: int | None = None, scratch: Path | None = None
+    path: Path,
+    table: Table,
+    options: ReadOptions,
+    piece_bytes: int | None = None,
+    scratch: Path | None = None,
 ) -> EdgeList:
     layout, first_row = edge_layout(table, options), ()
     if layout.header is None and layout.promised is None and options.skip_rows is None and table.rows:
         layout, first_row = _with_bare_counts(path, table, layout, options)
-    detected = table.head.detected | {"delimiter": layout.delimiter, "header": list(layout.header or ()) or None}
+    detected = table.head.detected | {
+        "delimiter": layout.delimiter,
+        "header": list(layout.header or ()) or None,
+    }
     detected |= {"columns": [place + 1 for place in layout.columns], "first_data_line": layout.body_line}
     pieces: list[Piece] = [TextPiece(str(path), path, layout, options)]
     if piece_bytes is not None and scratch is not None:
@@ -182,7 +203,9 @@ def open_edge_list(
     return EdgeList(str(path), pieces, detected, None, bool(table.rows), layout, first_row)
 
 
-def _with_bare_counts(path: Path, table: Table, layout: Layout, options: ReadOptions) -> tuple[Layout, tuple[str, ...]]:
+def _with_bare_counts(
+    path: Path, table: Table, layout: Layout, options: ReadOptions
+) -> tuple[Layout, tuple[str, ...]]:
     """Over two columns, `n m` looks like an edge. It is taken as counts where m is right and cannot be an id."""
     first = int(np.searchsorted(table.fields.lines, layout.body_line))
     rows = table.rows[first:]
@@ -191,7 +214,9 @@ def _with_bare_counts(path: Path, table: Table, layout: Layout, options: ReadOpt
     if not all(re.fullmatch(r"[0-9]{1,18}", cell) for row in rows for cell in row):
         later = {cell for row in rows[1:] for cell in row}
         if options.header is None and not later & set(rows[0]) and len(later) < len(rows):
-            note(f"{path}: the first line, {' '.join(rows[0])!r}, is read as an edge; if it is a header, set the option header")
+            note(
+                f"{path}: the first line, {' '.join(rows[0])!r}, is read as an edge; if it is a header, set the option header"
+            )
         return layout, ()
     vertices, edges = map(int, rows[0])
     if max(int(cell) for row in rows[1:] for cell in row) > vertices:

@@ -95,7 +95,9 @@ def split(text: Text, delimiter: str = " ", comments: str = "#%") -> Fields:
     characters, offsets = np.empty(len(data) + 1, np.uint8), np.zeros(totals[0] + 1, np.int64)
     ends, lines = np.zeros(totals[1] + 1, np.int64), np.empty(totals[1], np.int64)
     run_on_host("split_fields", *scan, characters, offsets[1:], ends[1:], lines, totals)
-    cells = pa.LargeStringArray.from_buffers(len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(characters))
+    cells = pa.LargeStringArray.from_buffers(
+        len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(characters)
+    )
     return Fields(text.name, cells, ends[:-1], np.diff(ends), lines + text.first_line - 1)
 
 

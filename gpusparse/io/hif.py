@@ -58,8 +58,14 @@ def read(text: Text, options: ReadOptions) -> Hypergraph:
         place = "/".join(str(step) for step in fault["loc"][:3]) or "the top"
         raise InputError(f"{text.name} is not valid HIF: at {place}: {fault['msg']}") from None
     incidences, nodes, edges = document["incidences"], document.get("nodes", []), document.get("edges", [])
-    vertex = {name: place for place, name in enumerate(dict.fromkeys(item["node"] for item in [*nodes, *incidences]))}
-    edge = {name: place for place, name in enumerate(dict.fromkeys(item["edge"] for item in [*edges, *incidences]))}
+    vertex = {
+        name: place
+        for place, name in enumerate(dict.fromkeys(item["node"] for item in [*nodes, *incidences]))
+    }
+    edge = {
+        name: place
+        for place, name in enumerate(dict.fromkeys(item["edge"] for item in [*edges, *incidences]))
+    }
     weight = np.ones(len(edge))
     for item in edges:
         given = item.get("weight", item.get("attrs", {}).get("weight", weight[edge[item["edge"]]]))
@@ -79,7 +85,9 @@ def read(text: Text, options: ReadOptions) -> Hypergraph:
         return InputError(f"{text.name}, edge {list(edge)[place]!r}: {cause}")
 
     sizes = np.bincount(owner, minlength=len(edge))
-    return hypergraph_from(sizes, pins, weight, validation.label_array(vertex), options, complain, **text.detected)
+    return hypergraph_from(
+        sizes, pins, weight, validation.label_array(vertex), options, complain, **text.detected
+    )
 
 
 def write(file: BinaryIO, graph: Hypergraph, suffix: str) -> Extras:
@@ -92,7 +100,9 @@ def write(file: BinaryIO, graph: Hypergraph, suffix: str) -> Extras:
         "metadata": {"gpusparse": {"version": VERSION}},
         "nodes": [{"node": name} for name in names],
         "edges": [{"edge": edge, "weight": weight} for edge, weight in enumerate(graph.weight.tolist())],
-        "incidences": [{"edge": e, "node": names[pin]} for e, pin in zip(owners, graph.pins.tolist(), strict=True)],
+        "incidences": [
+            {"edge": e, "node": names[pin]} for e, pin in zip(owners, graph.pins.tolist(), strict=True)
+        ],
     }
     file.write(json.dumps(document).encode() + b"\n")
     return Extras(labels=None if storable else graph.labels)

@@ -28,7 +28,9 @@ def _is_metis_graph(rows: Fields) -> bool:
 def read(text: Text, options: ReadOptions) -> Hypergraph:
     rows = metis.from_header(text)
     if options.format is None and _is_metis_graph(rows):
-        raise rows.error(0, "this is a valid METIS graph under a hypergraph's name; set format to metis or hmetis")
+        raise rows.error(
+            0, "this is a valid METIS graph under a hypergraph's name; set format to metis or hmetis"
+        )
     rows = rows.filled()
     edges, vertices, *rest = rows.counts(0, "the header `hyperedges vertices [fmt]`", 2, 3)
     code = rest[0] if rest else 0

@@ -1,6 +1,6 @@
 """One hyperedge a line. Weights have no place in it, and go beside the file."""
 
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow.compute as pc
@@ -9,7 +9,7 @@ from ..backend import Array
 from ..errors import InputError
 from ..hypergraph import Hypergraph
 from ..progress import note
-from .fields import split
+from .fields import Fields, split
 from .labels import as_labels, comes_back_alike, number_cells, spellings
 from .layout import open_table
 from .lines import joined_groups, quoted_names, unused, write_rows
@@ -19,16 +19,21 @@ from .sidecar import SUFFIX, Extras
 from .text import Text
 
 
-def read(text: Text, options: ReadOptions, weights: Array | None = None) -> Hypergraph:
+def split_sets(text: Text, options: ReadOptions) -> tuple[Fields, Any, Array]:
+    """The lines, all their names, and each name's line."""
     table = open_table(text.head(), options)
     rows = split(text.from_line(table.head.first_line), table.delimiter).filled()
     cells, owner = rows.flat()
     rows[owner].require(np.array(pc.binary_length(cells)) > 0, lambda _: "a vertex name is empty")
+    return rows, cells, owner
+
+
+def read(text: Text, options: ReadOptions, weights: Array | None = None) -> Hypergraph:
+    rows, cells, _ = split_sets(text, options)
     names, (pins,) = number_cells([cells])
     if weights is not None and len(weights) != len(rows):
         raise InputError(f"{text.name} has {len(rows):,} lines, but its sidecar has {len(weights):,} weights")
-    detected = text.detected | {"delimiter": table.delimiter}
-    return hypergraph_from(rows.widths, pins, weights, as_labels(names), options, rows.error, **detected)
+    return hypergraph_from(rows.widths, pins, weights, as_labels(names), options, rows.error, **text.detected)
 
 
 def write(file: BinaryIO, graph: Hypergraph, suffix: str) -> Extras:

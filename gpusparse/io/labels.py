@@ -18,7 +18,10 @@ TEXT = pa.large_string()
 def number_integers(columns: Sequence[Array]) -> tuple[Any, list[Array]]:
     """The sorted distinct values as an Arrow array, and each column as places among them."""
     filled = [column for column in columns if len(column)]
-    least, most = min((int(c.min()) for c in filled), default=0), max((int(c.max()) for c in filled), default=0)
+    least, most = (
+        min((int(c.min()) for c in filled), default=0),
+        max((int(c.max()) for c in filled), default=0),
+    )
     if most - least > 4 * sum(map(len, filled)):
         return number_values([pa.array(column) for column in columns])
     columns = [column - least for column in columns] if least else columns

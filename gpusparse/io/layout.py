@@ -29,7 +29,9 @@ class Table:
     @property
     def width(self) -> int:
         """The commonest width, leaving out lone cells; of two equally common, the later."""
-        return next(iter(Counter(len(row) for row in self.rows[::-1] if len(row) > 1).most_common(1)), (2,))[0]
+        return next(iter(Counter(len(row) for row in self.rows[::-1] if len(row) > 1).most_common(1)), (2,))[
+            0
+        ]
 
 
 def open_table(head: Text, options: ReadOptions) -> Table:
@@ -61,7 +63,9 @@ def _detect_delimiter(head: Text) -> str:
     if len(tied) > 1:
         cells = (cell.strip() for line in lines for cell in line.split(tied[0]))
         if tied != [";", ","] or not all(is_number(cell) for cell in cells if "," in cell):
-            raise InputError(f"{head.name}: both {tied[0]!r} and {tied[1]!r} could separate the columns; set the option delimiter")
+            raise InputError(
+                f"{head.name}: both {tied[0]!r} and {tied[1]!r} could separate the columns; set the option delimiter"
+            )
     return tied[0]
 
 
@@ -84,7 +88,9 @@ def edge_layout(table: Table, options: ReadOptions) -> Layout:
     rows, fields, head = table.rows, table.fields, table.head
     if not rows:
         return Layout(table.delimiter, head.first_line, 2, (0, 1))
-    comments = [line.strip().lstrip("#%").strip() for line in head.lines()[: fields.lines[0] - head.first_line]]
+    comments = [
+        line.strip().lstrip("#%").strip() for line in head.lines()[: fields.lines[0] - head.first_line]
+    ]
     comments = [comment for comment in comments if comment]
     konect = re.match(r"(sym|asym|bip) \w+", comments[0]) if comments else None
     header = _commented_header(table, comments) if options.header is not False else None
@@ -97,15 +103,23 @@ def edge_layout(table: Table, options: ReadOptions) -> Layout:
     width = len(header) if header else table.width
     odd = next((row for row in range(first, len(rows)) if len(rows[row]) not in (1, width)), None)
     if header is None and odd is not None and options.columns is None:
-        raise fields.error(odd, f"this line has {len(rows[odd])} fields, and most have {width}; {RAGGED_HINT}")
-    numeric = [all(is_number(row[place]) for row in body if len(row) > max(place, 1)) for place in range(width)]
+        raise fields.error(
+            odd, f"this line has {len(rows[odd])} fields, and most have {width}; {RAGGED_HINT}"
+        )
+    numeric = [
+        all(is_number(row[place]) for row in body if len(row) > max(place, 1)) for place in range(width)
+    ]
     try:
-        columns = choose_columns(header, numeric, options.columns or ((1, 2, 3) if konect and width == 4 else None))
+        columns = choose_columns(
+            header, numeric, options.columns or ((1, 2, 3) if konect and width == 4 else None)
+        )
     except InputError as error:
         raise fields.error(max(first - 1, 0), f"{error}{'' if header else '; ' + RAGGED_HINT}") from None
     body_line = int(fields.lines[first] if first < len(fields) else fields.lines[-1] + 1)
     bipartite = konect is not None and konect[1] == "bip"
-    return Layout(table.delimiter, body_line, width, columns, tuple(header or ()) or None, promised, bipartite)
+    return Layout(
+        table.delimiter, body_line, width, columns, tuple(header or ()) or None, promised, bipartite
+    )
 
 
 def _commented_header(table: Table, comments: list[str]) -> list[str] | None:
@@ -120,7 +134,9 @@ def _commented_header(table: Table, comments: list[str]) -> list[str] | None:
 def _find_header(table: Table, options: ReadOptions) -> tuple[int, list[str] | None]:
     """The first row of the body, and the header before it."""
     rows, width = table.rows, table.width
-    wanted = {name.casefold() for name in options.columns or () if isinstance(name, str) and not name.isdecimal()}
+    wanted = {
+        name.casefold() for name in options.columns or () if isinstance(name, str) and not name.isdecimal()
+    }
     for place, row in enumerate(rows[:_TITLE_ROWS] if options.header is not False else []):
         if (wanted <= {cell.casefold() for cell in row}) if wanted else names_the_ends(row):
             if place == 0 or not _looks_like_data(rows[place - 1], rows[place + 1 :], len(row)):
@@ -137,7 +153,9 @@ def _find_header(table: Table, options: ReadOptions) -> tuple[int, list[str] | N
             if len(row) > 1:
                 break
             cause = f"{quoted(row[0])} may be a title or an isolated vertex"
-            raise table.fields.error(first, f"{cause}; set the option skip_rows to {table.fields.lines[first]} or 0")
+            raise table.fields.error(
+                first, f"{cause}; set the option skip_rows to {table.fields.lines[first]} or 0"
+            )
         first += 1
     row, body = rows[first], [row for row in rows[first + 1 :] if len(row) == width]
     if options.header is None and len(row) == width and body and not any(map(is_number, row)):
@@ -165,4 +183,6 @@ def _bare_counts(table: Table, first: int) -> tuple[int, int] | None:
 
 
 def counts_error(name: str, line: int, what: str, promised: int, found: int, hint: str = "") -> InputError:
-    return LineError(name, line, f"the header promises {promised:,} {what}, but the file holds {found:,}{hint}")
+    return LineError(
+        name, line, f"the header promises {promised:,} {what}, but the file holds {found:,}{hint}"
+    )

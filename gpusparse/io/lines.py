@@ -32,7 +32,9 @@ def quoted_names(names: Any) -> Any:
     broken = pc.match_substring_regex(names, r"^$|[\r\n\x00]")
     if pc.any(broken).as_py():
         name = names.filter(broken)[0].as_py()
-        raise InputError(f"the label {name!r} is empty or holds a line break, so it needs Parquet or another format")
+        raise InputError(
+            f"the label {name!r} is empty or holds a line break, so it needs Parquet or another format"
+        )
     quote, nothing = pa.scalar('"', TEXT), pa.scalar("", TEXT)
     in_quotes = pc.binary_join_element_wise(quote, pc.replace_substring(names, '"', '""'), quote, nothing)
     return pc.if_else(pc.match_substring_regex(names, r'[ \t,;|"#%\x{feff}]'), in_quotes, names)

@@ -10,7 +10,7 @@ from ..backend import Array, backend_of
 from ..errors import InputError
 from ..graph import Graph
 from .columns import names_the_ends
-from .fields import Complain, Fields, is_number, numbers, plain_integers, split
+from .fields import Complain, is_number, numbers, split
 from .labels import as_labels, as_names
 from .layout import Table
 from .options import ReadOptions
@@ -24,31 +24,50 @@ _TITLE_ROWS = 20
 
 def _square_size(name: str, shape: tuple[int, ...], dtype: Any) -> int:
     if len(shape) != 2 or shape[0] != shape[1]:
-        raise InputError(f"{name} must be a square matrix, and has shape {shape}; for edges use Graph.from_edges")
+        raise InputError(
+            f"{name} must be a square matrix, and has shape {shape}; for edges use Graph.from_edges"
+        )
     if dtype.kind not in "biuf":
         raise InputError(f"{name} must hold real numbers, not {dtype}")
     return validation.vertex_count(shape[0])
 
 
 def _from_entries(
-    name: str, size: int, entries: tuple[Array, Array, Array], options: ReadOptions, labels: Array | None, complain: Complain | None, **detected: Any
+    name: str,
+    size: int,
+    entries: tuple[Array, Array, Array],
+    options: ReadOptions,
+    labels: Array | None,
+    complain: Complain | None,
+    **detected: Any,
 ) -> Graph:
     rows, columns = entries[0].astype(np.int32), entries[1].astype(np.int32)
 
     def locate(place: int, cause: str) -> InputError:
         row, column = int(rows[place]), int(columns[place])
-        return complain(row, f"in column {column + 1}, {cause}") if complain else InputError(f"{name}[{row}, {column}]: {cause}")
+        return (
+            complain(row, f"in column {column + 1}, {cause}")
+            if complain
+            else InputError(f"{name}[{row}, {column}]: {cause}")
+        )
 
     cleaned = clean_entries(rows, columns, entries[2].astype(np.float64), options, locate)
     return graph_from(name, cleaned, size, labels, options, **detected)
 
 
 def from_dense(
-    name: str, matrix: Array, options: ReadOptions, labels: Array | None = None, complain: Complain | None = None, **detected: Any
+    name: str,
+    matrix: Array,
+    options: ReadOptions,
+    labels: Array | None = None,
+    complain: Complain | None = None,
+    **detected: Any,
 ) -> Graph:
     size = _square_size(name, matrix.shape, matrix.dtype)
     rows, columns = backend_of(matrix).xp.nonzero(matrix)
-    return _from_entries(name, size, (rows, columns, matrix[rows, columns]), options, labels, complain, **detected)
+    return _from_entries(
+        name, size, (rows, columns, matrix[rows, columns]), options, labels, complain, **detected
+    )
 
 
 def from_sparse(name: str, matrix: Any, options: ReadOptions) -> Graph:
@@ -101,7 +120,9 @@ def is_matrix(table: Table) -> bool:
     if len(rows) < 2 or any(names_the_ends(row) for row in [*commented, *table.rows[:_TITLE_ROWS]]):
         return False
     first, rest = rows[0], rows[1:]
-    if [row[0] for row in rest] == first[-len(rest) :] and (first[0] == "" or not all(map(is_number, first[1:]))):
+    if [row[0] for row in rest] == first[-len(rest) :] and (
+        first[0] == "" or not all(map(is_number, first[1:]))
+    ):
         return True
     regular = [row for row in rest if len(row) == width and all(map(is_number, row[1:]))]
     if width >= _WIDER_THAN_EDGES:
@@ -134,8 +155,10 @@ def read_text(text: Text, table: Table, options: ReadOptions) -> Graph:
     hint = "if it lists edges, set the option columns; if hyperedges, `format: hyperedges`"
     body.require(
         body.widths == size + named_rows,
-        lambda row: f"a square matrix of {size:,} rows needs as many numbers in each, and this one has "
-        f"{body.widths[row] - named_rows:,}; {hint}",
+        lambda row: (
+            f"a square matrix of {size:,} rows needs as many numbers in each, and this one has "
+            f"{body.widths[row] - named_rows:,}; {hint}"
+        ),
     )
     cells, row_of = body.flat(skip=int(named_rows))
     matrix = numbers(cells, body.errors_via(row_of), options.decimal, table.delimiter).reshape(size, size)

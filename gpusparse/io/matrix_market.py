@@ -18,7 +18,17 @@ from .sidecar import Extras
 from .text import LineError, Text
 
 BANNER = re.compile(rb"\s*%+[ \t]*matrixmarket([^\r\n]*)", re.I)
-_KNOWN_WORDS = {"matrix", "coordinate", "array", "real", "double", "integer", "pattern", "general", "symmetric"}
+_KNOWN_WORDS = {
+    "matrix",
+    "coordinate",
+    "array",
+    "real",
+    "double",
+    "integer",
+    "pattern",
+    "general",
+    "symmetric",
+}
 
 
 def has_size_line(head: Text) -> bool:
@@ -51,7 +61,9 @@ def read(text: Text, options: ReadOptions) -> Graph:
             raise counts_error(text.name, rows.lines[0], "entries", promised, len(rows) - 1)
         rows = rows[1:]
     width = 2 if "pattern" in words or (not words and len(rows) and rows.widths[0] == 2) else 3
-    rows.require(rows.widths == width, lambda row: f"an entry has {width} fields, and this line has {rows.widths[row]}")
+    rows.require(
+        rows.widths == width, lambda row: f"an entry has {width} fields, and this line has {rows.widths[row]}"
+    )
     limit = validation.MOST_VERTICES if size is None else size
     src, dst = (positions(rows.column(place), rows.error, limit) for place in (0, 1))
     if size is None:
@@ -65,12 +77,17 @@ def _starts_with_entry(rows: Fields) -> bool:
     """Whether the size line is missing. One that is there, but wrong, must not pass for an entry."""
     if rows.widths[0] != 3 or (rows.widths != 3).any():
         return bool(rows.widths[0] == 2)
-    first, ids = plain_integers(rows[:1].flat()[0]), [plain_integers(rows[1:].column(place)) for place in (0, 1)]
+    first, ids = (
+        plain_integers(rows[:1].flat()[0]),
+        [plain_integers(rows[1:].column(place)) for place in (0, 1)],
+    )
     if first is None:
         return True
     if first[2] == len(rows) - 1 or first[0] == first[1] != 1:
         return False
-    return any(column is not None and (column > limit).any() for column, limit in zip(ids, first, strict=False))
+    return any(
+        column is not None and (column > limit).any() for column, limit in zip(ids, first, strict=False)
+    )
 
 
 def _require_square(rows: Fields, size: int, columns: int) -> None:

@@ -68,14 +68,18 @@ def _require_mirrored(arcs: Fields, src: Array, dst: Array, weight: Array | None
     mirror = order[np.minimum(np.searchsorted(there[order], back), len(src) - 1)]
     arcs.require(
         there[mirror] == back,
-        lambda arc: f"the edge {src[arc] + 1}-{dst[arc] + 1} is one-sided: vertex {src[arc] + 1} lists "
-        f"{dst[arc] + 1}, but {dst[arc] + 1} does not list {src[arc] + 1}{_OTHER_FORMAT}",
+        lambda arc: (
+            f"the edge {src[arc] + 1}-{dst[arc] + 1} is one-sided: vertex {src[arc] + 1} lists "
+            f"{dst[arc] + 1}, but {dst[arc] + 1} does not list {src[arc] + 1}{_OTHER_FORMAT}"
+        ),
     )
     if weight is not None:
         arcs.require(
             (weight[mirror] == weight) | np.isnan(weight),
-            lambda arc: f"the edge {src[arc] + 1}-{dst[arc] + 1} weighs {weight[arc]:g} here and "
-            f"{weight[mirror[arc]]:g} on line {arcs.lines[mirror[arc]]}",
+            lambda arc: (
+                f"the edge {src[arc] + 1}-{dst[arc] + 1} weighs {weight[arc]:g} here and "
+                f"{weight[mirror[arc]]:g} on line {arcs.lines[mirror[arc]]}"
+            ),
         )
 
 
@@ -89,7 +93,9 @@ def read(text: Text, options: ReadOptions) -> Graph:
         note_vertex_weights(text.name)
     entries = clean_entries(src, dst, weight, options, arcs.error)
     # The format lists each edge twice, whatever the option duplicates says of other files.
-    return graph_from(text.name, entries, vertices, np.arange(1, vertices + 1), ReadOptions(), **text.detected)
+    return graph_from(
+        text.name, entries, vertices, np.arange(1, vertices + 1), ReadOptions(), **text.detected
+    )
 
 
 def write(file: BinaryIO, graph: Graph, suffix: str) -> Extras:
@@ -98,5 +104,7 @@ def write(file: BinaryIO, graph: Graph, suffix: str) -> Extras:
     order = np.argsort(tails, kind="stable")
     offsets = np.searchsorted(tails[order], np.arange(graph.num_vertices + 1))
     file.write(f"{graph.num_vertices} {graph.num_edges} 1\n".encode())
-    write_rows(file, [joined_groups(joined([heads[order] + 1, np.tile(weight, 2)[order]], " "), offsets, " ")])
+    write_rows(
+        file, [joined_groups(joined([heads[order] + 1, np.tile(weight, 2)[order]], " "), offsets, " ")]
+    )
     return extras

@@ -35,7 +35,9 @@ class ReadOptions:
         if self.columns is not None and not (
             isinstance(self.columns, list | tuple) and len(self.columns) in (2, 3)
         ):
-            raise InputError(f"columns must list source, target and, if there is one, weight; not {self.columns!r}")
+            raise InputError(
+                f"columns must list source, target and, if there is one, weight; not {self.columns!r}"
+            )
         if self.skip_rows is not None:
             validation.whole_number("skip_rows", self.skip_rows)
         if self.delimiter is not None:

@@ -30,7 +30,9 @@ _BYTES_PER_ROW = 16  # of text, for the same work
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
     try:
-        with pq.ParquetFile(path, pre_buffer=False, buffer_size=1 << 20, page_checksum_verification=True) as file:
+        with pq.ParquetFile(
+            path, pre_buffer=False, buffer_size=1 << 20, page_checksum_verification=True
+        ) as file:
             yield file
     except (Error, MemoryError):
         raise
@@ -88,7 +90,9 @@ class ParquetPiece(Piece):
                 return column.cast(pa.int64())
             except pa.ArrowInvalid:
                 if not pa.types.is_integer(column.type):
-                    raise InputError(f"{self.path}: vertex ids must be integers or text, not fractions") from None
+                    raise InputError(
+                        f"{self.path}: vertex ids must be integers or text, not fractions"
+                    ) from None
         return column.cast(labels.TEXT)
 
 
@@ -98,7 +102,10 @@ def _is_numeric(kind: Any) -> bool:
 
 def open_parquet(path: Path, options: ReadOptions, piece_bytes: int | None = None) -> EdgeTable:
     with _opened(path) as file:
-        schema, sizes = file.schema_arrow, [file.metadata.row_group(g).num_rows for g in range(file.num_row_groups)]
+        schema, sizes = (
+            file.schema_arrow,
+            [file.metadata.row_group(g).num_rows for g in range(file.num_row_groups)],
+        )
     try:
         places = choose_columns(schema.names, [_is_numeric(kind) for kind in schema.types], options.columns)
         stored = json.loads((schema.metadata or {}).get(_KEY, b'{"version": 1}'))
@@ -126,7 +133,13 @@ def write_table(file: BinaryIO, columns: dict[str, Any], stored: dict[str, Any] 
 
 def write(file: BinaryIO, graph: Graph, suffix: str) -> Extras:
     names = labels.spellings(graph.labels)
-    plain = len(unused(graph.num_vertices, graph.src, graph.dst)) == 0 and labels.comes_back_alike(graph.labels, True)
-    columns = {"source": names.take(graph.src), "target": names.take(graph.dst), "weight": np.asarray(graph.weight)}
+    plain = len(unused(graph.num_vertices, graph.src, graph.dst)) == 0 and labels.comes_back_alike(
+        graph.labels, True
+    )
+    columns = {
+        "source": names.take(graph.src),
+        "target": names.take(graph.dst),
+        "weight": np.asarray(graph.weight),
+    }
     write_table(file, columns, None if plain else {"labels": labels.to_json(graph.labels)})
     return Extras()

@@ -35,7 +35,9 @@ def reading(path: Path) -> Iterator[None]:
         with np.errstate(all="ignore"):
             yield
     except OSError as error:
-        raise InputError(f"cannot read {os.fsdecode(error.filename or path)}: {error.strerror or error}") from None
+        raise InputError(
+            f"cannot read {os.fsdecode(error.filename or path)}: {error.strerror or error}"
+        ) from None
 
 
 def identify(path: Path, options: ReadOptions) -> tuple[str, ReadOptions, sidecar.Extras]:
@@ -62,7 +64,9 @@ def open_edge_table(
         return EdgeTable(str(path), pieces, tables[0].detected | {"files": len(tables)})
     if format == "parquet":
         return open_parquet(path, options, piece_bytes)
-    return open_edge_list(path, open_table(load_head(path, options.encoding), options), options, piece_bytes, scratch)
+    return open_edge_list(
+        path, open_table(load_head(path, options.encoding), options), options, piece_bytes, scratch
+    )
 
 
 def read(path: Path, options: ReadOptions) -> Graph | Hypergraph:
@@ -79,10 +83,14 @@ def read(path: Path, options: ReadOptions) -> Graph | Hypergraph:
         graph = onto(graph, labels, f"the labels stored with {path}")
     elif labels is not None:
         if len(labels) != graph.num_vertices:
-            raise InputError(f"{path} has {graph.num_vertices:,} vertices, but its sidecar has {len(labels):,} labels")
+            raise InputError(
+                f"{path} has {graph.num_vertices:,} vertices, but its sidecar has {len(labels):,} labels"
+            )
         graph = replace(graph, _labels=labels)
     if extras.scale not in (None, 1.0):
-        graph = replace(graph, weight=graph.weight / extras.scale, reading={**graph.reading, "scale": extras.scale})
+        graph = replace(
+            graph, weight=graph.weight / extras.scale, reading={**graph.reading, "scale": extras.scale}
+        )
     return replace(graph, reading={"format": format, **graph.reading})
 
 

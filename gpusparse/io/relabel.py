@@ -17,7 +17,9 @@ def places_of(names: list[object], labels: Array, whose: str) -> Array:
     """Each name's place among the labels. A name that is not there may match as text, as 7 does '7'."""
     known = labels.tolist()
     exact = {label: place for place, label in enumerate(known)}
-    spelled = {str(label): place for place, label in enumerate(known)} if not exact.keys() >= set(names) else {}
+    spelled = (
+        {str(label): place for place, label in enumerate(known)} if not exact.keys() >= set(names) else {}
+    )
     places = np.array([exact.get(name, spelled.get(str(name), -1)) for name in names], np.int32)
     if (places < 0).any():
         raise InputError(f"the vertex {names[int(places.argmin())]!r} is not among {whose}")

@@ -52,7 +52,9 @@ def _usable_weights(
     return weight, negatives
 
 
-def clean_entries(src: Array, dst: Array, weight: Array | None, options: ReadOptions, complain: Complain) -> Entries:
+def clean_entries(
+    src: Array, dst: Array, weight: Array | None, options: ReadOptions, complain: Complain
+) -> Entries:
     backend = backend_of(src)
     xp, off_diagonal = backend.xp, src != dst
     tally = Counter(entries=len(src), self_loops=len(src) - int(xp.count_nonzero(off_diagonal)))
@@ -60,7 +62,9 @@ def clean_entries(src: Array, dst: Array, weight: Array | None, options: ReadOpt
     laplacian = tally["self_loops"] and bool(xp.where(off_diagonal, weight <= 0, weight >= 0).all())
     hint = "this looks like a Laplacian, whose graph `negative: abs` gives: " if laplacian else ""
     tally["zero_weights"] = int(xp.count_nonzero((weight == 0) & off_diagonal))
-    weight, tally["negative_weights"] = _usable_weights(backend, weight, off_diagonal, options.negative, complain, hint)
+    weight, tally["negative_weights"] = _usable_weights(
+        backend, weight, off_diagonal, options.negative, complain, hint
+    )
     if not bool((real := weight > 0).all()):
         src, dst, weight = src[real], dst[real], weight[real]
     tally["usable"] = len(src)
@@ -101,7 +105,9 @@ def account(name: str, tally: Counter[str], options: ReadOptions) -> dict[str, A
     if tally["self_loops"] or tally["zero_weights"]:
         dropped = f"{tally['self_loops']:,} self-loops and {tally['zero_weights']:,} zero weights"
         note(f"{name}: dropped {dropped}", logging.INFO)
-    facts: dict[str, Any] = {key: tally[key] for key in ("entries", "self_loops", "zero_weights", "negative_weights")}
+    facts: dict[str, Any] = {
+        key: tally[key] for key in ("entries", "self_loops", "zero_weights", "negative_weights")
+    }
     facts["repeats"] = tally["usable"] - tally["pairs"] - tally["both_ways"]
     facts["pairs_both_ways"] = tally["both_ways"]
     return facts | ({"duplicates": rule} if tally["both_ways"] else {})
@@ -112,12 +118,23 @@ def graph_from(
 ) -> Graph:
     pairs = merge_pairs(backend_of(entries.src), vertices, entries.src, entries.dst, entries.weight)
     tally = entries.tally + direction_tally(pairs)
-    weight, reading = combined(pairs, duplicates_rule(tally, options)), detected | account(name, tally, options)
-    return Graph(num_vertices=vertices, src=pairs.src, dst=pairs.dst, weight=weight, _labels=labels, reading=reading)
+    weight, reading = (
+        combined(pairs, duplicates_rule(tally, options)),
+        detected | account(name, tally, options),
+    )
+    return Graph(
+        num_vertices=vertices, src=pairs.src, dst=pairs.dst, weight=weight, _labels=labels, reading=reading
+    )
 
 
 def hypergraph_from(
-    sizes: Array, pins: Array, weight: Array | None, labels: Array, options: ReadOptions, complain: Complain, **detected: Any
+    sizes: Array,
+    pins: Array,
+    weight: Array | None,
+    labels: Array,
+    options: ReadOptions,
+    complain: Complain,
+    **detected: Any,
 ) -> Hypergraph:
     backend, listed = backend_of(pins), len(sizes)
     given = np.ones(listed) if weight is None else weight
@@ -134,4 +151,6 @@ def hypergraph_from(
         "negative_weights": negatives,
         "repeats": int((real & (weight > 0)).sum()) - len(merged),
     }
-    return Hypergraph(num_vertices=len(labels), offsets=offsets, pins=pins, weight=merged, _labels=labels, reading=reading)
+    return Hypergraph(
+        num_vertices=len(labels), offsets=offsets, pins=pins, weight=merged, _labels=labels, reading=reading
+    )

@@ -52,7 +52,9 @@ def check_version(stored: Any, newest: int, what: str) -> None:
     if not isinstance(stored, dict) or type(stored.get("version")) is not int:
         raise InputError(f"{what} has no version, so gpusparse did not write it")
     if stored["version"] > newest:
-        raise InputError(f"{what} has version {stored['version']}, and this release reads up to {newest}; upgrade")
+        raise InputError(
+            f"{what} has version {stored['version']}, and this release reads up to {newest}; upgrade"
+        )
 
 
 def encode(extras: Extras, format: str, file_digest: str) -> bytes:
@@ -82,4 +84,6 @@ def load(path: Path) -> Extras:
             format=stored["format"],
         )
     except (ValueError, KeyError, TypeError, RecursionError) as error:
-        raise InputError(f"{sidecar} cannot be used ({error}); remove it to read {path.name} by itself") from None
+        raise InputError(
+            f"{sidecar} cannot be used ({error}); remove it to read {path.name} by itself"
+        ) from None

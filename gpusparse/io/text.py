@@ -52,7 +52,9 @@ class Text:
         return memoryview(self.data)[self.start :]
 
     def from_line(self, line: int) -> "Text":
-        ends = list(itertools.islice(LINE_END.finditer(self.data, self.start), max(line - self.first_line, 0)))
+        ends = list(
+            itertools.islice(LINE_END.finditer(self.data, self.start), max(line - self.first_line, 0))
+        )
         if len(ends) < line - self.first_line:
             return replace(self, start=len(self.data), first_line=line)
         return replace(self, start=ends[-1].end(), first_line=line) if ends else self

@@ -65,7 +65,13 @@ def write(graph: Graph | Hypergraph, path: Path, format: str | None = None) -> f
     graph = from_block(graph._on(host), graph._labels, host)
     if isinstance(graph, Graph) and format in HYPERGRAPH_FORMATS:
         offsets, pins = 2 * np.arange(graph.num_edges + 1), np.column_stack((graph.src, graph.dst)).ravel()
-        graph = Hypergraph(num_vertices=graph.num_vertices, offsets=offsets, pins=pins, weight=graph.weight, _labels=graph._labels)
+        graph = Hypergraph(
+            num_vertices=graph.num_vertices,
+            offsets=offsets,
+            pins=pins,
+            weight=graph.weight,
+            _labels=graph._labels,
+        )
     module, function = _WRITERS.get(format, (format, "write"))
     writer = getattr(importlib.import_module(f".{module}", __package__), function)
     with replacing(path) as partial:
@@ -87,7 +93,10 @@ def write_table(columns: dict[str, Any], path: Path) -> None:
         if format == "parquet":
             parquet.write_table(file, columns)
         else:
-            cells = {name: quoted_names(c) if getattr(c, "type", None) == pa.large_string() else c for name, c in columns.items()}
+            cells = {
+                name: quoted_names(c) if getattr(c, "type", None) == pa.large_string() else c
+                for name, c in columns.items()
+            }
             edgelist.write_table(file, suffix_of(path), cells)
 
 

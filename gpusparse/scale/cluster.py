@@ -28,7 +28,9 @@ def _distributed() -> Any:
     try:
         import distributed
     except ImportError:
-        raise DeviceError("a cluster needs Dask; in the gpusparse checkout, run `pip install '.[dask]'`") from None
+        raise DeviceError(
+            "a cluster needs Dask; in the gpusparse checkout, run `pip install '.[dask]'`"
+        ) from None
     return distributed
 
 
@@ -40,12 +42,16 @@ def _local_cluster(device: str) -> Any:
         try:
             from dask_cuda import LocalCUDACluster
         except ImportError:
-            raise DeviceError("a local cluster on GPUs needs dask-cuda; run `pip install dask-cuda`") from None
+            raise DeviceError(
+                "a local cluster on GPUs needs dask-cuda; run `pip install dask-cuda`"
+            ) from None
         chosen = {"CUDA_VISIBLE_DEVICES": device[5:]} if device.startswith("cuda:") else {}
         return LocalCUDACluster(**private, **chosen)
     workers = min(thread_count(), _MOST_LOCAL_WORKERS)
     threads = {"GPUSPARSE_THREADS": str(thread_count() // workers)}
-    return _distributed().LocalCluster(n_workers=workers, threads_per_worker=1, memory_limit=0, env=threads, **private)
+    return _distributed().LocalCluster(
+        n_workers=workers, threads_per_worker=1, memory_limit=0, env=threads, **private
+    )
 
 
 @contextmanager
@@ -81,8 +87,14 @@ def result_of(client: Any, future: Any) -> Any:
             if client.nthreads():
                 last_seen = time.monotonic()
             elif time.monotonic() - last_seen > _WORKER_SECONDS:
-                raise DeviceError(f"the Dask cluster has had no workers for {_WORKER_SECONDS} seconds") from None
-        except (distributed.KilledWorker, distributed.CancelledError, distributed.comm.CommClosedError) as error:
+                raise DeviceError(
+                    f"the Dask cluster has had no workers for {_WORKER_SECONDS} seconds"
+                ) from None
+        except (
+            distributed.KilledWorker,
+            distributed.CancelledError,
+            distributed.comm.CommClosedError,
+        ) as error:
             raise DeviceError(f"the Dask cluster could not finish a task: {error}") from None
 
 
@@ -97,7 +109,9 @@ def _unwrapped(function: Callable[..., T], item: Any, shared: _Opaque) -> T:
     return function(item.value if isinstance(item, _Opaque) else item, *shared.value)
 
 
-def _submit(client: Any, function: Callable[..., Any], items: Sequence[Any], shared: tuple[Any, ...]) -> list[Any]:
+def _submit(
+    client: Any, function: Callable[..., Any], items: Sequence[Any], shared: tuple[Any, ...]
+) -> list[Any]:
     # As a task, the shared arguments travel once a worker, and survive a worker's death.
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
@@ -129,17 +143,29 @@ def _hold(numbered: tuple[Shard, int], device: str) -> tuple[Any, ...]:
         return *map(backend.put, numbered[0].load()), numbered[1]
 
 
-def _run_step(held: tuple[Any, ...], device: str, vertices: int, step: Callable[..., Any], args: tuple[Any, ...]) -> Any:
+def _run_step(
+    held: tuple[Any, ...], device: str, vertices: int, step: Callable[..., Any], args: tuple[Any, ...]
+) -> Any:
     backend = choose_backend(device)
     with backend.active():
         src, dst, weight = map(backend.put, held[:3])
-        return _moved(step(Block(backend, vertices, src, dst, weight, held[3]), *_moved(args, backend.put)), to_host)
+        return _moved(
+            step(Block(backend, vertices, src, dst, weight, held[3]), *_moved(args, backend.put)), to_host
+        )
 
 
 class ClusterShards(Shards):
     """Results are reduced in the order of the shards, so no schedule changes their rounding."""
 
-    def __init__(self, backend: Backend, num_vertices: int, shards: Sequence[Shard], budget: int, client: Any, device: str) -> None:
+    def __init__(
+        self,
+        backend: Backend,
+        num_vertices: int,
+        shards: Sequence[Shard],
+        budget: int,
+        client: Any,
+        device: str,
+    ) -> None:
         super().__init__(backend, num_vertices, shards, budget)
         self.client, self.device = client, device.partition(":")[0]  # each worker sees its own GPU first
         self.held = _submit(client, _hold, list(zip(shards, self.firsts, strict=False)), (self.device,))

@@ -65,7 +65,9 @@ def ingest(table: EdgeTable, options: ReadOptions, folder: Path, budget: int, ma
         labels = table.stored_labels
 
     runs, row_sizes = list[_Sorted](), np.zeros(len(labels), np.int64)
-    for part, (run, sizes) in zip(parts, mapper(_sort, parts, names, place, len(labels), folder), strict=True):
+    for part, (run, sizes) in zip(
+        parts, mapper(_sort, parts, names, place, len(labels), folder), strict=True
+    ):
         runs.append(run)
         row_sizes[run.first : run.last + 1] += sizes
         part.entries.path.unlink()
@@ -117,10 +119,14 @@ def _sort(part: _Part, names: Any, place: Array, vertices: int, folder: Path) ->
     pairs = merge_pairs(CpuBackend(), vertices, final.take(src), final.take(dst), weight)
     first, last = (int(pairs.src[0]), int(pairs.src[-1])) if len(pairs.src) else (0, -1)
     stored = spill(folder, [array for array in pairs if array is not None])
-    return _Sorted(stored, first, last), np.diff(np.searchsorted(pairs.src, np.arange(first, last + 2, dtype=np.int32)))
+    return _Sorted(stored, first, last), np.diff(
+        np.searchsorted(pairs.src, np.arange(first, last + 2, dtype=np.int32))
+    )
 
 
-def _merge(rows: tuple[int, int, list[Spill]], vertices: int, rule: str, folder: Path) -> tuple[Spill, Counter[str]]:
+def _merge(
+    rows: tuple[int, int, list[Spill]], vertices: int, rule: str, folder: Path
+) -> tuple[Spill, Counter[str]]:
     start, end, runs = rows
     listed = [(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))]
     for run in runs:
@@ -133,4 +139,6 @@ def _merge(rows: tuple[int, int, list[Spill]], vertices: int, rule: str, folder:
     del listed
     pairs = merge_pairs(CpuBackend(), vertices, *columns)
     weight = combined(pairs, rule)
-    return spill(folder, (pairs.src, pairs.dst, weight)), direction_tally(pairs) + Counter(weight=weight.sum())
+    return spill(folder, (pairs.src, pairs.dst, weight)), direction_tally(pairs) + Counter(
+        weight=weight.sum()
+    )

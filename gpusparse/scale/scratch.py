@@ -59,7 +59,9 @@ class Spill:
         try:
             data = np.asarray(np.memmap(self.path, np.uint8, "r"))
         except FileNotFoundError:
-            raise DeviceError(f"{self.path} is gone; on a cluster, all machines must share the scratch folder") from None
+            raise DeviceError(
+                f"{self.path} is gone; on a cluster, all machines must share the scratch folder"
+            ) from None
         arrays, start = [], 0
         for dtype in self.dtypes:
             end = start + self.size * np.dtype(dtype).itemsize

@@ -78,7 +78,9 @@ def _memory_to_read(path: Path, format: str) -> int:
     files = members(path) if path.is_dir() else [path]
     if format == "parquet":
         return _BYTES_PER_ROW * sum(map(row_count, files))
-    return _BYTES_PER_TEXT_BYTE * sum(f.stat().st_size * (_COMPRESSION_RATIO if compression_of(f) else 1) for f in files)
+    return _BYTES_PER_TEXT_BYTE * sum(
+        f.stat().st_size * (_COMPRESSION_RATIO if compression_of(f) else 1) for f in files
+    )
 
 
 @contextmanager
@@ -88,7 +90,9 @@ def open_source(
     """The input, whole where it fits and no cluster is asked for."""
     budget = scale.budget()
     if scale.memory_limit is not None and scale.memory_limit < 2 * _INTERPRETER_BYTES:
-        note(f"Python and its libraries take up to {format_bytes(_INTERPRETER_BYTES)}, so the process may pass so low a limit")
+        note(
+            f"Python and its libraries take up to {format_bytes(_INTERPRETER_BYTES)}, so the process may pass so low a limit"
+        )
     with ExitStack() as stack:
         client = stack.enter_context(connect(scale.cluster, device)) if scale.cluster else scale.client
 
@@ -103,13 +107,22 @@ def open_source(
                 format, known, extras = identify(given, options)
                 needed = _memory_to_read(given, format)
                 if format in TABLE_FORMATS and (client or needed > budget):
-                    folder, room = stack.enter_context(scratch_folder(scale.scratch)), min(budget, backend.free_bytes())
-                    table = open_edge_table(given, format, known, _TEXT_BYTES_PER_SHARD_EDGE * shard_edges(room), folder)
+                    folder, room = (
+                        stack.enter_context(scratch_folder(scale.scratch)),
+                        min(budget, backend.free_bytes()),
+                    )
+                    table = open_edge_table(
+                        given, format, known, _TEXT_BYTES_PER_SHARD_EDGE * shard_edges(room), folder
+                    )
                     table.stored_labels = table.stored_labels if extras.labels is None else extras.labels
-                    found = ingest(table, known, folder, room, functools.partial(map_on, client) if client else map_here)
+                    found = ingest(
+                        table, known, folder, room, functools.partial(map_on, client) if client else map_here
+                    )
                     note(f"streaming {given} in {len(found.shards):,} shards", logging.INFO)
                     facts = {"format": format, "shards": len(found.shards), **found.reading}
-                    source: Source = ShardedGraph(sharded(len(found.labels), found.shards), found.labels, facts)
+                    source: Source = ShardedGraph(
+                        sharded(len(found.labels), found.shards), found.labels, facts
+                    )
                 elif needed > budget and scale.memory_limit is not None:
                     raise OutOfMemoryError(
                         f"reading {given} takes about {format_bytes(needed)}, more than the memory limit allows, "
@@ -122,7 +135,9 @@ def open_source(
         if isinstance(source, Hypergraph) and scale.distributed:
             raise InputError("a hypergraph is sparsified on one machine; leave out the cluster")
         if isinstance(source, Graph) and (client or scale.memory_limit is not None):
-            shards: Sequence[Shard] = slices([to_host(a) for a in (source.src, source.dst, source.weight)], shard_edges(budget))
+            shards: Sequence[Shard] = slices(
+                [to_host(a) for a in (source.src, source.dst, source.weight)], shard_edges(budget)
+            )
             if client:
                 folder = stack.enter_context(scratch_folder(scale.scratch))
                 shards = [spill(folder, shard.load()) for shard in shards]
@@ -135,7 +150,11 @@ def edges_of(source: Source, backend: Backend) -> Edges | HyperBlock:
     if isinstance(source, ShardedGraph):
         return source.edges
     arriving = isinstance(source, Graph) and backend.name != "cpu" and backend_of(source.weight).name == "cpu"
-    if isinstance(source, Graph) and arriving and source.num_edges * _DEVICE_BYTES_PER_EDGE > (free := backend.free_bytes()):
+    if (
+        isinstance(source, Graph)
+        and arriving
+        and source.num_edges * _DEVICE_BYTES_PER_EDGE > (free := backend.free_bytes())
+    ):
         note(f"the graph does not fit {backend.name}, and is streamed through it", logging.INFO)
         shards = slices((source.src, source.dst, source.weight), shard_edges(free))
         return Shards(backend, source.num_vertices, shards, free)

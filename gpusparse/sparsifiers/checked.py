@@ -42,7 +42,9 @@ def sparsify(edges: Edges | HyperBlock, epsilon: float, failure_probability: flo
     return everything(edges, epsilon)
 
 
-def sparsify_to_budget(edges: Edges | HyperBlock, budget: int, failure_probability: float, rng: Rng) -> Outcome:
+def sparsify_to_budget(
+    edges: Edges | HyperBlock, budget: int, failure_probability: float, rng: Rng
+) -> Outcome:
     """At most `budget` edges, and the epsilon that they earn."""
     if budget >= edges.num_edges:
         note(f"all {edges.num_edges:,} edges fit the budget of {budget:,}, so they are all kept")
@@ -89,7 +91,9 @@ def _repair(sampler: Sampler, directions: list[Array]) -> None:
     """Sample more densely where the error is: each direction's edges get a share of added score."""
     if directions:
         added = max(_REPAIR_SHARE * sampler.edges.num_vertices, _LEAST_REPAIR)
-        sampler.raise_scores(sampler.backend.xp.stack(directions, axis=1) * math.sqrt(added / len(directions)))
+        sampler.raise_scores(
+            sampler.backend.xp.stack(directions, axis=1) * math.sqrt(added / len(directions))
+        )
 
 
 def _tighten(

@@ -29,7 +29,9 @@ class Estimate:
     """A rough figure for the memory that is needed beyond the input."""
 
 
-def plan(block: Block | HyperBlock, epsilons: Sequence[float], exact: bool, failure_probability: float, seed: int) -> list[Estimate]:
+def plan(
+    block: Block | HyperBlock, epsilons: Sequence[float], exact: bool, failure_probability: float, seed: int
+) -> list[Estimate]:
     """With the same seed, the methods score the edges exactly as `sparsify` does."""
     hyper = isinstance(block, HyperBlock)
     input_bytes = sum(array.nbytes for array in block.arrays)
@@ -38,7 +40,11 @@ def plan(block: Block | HyperBlock, epsilons: Sequence[float], exact: bool, fail
 
     def add(method: str, kind: GuaranteeKind, sizes: Sequence[float], bytes_per_pin: int) -> None:
         for epsilon, edges in zip(epsilons, sizes, strict=True):
-            working = block.num_vertices * BYTES_PER_VERTEX + edges * BYTES_PER_KEPT_EDGE + block.num_pins * bytes_per_pin
+            working = (
+                block.num_vertices * BYTES_PER_VERTEX
+                + edges * BYTES_PER_KEPT_EDGE
+                + block.num_pins * bytes_per_pin
+            )
             output = input_bytes * edges / max(block.num_edges, 1)
             estimates.append(Estimate(method, epsilon, kind, edges, int(output), int(working)))
 
@@ -47,8 +53,18 @@ def plan(block: Block | HyperBlock, epsilons: Sequence[float], exact: bool, fail
         return estimates
     histogram = sampler_for(block, np.random.default_rng(seed)).histogram
     sizes = [histogram.expected_edges(FIRST_RATE / epsilon**2) for epsilon in epsilons]
-    add("tested" if hyper else "certified", "tested" if searched else "certified", sizes, _THEOREM_BYTES_PER_PIN if hyper else 1)
+    add(
+        "tested" if hyper else "certified",
+        "tested" if searched else "certified",
+        sizes,
+        _THEOREM_BYTES_PER_PIN if hyper else 1,
+    )
     for method in HYPERGRAPH_THEOREMS if hyper else GRAPH_THEOREMS:
         theorem = prepare(block, method, exact, failure_probability, np.random.default_rng(seed))
-        add(method, "theorem", [theorem.expected_edges(theorem.rate(e)) for e in epsilons], _THEOREM_BYTES_PER_PIN)
+        add(
+            method,
+            "theorem",
+            [theorem.expected_edges(theorem.rate(e)) for e in epsilons],
+            _THEOREM_BYTES_PER_PIN,
+        )
     return estimates

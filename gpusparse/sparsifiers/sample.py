@@ -46,6 +46,8 @@ def rebalanced(kept: Block | HyperBlock, probability: Array, degrees: Array) -> 
     factor, weight = xp.ones(kept.num_vertices), drawn.copy()
     for _ in range(_SWEEPS):
         current = kept.reweighted(weight).degrees
-        factor = xp.clip(factor * xp.where(current > 0, degrees / current, 1.0), 1 / _MOST_FACTOR, _MOST_FACTOR)
+        factor = xp.clip(
+            factor * xp.where(current > 0, degrees / current, 1.0), 1 / _MOST_FACTOR, _MOST_FACTOR
+        )
         backend.launch("scale_by_pins", kept.num_edges, *kept.pin_arrays, drawn, adjustable, factor, weight)
     return kept.reweighted(xp.where(weight > 0, weight, drawn))

@@ -153,7 +153,9 @@ class HypergraphSampler(Sampler):
 
     def raise_scores(self, directions: Array) -> None:
         edges, columns = self.edges, directions.shape[1]
-        self.backend.launch("add_spreads", edges.num_edges, *edges.pin_arrays, edges.weight, directions, columns, self.scores)
+        self.backend.launch(
+            "add_spreads", edges.num_edges, *edges.pin_arrays, edges.weight, directions, columns, self.scores
+        )
 
 
 def sampler_for(edges: Edges | HyperBlock, rng: Rng) -> Sampler:

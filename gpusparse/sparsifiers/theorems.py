@@ -44,7 +44,9 @@ class Theorem:
 
     def guarantee(self, epsilon: float) -> Guarantee:
         vertices, share = self.block.num_vertices, self.failure_probability / 2
-        own = {"uniform": 4 / vertices, "connectivity": math.log2(vertices) / vertices}.get(self.method, share)
+        own = {"uniform": 4 / vertices, "connectivity": math.log2(vertices) / vertices}.get(
+            self.method, share
+        )
         return Guarantee("theorem", epsilon, min(own + (0.0 if self.exact else share), 1.0))
 
     def trials(self, rate: float) -> tuple[int, Array]:
@@ -76,7 +78,9 @@ class Theorem:
         return Sample(kept.reweighted(kept.weight * factor), index)
 
 
-def prepare(block: Block | HyperBlock, method: str, exact: bool, failure_probability: float, rng: Rng) -> Theorem:
+def prepare(
+    block: Block | HyperBlock, method: str, exact: bool, failure_probability: float, rng: Rng
+) -> Theorem:
     share = failure_probability / 2
     with stage("score"):
         if method == "strength" and isinstance(block, Block):

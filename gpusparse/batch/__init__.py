@@ -1,0 +1,1 @@
+"""Job files, their runner, and its records and reports."""

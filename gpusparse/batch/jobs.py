@@ -1,0 +1,204 @@
+"""From a job file to its runs: defaults, globs and sweeps. All of it is checked before any work."""
+
+import glob
+import itertools
+import math
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from yaml import MappingNode, Node, ScalarNode, SequenceNode
+
+from ..commands.inputs import check_settings
+from ..commands.options import PATH, TASKS, Option, Task
+from ..errors import Error, InputError
+from ..io import sidecar
+from ..io.formats import BY_SUFFIX, suffix_of
+from ..io.text import COMPRESSIONS
+from ..vocabulary import HYPERGRAPH_FORMATS
+from . import schema
+from .claims import check_claims
+from .document import Document, is_null
+from .runs import Batch, Run
+
+_MOST_RUNS = 100_000
+_EXCLUSIVE = {"epsilon": "max_edges", "max_edges": "epsilon"}  # a job's one displaces the default other
+
+
+def load(path: Path) -> Batch:
+    document = Document(path)
+    top = document.mapping(document.root, "the job file", [*schema.TOP, "defaults", "jobs"])
+    version, output_dir, cluster = (
+        document.value(top.get(name), option) for name, option in schema.TOP.items()
+    )
+    if version > schema.VERSION:
+        raise InputError(
+            f"{path} has version {version}, and this release reads up to {schema.VERSION}; upgrade"
+        )
+    folder = Path(os.path.abspath(path)).parent
+    batch = Batch(folder / path.name, _resolved(folder, output_dir), cluster, [])
+    defaults = _defaults(document, top.get("defaults"))
+    jobs = top.get("jobs")
+    if not isinstance(jobs, SequenceNode) or not jobs.value:
+        document.fault(jobs or document.root, "jobs must be a list of at least one job")
+    else:
+        for job in jobs.value:
+            batch.runs.extend(_expand(document, batch, job, defaults))
+    if not document.faults:
+        document.faults += check_claims(batch)
+    document.finish()
+    return batch
+
+
+def _resolved(folder: Path, text: str) -> Path:
+    return Path(os.path.normpath(folder / os.path.expanduser(text)))
+
+
+def _accepts(option: Option, node: Node) -> bool:
+    """Two tasks may give one key different words, as sparsify and mincut do `method`."""
+    words, items = option.kind.schema.get("enum"), node.value if isinstance(node, SequenceNode) else [node]
+    return (
+        not words
+        or is_null(node)
+        or all(isinstance(i, ScalarNode) and i.value.lower() in words for i in items)
+    )
+
+
+def _defaults(document: Document, node: Node | None) -> dict[str, Node]:
+    if node is None or is_null(node):
+        return {}
+    meanings: dict[str, list[Option]] = {"task": [schema.TASK]}
+    for task in TASKS.values():
+        for name, option in task.options.items():
+            meanings.setdefault(name, []).append(option)
+    defaults = document.mapping(node, "defaults", meanings)
+    for name, value in defaults.items():
+        document.values(
+            value, next((option for option in meanings[name] if _accepts(option, value)), meanings[name][0])
+        )
+    return defaults
+
+
+def _expand(document: Document, batch: Batch, job: Node, defaults: dict[str, Node]) -> Iterator[Run]:
+    faults = len(document.faults)
+    named = document.pairs(job, "a job").get("task")
+    task = TASKS[document.value(named[1] if named else defaults.get("task"), schema.TASK)]
+    own = document.mapping(job, f"a {task.name} job", schema.job_keys(task))
+    sweeps = {}
+    for name, option in task.options.items():
+        inherited = name in defaults and _accepts(option, defaults[name]) and _EXCLUSIVE.get(name) not in own
+        node = own.get(name, defaults[name] if inherited else None)
+        sweeps[name] = [option.default] if node is None else document.values(node, option)
+    for name in task.inputs:
+        if isinstance(job, MappingNode) and (name not in own or is_null(own[name])):
+            document.fault(job, f"a {task.name} job needs the key {name!r}")
+    if len(document.faults) > faults:
+        return
+    given_name = document.value(own.get("name"), schema.NAME)
+    templates = {
+        name: document.value(own.get(name), schema.OUTPUT._replace(name=name))
+        for name in (*task.inputs[1:], "output")
+    }
+    inputs, several = _inputs(document, batch, own["input"])
+    if len(batch.runs) + len(inputs) * math.prod(map(len, sweeps.values())) > _MOST_RUNS:
+        document.fault(job, f"the file makes more than the limit of {_MOST_RUNS:,} runs")
+        return
+    for (source, stem), values in itertools.product(inputs, itertools.product(*sweeps.values())):
+        settings: dict[str, Any] = dict(zip(sweeps, values, strict=True)) | {"input": source}
+        parts = [given_name, stem] if given_name and several else [given_name or stem]
+        parts += [task.name] if not given_name and task.name != "sparsify" else []
+        name = "-".join(parts + [f"{key}{settings[key]}" for key, swept in sweeps.items() if len(swept) > 1])
+        run = Run(name, task.name, settings, job.start_mark.line + 1)
+        try:
+            _place_files(batch, run, task, templates, stem)
+            check_settings(task, settings)
+        except InputError as error:
+            document.fault(job, str(error))
+        yield run
+
+
+def _place_files(batch: Batch, run: Run, task: Task, templates: dict[str, str | None], stem: str) -> None:
+    settings = run.settings
+    words = settings | {"name": run.slug, "stem": stem}
+
+    def fill(found: re.Match[str]) -> str:
+        if found[1] not in words:
+            raise InputError(f"{found[0]} in a path is not {{name}}, {{stem}} or an option of the job")
+        return str(words[found[1]])
+
+    for key, template in templates.items():
+        settings[key] = template and _resolved(batch.path.parent, re.sub(r"\{(\w+)\}", fill, template))
+    if settings.get("scratch"):
+        settings["scratch"] = _resolved(batch.path.parent, settings["scratch"])
+    if task.output and not settings["output"]:
+        suffix = {"cuts": ".json", "table": ".csv"}.get(task.output) or _graph_suffix(task, settings)
+        settings["output"] = batch.output_dir / f"{run.slug}{suffix}"
+
+
+def _graph_suffix(task: Task, settings: dict[str, Any]) -> str:
+    if wanted := settings.get("output_format"):
+        return next(suffix for suffix, format in BY_SUFFIX.items() if format == wanted)
+    source = settings["input"]
+    if not isinstance(source, Path):
+        hyper = source["generate"] == "hypergraph"
+    else:
+        hyper = (
+            settings["format"] or _stored_format(source) or BY_SUFFIX.get(suffix_of(source))
+        ) in HYPERGRAPH_FORMATS
+    return ".json" if hyper and task.name == "sparsify" else ".parquet"
+
+
+def _stored_format(path: Path) -> str | None:
+    try:
+        return sidecar.load(path).format
+    except (Error, OSError):
+        return None  # the run will fail with the cause
+
+
+def _inputs(document: Document, batch: Batch, node: Node) -> tuple[list[tuple[Any, str]], bool]:
+    """Each input with a short name, and whether the key could stand for several."""
+    if isinstance(node, MappingNode):
+        named = document.pairs(node, "input").get("generate")
+        if not named or not (family := document.value(named[1], schema.FAMILY)):
+            document.fault(node, f"a generated input needs the key 'generate': {', '.join(schema.FAMILIES)}")
+            return [], False
+        options = schema.generator_options(family)
+        given = document.mapping(node, f"a {family} input", ["generate", *options])
+        if "vertices" not in given or is_null(given["vertices"]):
+            document.fault(node, "a generated input needs the key 'vertices'")
+        return [
+            (
+                {"generate": family}
+                | {name: document.value(given.get(name), o) for name, o in options.items()},
+                family,
+            )
+        ], False
+    paths, several, folder = [], isinstance(node, SequenceNode), batch.path.parent
+    for text in filter(None, document.values(node, Option("input", PATH, ""))):
+        literal = _resolved(folder, text)
+        if os.path.exists(literal) or not re.search(r"[*?[]", text):
+            paths.append(literal)
+            continue
+        found = [
+            _resolved(folder, match)
+            for match in sorted(glob.glob(os.path.expanduser(text), root_dir=folder, recursive=True))
+        ]
+        # A second run must not take the first one's results for inputs, unless the pattern asks for them.
+        own = not literal.is_relative_to(batch.output_dir)
+        found = [
+            p
+            for p in found
+            if not p.name.endswith(sidecar.SUFFIX)
+            and p != batch.path
+            and not (own and p.is_relative_to(batch.output_dir))
+        ]
+        found = [p for p in found if p.is_file() or BY_SUFFIX.get(suffix_of(p)) or text.endswith("/")]
+        paths, several = paths + (found or [literal]), True
+    paths = list(dict.fromkeys(paths))
+    stems = [(path.with_suffix("") if path.suffix.lower() in COMPRESSIONS else path).stem for path in paths]
+    if len({stem.casefold() for stem in stems}) < len(stems):
+        common = os.path.commonpath([path.parent for path in paths])
+        stems = ["-".join(path.relative_to(common).parts) for path in paths]
+    return list(zip(paths, stems, strict=True)), several

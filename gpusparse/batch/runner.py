@@ -1,0 +1,148 @@
+"""A batch from start to end: here in a child process, or spread over Dask workers."""
+
+import fcntl
+import functools
+import os
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..commands.display import describe
+from ..commands.inputs import source_key
+from ..commands.options import TASKS
+from ..errors import DeviceError, Error, InputError, OutputError
+from ..scale.cluster import connect, result_of
+from . import jobs, records, report, summary, worker
+from .records import Record
+from .runs import Batch, Run
+
+Pending = Callable[[], list[Record]]
+Submit = Callable[[Batch], Pending]
+
+
+def run_file(
+    path: Path, force: bool, dry_run: bool, cluster: str | None
+) -> tuple[dict[str, Any], list[str], bool]:
+    """The data for --json, the closing summary, and whether every run succeeded."""
+    batch, start = jobs.load(path), time.perf_counter()
+    cluster = cluster or batch.cluster
+    if cluster and any(run.settings.get("cluster") for run in batch.runs):
+        raise InputError("either spread the jobs over a cluster, or give single jobs one; not both")
+    for run in batch.runs:
+        records.load(batch, run)  # a newer release's record is refused before any work
+    if dry_run:
+        return _preview(batch, force)
+    with _exclusive(batch.output_dir):
+        with ExitStack() as stack:
+            submit, found = _submitter(stack, cluster, force), dict[str, Record]()
+            for wave in _waves(batch):
+                for group, pending in [(group, submit(group)) for group in wave]:
+                    found |= {record["name"]: record for record in _collect(group, pending, submit)}
+        done = [found[run.name] for run in batch.runs]
+        summary.write(batch, done)
+        report.write(batch, done)
+    lines = [line for record in done for line in _lines(record)]
+    counts = Counter(map(summary.status_of, done))
+    tally = ", ".join(f"{count} {status}" for status, count in counts.items())
+    lines.append(
+        f"{tally} in {time.perf_counter() - start:.1f} s. Report: {os.path.relpath(batch.report_path)}"
+    )
+    data = {"runs": done, "summary": str(batch.summary_path), "report": str(batch.report_path)}
+    return data, lines, counts.keys() <= {"done", "skipped"}
+
+
+def _lines(record: Record) -> list[str]:
+    if record["status"] == "failed":
+        return [f"{record['name']}: failed: {record['error']}"]
+    first, *rest = describe(record["task"], record["result"])
+    closing = (
+        "Skipped: finished earlier, and nothing has changed."
+        if record.get("skipped")
+        else f"Took {record['seconds']:.2f} s on {record['device']}."
+    )
+    return [f"{record['name']}: {first}", *(f"  {line}" for line in [*rest[: report.MOST_LINES], closing])]
+
+
+def _preview(batch: Batch, force: bool) -> tuple[dict[str, Any], list[str], bool]:
+    planned, lines, coming = [], [], set[Path | None]()
+    digest = functools.cache(records.content_digest)
+    for run in batch.runs:
+        record, action = records.begin(batch, run), "run"
+        try:
+            if not coming & set(run.inputs):
+                record["input_sha256"] = [digest(path) for path in run.inputs]
+                action = "skip" if not force and records.finished(batch, run, record) else "run"
+        except Error as error:
+            action, record["error"] = "fail", str(error)
+        coming.add(run.output if action == "run" else None)
+        planned.append(
+            {key: record[key] for key in ("name", "task", "settings", "error")} | {"action": action}
+        )
+        ends = f"{record['settings']['input']}" + (
+            f" -> {record['settings']['output']}" if run.output else ""
+        )
+        lines.append(f"would {action} {run.name}: {record['error'] or f'{run.task} {ends}'}")
+    return {"runs": planned}, lines, True
+
+
+@contextmanager
+def _exclusive(folder: Path) -> Iterator[None]:
+    with ExitStack() as stack:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            lock = stack.enter_context((folder / ".lock").open("ab"))
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise OutputError(f"another batch is writing to {folder}") from None
+        except OSError as error:
+            raise OutputError(f"cannot write to {folder}: {error.strerror}") from None
+        yield
+
+
+def _submitter(stack: ExitStack, cluster: str | None, force: bool) -> Submit:
+    if cluster is None:
+        child = worker.Worker()
+        stack.callback(child.stop)
+        return lambda group: functools.partial(child.execute, group, force)
+    client = stack.enter_context(connect(cluster, "auto"))
+    return lambda group: functools.partial(
+        result_of, client, client.submit(functools.partial(worker.execute, group, force, False), pure=False)
+    )
+
+
+def _waves(batch: Batch) -> list[list[Batch]]:
+    """Runs grouped by input. One that reads another's output comes in a later wave."""
+    waves: dict[int, dict[str, list[Run]]] = {}
+    ready: dict[str, int] = {}
+    for run in batch.runs:
+        wave = max((ready.get(os.path.realpath(path), 0) for path in run.inputs), default=0)
+        waves.setdefault(wave, {}).setdefault(source_key(TASKS[run.task], run.settings), []).append(run)
+        if run.output:
+            ready[os.path.realpath(run.output)] = wave + 1
+    return [[replace(batch, runs=runs) for runs in waves[wave].values()] for wave in sorted(waves)]
+
+
+def _collect(group: Batch, pending: Pending, submit: Submit) -> list[Record]:
+    """A group's records. Where its process dies, the run at hand fails and the others go on."""
+    done: list[Record] = []
+    while True:
+        try:
+            return done + pending()
+        except DeviceError as death:
+            stored = [records.load(group, run) for run in group.runs]
+            running = [
+                place for place, record in enumerate(stored) if record and record["status"] == "running"
+            ]
+            # With none marked as running, it died before it began anything.
+            place = running[0] if running and all(stored[: running[0]]) else 0
+            run = group.runs[place]
+            failed = records.begin(group, run) | {"status": "failed", "error": str(death)}
+            done += [*filter(None, stored[:place]), worker.close(group, run, failed)]
+            group = replace(group, runs=group.runs[place + 1 :])
+            if not group.runs:
+                return done
+            pending = submit(group)

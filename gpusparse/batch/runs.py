@@ -1,0 +1,67 @@
+"""A batch, and the runs that its jobs expand to."""
+
+import hashlib
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..commands.inputs import input_paths
+from ..commands.options import TASKS
+
+_LONGEST_SLUG = 100
+
+
+@dataclass(frozen=True)
+class Run:
+    name: str
+    task: str
+    settings: dict[str, Any]
+    line: int
+
+    @property
+    def slug(self) -> str:
+        """The name as a safe file name. A digest keeps apart names that would otherwise meet."""
+        safe = (
+            re.sub(r"[^\w.+-]+", "_", self.name)
+            .lstrip(".-+")
+            .encode()[:_LONGEST_SLUG]
+            .decode(errors="ignore")
+        )
+        return (
+            safe
+            if safe == self.name
+            else f"{safe}-{hashlib.sha256(ascii(self.name).encode()).hexdigest()[:6]}".lstrip("-")
+        )
+
+    @property
+    def inputs(self) -> list[Path]:
+        return input_paths(TASKS[self.task], self.settings)
+
+    @property
+    def output(self) -> Path | None:
+        return self.settings.get("output")
+
+
+@dataclass(frozen=True)
+class Batch:
+    path: Path
+    output_dir: Path
+    cluster: str | None
+    runs: list[Run]
+
+    @property
+    def summary_path(self) -> Path:
+        return self.output_dir / "summary.csv"
+
+    @property
+    def report_path(self) -> Path:
+        return self.output_dir / "report.html"
+
+    def record_path(self, run: Run) -> Path:
+        return self.output_dir / "records" / f"{run.slug}.json"
+
+    def relative(self, path: Path) -> str:
+        """Records hold paths from the job file, so that a folder can be moved whole."""
+        return os.path.relpath(path, self.path.parent)

@@ -1,0 +1,1 @@
+"""What the command line and job files share: the tasks, their options, and how results are shown."""

@@ -1,0 +1,227 @@
+"""Versions, devices, and a self-test that runs every kernel on each backend and compares the results."""
+
+import copy
+import importlib.metadata
+import platform
+import re
+import time
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from ..backend import LANES, Array, Backend, CpuBackend, gpu_is_present, to_host
+from ..backend.cuda import CudaBackend, kernel_source, open_gpu
+from ..checks.candidates import random_sets
+from ..checks.verdict import verify
+from ..contraction.merge_times import mean_merge_times
+from ..cuts import minimum
+from ..cuts.values import cut_values
+from ..edges import Block, HyperBlock
+from ..edges.merging import merge_hyperedges
+from ..errors import DeviceError
+from ..generate import generate
+from ..importance.connectivity import connectivities
+from ..importance.strength import strength_bounds
+from ..sizes import format_bytes
+from ..sparsifiers import checked
+from ..sparsifiers.samplers import sampler_for
+
+_PACKAGES = (
+    r"numpy|scipy|pyarrow|dask(-cuda)?|distributed|cupy.*|(py)?libcugraph.*|cuda-toolkit|nvidia-cuda-nvrtc.*"
+)
+_TOLERANCE = 1e-6  # sums on a GPU are rounded in another order
+_EPSILON = 0.5
+_FAILURE = 1e-6
+
+
+def _rng() -> np.random.Generator:
+    return np.random.default_rng(0)
+
+
+def _graph(backend: Backend, family: str = "kernel", vertices: int = 300, **settings: Any) -> Any:
+    return generate(family, vertices=vertices, **settings)._on(backend)
+
+
+def _merging(backend: Backend) -> list[Array]:
+    graph, hyper = _graph(backend), _graph(backend, "hypergraph", 40)
+    group = backend.put(_rng().integers(30, size=graph.num_vertices, dtype=np.int32))
+    folded = merge_hyperedges(backend, 9, hyper.offsets, hyper.pins % 9, hyper.weight)
+    return [*graph.contracted(group, 30).arrays, *folded]
+
+
+def _components(backend: Backend) -> list[Array]:
+    graph = _graph(backend, "random", density=0.005)
+    component, _ = graph.components()
+    parent, root = backend.xp.arange(graph.num_vertices, dtype=np.int32), backend.xp.empty_like(component)
+    backend.launch("unite_ends", graph.num_edges, graph.src, graph.dst, parent)
+    backend.launch("find_roots", len(parent), parent, root)
+    _expect(
+        np.array_equal(to_host(component), to_host(backend.number_roots(root)[0])), "union-find disagrees"
+    )
+    return [component]
+
+
+def _products(backend: Backend) -> list[Array]:
+    graph = _graph(backend)
+    x = backend.uniforms(1, graph.num_vertices, LANES)
+    by_kernel = backend.scatter("laplacian_product", graph.num_edges, x.shape, *graph.arrays, x)
+    _expect(np.allclose(to_host(by_kernel), to_host(graph.laplacian_product(x))), "the two products disagree")
+    return [by_kernel, cut_values(graph, random_sets(backend, graph.num_vertices, 100, _rng()))]
+
+
+def _contraction(backend: Backend) -> list[Array]:
+    graph, hyper = _graph(backend), _graph(backend, "hypergraph", 40)
+    times = mean_merge_times(graph, 32, _rng()).between(graph.src, graph.dst)
+    return [times, strength_bounds(graph, _FAILURE, _rng()), connectivities(hyper, False, _FAILURE, _rng())]
+
+
+def _sampling(backend: Backend) -> list[Array]:
+    results = []
+    for block in (_graph(backend), _graph(backend, "hypergraph", 40)):
+        sampler = sampler_for(block, _rng())
+        sampler.raise_scores(backend.uniforms(2, block.num_vertices, 2) / 100)
+        for rate in (0.5, sampler.histogram.rate_for(2000)):
+            sample = sampler.draw(rate)
+            results += [sample.index, sample.edges.weight]
+    return results
+
+
+def _minimum_cuts(backend: Backend) -> list[Array]:
+    graph = _graph(backend, vertices=16)
+    methods = "exact", "karger", "karger-stein"
+    values = [minimum.min_cut(graph, method, None, False, _FAILURE, _rng()).value for method in methods]
+    _expect(np.allclose(values, values[0]), f"the methods found {values}")
+    return [np.array(values)]
+
+
+def _pipeline(backend: Backend) -> list[Array]:
+    """Sparsify and verify; then check the certificate with a dense eigensolver on the host."""
+    from scipy.linalg import eigvalsh
+
+    graph: Block = _graph(backend)
+    small = checked.sparsify(graph, _EPSILON, _FAILURE, _rng()).sample.edges.links
+    _expect(small.num_edges < graph.num_edges / 4, f"{small.num_edges} edges were kept")
+    ratios = eigvalsh(_dense_laplacian(small), _dense_laplacian(graph))
+    _expect(abs(ratios - 1).max() <= _EPSILON, f"a false certificate: the ratios span {ratios[[0, -1]]}")
+    _expect(verify(graph, small, _EPSILON, _FAILURE, _rng()).status == "certified", "verify did not certify")
+    doubled = graph.reweighted(graph.weight * (1 + (graph.src == 0)))
+    _expect(
+        verify(graph, doubled, _EPSILON, _FAILURE, _rng()).status == "violated", "verify missed a bad cut"
+    )
+    hyper: HyperBlock = _graph(backend, "hypergraph", 40)
+    kept = checked.sparsify(hyper, _EPSILON, _FAILURE, _rng()).sample.edges
+    _expect(kept.num_edges < hyper.num_edges, "the hypergraph did not shrink")
+    return []
+
+
+def _dense_laplacian(block: Block) -> Array:
+    src, dst, weight = map(to_host, block.arrays)
+    matrix = np.zeros((block.num_vertices, block.num_vertices))
+    matrix[src, dst] = matrix[dst, src] = -weight
+    return (matrix - np.diag(matrix.sum(axis=1)))[1:, 1:]
+
+
+def _expect(holds: bool, fault: str) -> None:
+    if not holds:
+        raise AssertionError(fault)
+
+
+_CHECKS: dict[str, Callable[[Backend], list[Array]]] = {
+    check.__name__.strip("_").replace("_", " "): check
+    for check in (_merging, _components, _products, _contraction, _sampling, _minimum_cuts, _pipeline)
+}
+
+
+def self_test(backend: Backend, reference: dict[str, list[Array]]) -> list[dict[str, Any]]:
+    """Run all checks. The first backend fills `reference`, and the others are compared with it."""
+    unused, watched = set(re.findall(r"^(?:TILED_)?KERNEL\((\w+)", kernel_source(), re.M)), copy.copy(backend)
+
+    def launch(kernel: str, count: int, *args: Any) -> None:
+        unused.discard(kernel if count else "")
+        backend.launch(kernel, count, *args)
+
+    watched.launch = launch  # type: ignore[method-assign]
+    outcomes = []
+    for name, check in _CHECKS.items():
+        start, fault = time.perf_counter(), None
+        try:
+            with backend.active():
+                arrays = [to_host(array) for array in check(watched)]
+            for place, (ours, theirs) in enumerate(
+                zip(arrays, reference.setdefault(name, arrays), strict=True)
+            ):
+                alike = ours.shape == theirs.shape and np.allclose(ours, theirs, _TOLERANCE, 1e-12)
+                _expect(
+                    alike,
+                    f"result {place} differs from the CPU's: {ours.ravel()[:5]} and {theirs.ravel()[:5]}",
+                )
+        except Exception:  # the report must be whole whatever breaks
+            fault = traceback.format_exc()
+        outcomes.append({"check": name, "fault": fault, "seconds": time.perf_counter() - start})
+    missed = f"these did not run: {', '.join(sorted(unused))}" if unused else None
+    return [*outcomes, {"check": "every kernel ran", "fault": missed, "seconds": 0.0}]
+
+
+def examine() -> dict[str, Any]:
+    installed = {
+        package.name.lower(): package.version
+        for package in importlib.metadata.distributions()
+        if package.name
+    }
+    versions = {
+        name: version
+        for name, version in sorted(installed.items())
+        if re.fullmatch(_PACKAGES, name.replace("_", "-"))
+    }
+    cpu, unusable = CpuBackend(), None
+    backends: list[Backend] = [cpu]
+    try:
+        for number in range(open_gpu(0).xp.cuda.runtime.getDeviceCount()):
+            backends.append(open_gpu(number))
+    except DeviceError as error:
+        unusable = str(error)
+    reference: dict[str, list[Array]] = {}
+    devices: list[dict[str, Any]] = [
+        {
+            "name": backend.name,
+            "description": backend.describe()
+            if isinstance(backend, CudaBackend)
+            else f"{cpu.threads} threads",
+            "free_memory": format_bytes(backend.free_bytes()),
+            "checks": self_test(backend, reference),
+        }
+        for backend in backends
+    ]
+    passed = not any(check["fault"] for device in devices for check in device["checks"])
+    return {
+        "ok": passed and not (unusable and gpu_is_present()),
+        "versions": {"gpusparse": __version__, "python": platform.python_version(), **versions},
+        "platform": platform.platform(),
+        "devices": devices,
+        "gpu_present": gpu_is_present(),
+        "gpu_problem": unusable,
+    }
+
+
+def describe(report: dict[str, Any]) -> list[str]:
+    lines = [report["platform"], *(f"{name} {version}" for name, version in report["versions"].items())]
+    for device in report["devices"]:
+        lines += ["", f"{device['name']}: {device['description']}, {device['free_memory']} free"]
+        for check in device["checks"]:
+            lines.append(
+                f"  {'FAILED' if check['fault'] else 'ok':6} {check['check']} ({check['seconds']:.1f} s)"
+            )
+            lines += [f"         {line}" for line in (check["fault"] or "").splitlines()]
+    if report["gpu_problem"]:
+        lines += [
+            "",
+            f"{'A GPU is present, but unusable' if report['gpu_present'] else 'No GPU was tested'}: {report['gpu_problem']}",
+        ]
+    return [
+        *lines,
+        "",
+        "All checks passed." if report["ok"] else "Something is wrong; this output is a complete bug report.",
+    ]

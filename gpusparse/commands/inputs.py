@@ -1,0 +1,93 @@
+"""A task's settings: checking them, and opening the input that they name."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..backend import CpuBackend, choose_backend
+from ..errors import InputError
+from ..generate import generate
+from ..graph import Graph
+from ..hypergraph import Hypergraph
+from ..io import reading, writing
+from ..io.formats import suffix_of
+from ..io.options import ReadOptions
+from ..io.sidecar import sidecar_of
+from ..progress import stage
+from ..scale.source import Scale, Source, open_source
+from ..vocabulary import check_sampling
+from .options import READING, Task
+
+Settings = Mapping[str, Any]
+"""Each option of a task by name, with its inputs and `output`. Paths are Path objects."""
+
+_SOURCE_KEYS = ("input", "memory_limit", "scratch", "cluster", "device", *(option.name for option in READING))
+
+
+def read_options(settings: Settings) -> ReadOptions:
+    return ReadOptions(**{option.name: settings[option.name] for option in READING})
+
+
+def input_paths(task: Task, settings: Settings) -> list[Path]:
+    return [settings[name] for name in task.inputs if isinstance(settings[name], Path)]
+
+
+def with_sidecar(path: Path) -> list[Path]:
+    real = Path(os.path.realpath(path))
+    return [real, Path(os.path.realpath(sidecar_of(path)))] if path.name else [real]
+
+
+def check_settings(task: Task, settings: Settings) -> None:
+    """Everything that can be refused without reading the input."""
+    read_options(settings)
+    if task.name == "sparsify":
+        check_sampling(
+            *(settings[key] for key in ("method", "epsilon", "max_edges", "exact", "oversampling"))
+        )
+    if task.name == "mincut":
+        randomised = settings["method"] not in ("auto", "exact")
+        if randomised and (settings["all"] or settings["alpha"]):
+            raise InputError("all and alpha list cuts exactly, so they take no randomised method")
+        if settings["runs"] and not randomised:
+            raise InputError("runs applies only to the methods karger and karger-stein")
+    if (output := settings.get("output")) is None:
+        return
+    if task.output == "graph":
+        writing.output_format(output, settings.get("output_format"))
+    elif not (task.output == "cuts" and suffix_of(output) == output.suffix.lower() == ".json"):
+        writing.table_format(output)
+    for path in input_paths(task, settings):
+        if any(
+            written.is_relative_to(read) for written in with_sidecar(output) for read in with_sidecar(path)
+        ):
+            raise InputError(f"the output {output} would overwrite the input {path}")
+
+
+def source_key(task: Task, settings: Settings) -> str:
+    """Runs with equal keys can share one opened input."""
+    return repr((task.name == "sparsify", [settings.get(key) for key in _SOURCE_KEYS]))
+
+
+@contextmanager
+def open_input(task: Task, settings: Settings) -> Iterator[Source]:
+    device, given = settings.get("device", "cpu"), settings["input"]
+    # A device that is named but missing is refused before a long read.
+    backend = CpuBackend() if device == "auto" and task.name != "sparsify" else choose_backend(device)
+    if not isinstance(given, Path):
+        with stage("read"):
+            given = generate(
+                given["generate"], **{key: value for key, value in given.items() if key != "generate"}
+            )
+    if task.name != "sparsify":
+        yield given if isinstance(given, Graph | Hypergraph) else read_file(given, read_options(settings))
+        return
+    scale = Scale(settings["memory_limit"], settings["scratch"], settings["cluster"])
+    with open_source(given, read_options(settings), scale, backend, device) as source:
+        yield source
+
+
+def read_file(path: Path, options: ReadOptions) -> Graph | Hypergraph:
+    with stage("read"):
+        return reading.read(path, options)

@@ -1,0 +1,209 @@
+"""The tasks. Each takes its opened input and its settings, writes its output, and returns plain data."""
+
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from .. import api
+from ..backend import CpuBackend, choose_backend
+from ..calls import call
+from ..checks.candidates import cuts_to_plot
+from ..errors import InputError
+from ..graph import Graph
+from ..hypergraph import Hypergraph
+from ..io import hyperedges, writing
+from ..io.formats import BY_SUFFIX, suffix_of
+from ..io.labels import spellings
+from ..io.lines import joined_groups, quoted_names
+from ..io.options import ReadOptions
+from ..io.reading import reading
+from ..io.relabel import places_of
+from ..io.text import load_text
+from ..progress import note, stage
+from ..results import Cut
+from ..scale.source import Source, edges_of
+from .inputs import Settings, read_file
+
+Result = dict[str, Any]
+Whole = Graph | Hypergraph
+CUTS_VERSION = 1
+
+
+def _chosen(settings: Settings, *names: str) -> dict[str, Any]:
+    """Settings as keyword arguments of the API."""
+    return {"rng" if name == "seed" else name: settings[name] for name in names}
+
+
+def _random(settings: Settings) -> dict[str, Any]:
+    return _chosen(settings, "seed", "failure_probability", "device")
+
+
+def sparsify(source: Source, settings: Settings) -> Result:
+    writing.output_format(settings["output"], settings["output_format"], isinstance(source, Hypergraph))
+    method = _chosen(settings, "epsilon", "max_edges", "method", "exact", "oversampling")
+    small = api.sparsify(source, **method, **_random(settings))
+    guarantee, result = small.guarantee, Result()
+    if settings.get("plot"):
+        with call(source, small.device, small.seed) as this, stage("plot"):
+            cuts = cuts_to_plot(edges_of(source, this.backend), small.graph._on(this.backend), this.rng)
+        result["cuts"] = dict(zip(("original", "sparse"), cuts, strict=True))
+    with stage("write"):
+        rounding = writing.write(small.graph, settings["output"], settings["output_format"])
+    if rounding:
+        guarantee = replace(guarantee, epsilon=(1 + guarantee.epsilon) * (1 + rounding) - 1)
+        note(
+            f"whole weights changed each by at most {rounding:.2g}, so the file's epsilon is {guarantee.epsilon:.6g}"
+        )
+    return result | {
+        "vertices": source.num_vertices,
+        "edges_in": source.num_edges,
+        "edges_out": small.graph.num_edges,
+        "method": settings["method"],
+        "guarantee": asdict(guarantee),
+        "in_words": str(guarantee),
+    }
+
+
+def verify(original: Whole, settings: Settings) -> Result:
+    format = settings["sparse_format"]
+    if settings["format"] == "hyperedges" and BY_SUFFIX.get(suffix_of(settings["sparse"])) == "edgelist":
+        format = format or "hyperedges"
+    sparse = read_file(settings["sparse"], ReadOptions(format=format))
+    verdict = api.verify(original, sparse, epsilon=settings["epsilon"], **_random(settings))
+    return {
+        "status": verdict.status,
+        "epsilon": settings["epsilon"],
+        "worst_error": verdict.worst_error,
+        "witness": original.labels[verdict.witness].tolist(),
+        "bounds": verdict.bounds,
+        "failure_probability": verdict.failure_probability,
+        "edges_in": original.num_edges,
+        "edges_out": sparse.num_edges,
+    }
+
+
+def mincut(graph: Whole, settings: Settings) -> Result:
+    listing = settings["all"] or settings["alpha"] is not None
+    if listing:
+        cuts = api.small_cuts(
+            graph, alpha=settings["alpha"] or 1.0, **_chosen(settings, "limit", "largest_component", "device")
+        )
+    else:
+        cuts = [
+            api.min_cut(
+                graph, **_chosen(settings, "method", "runs", "largest_component"), **_random(settings)
+            )
+        ]
+    labels = graph.labels
+    listed = [{"value": cut.value, "side": labels[cut.side].tolist()} for cut in cuts]
+    if settings["output"]:
+        _write_cuts(graph, cuts, listed, settings)
+    result = listed[0] | {
+        "failure_probability": cuts[0].failure_probability,
+        "components": cuts[0].components,
+    }
+    return result | (
+        {"count": len(cuts)} | ({} if settings["output"] else {"cuts": listed}) if listing else {}
+    )
+
+
+def _write_cuts(graph: Whole, cuts: list[Cut], listed: list[Result], settings: Settings) -> None:
+    with stage("write"):
+        if suffix_of(settings["output"]) == ".json":
+            writing.write_json({"version": CUTS_VERSION, "cuts": listed}, settings["output"])
+            return
+        cut, vertex = np.nonzero([cut.side for cut in cuts])
+        values = np.array([cut.value for cut in cuts])
+        columns = {"cut": cut + 1, "value": values[cut], "vertex": spellings(graph.labels).take(vertex)}
+        writing.write_table(columns, settings["output"])
+
+
+def strengths(graph: Whole, settings: Settings) -> Result:
+    measure = settings["measure"] or ("strength" if isinstance(graph, Graph) else "sensitivity")
+    compute = {
+        "strength": api.strengths,
+        "connectivity": api.connectivities,
+        "sensitivity": api.sensitivities,
+    }[measure]
+    values, names = compute(graph, exact=settings["exact"], **_random(settings)), spellings(graph.labels)
+    with stage("write"):
+        if isinstance(graph, Graph):
+            ends = {"source": names.take(graph.src), "target": names.take(graph.dst)}
+        else:
+            ends = {"pins": joined_groups(quoted_names(names).take(graph.pins), graph.offsets, " ")}
+        writing.write_table(
+            ends | {"weight": pa.array(graph.weight), measure: pa.array(values)}, settings["output"]
+        )
+    return {
+        "edges": graph.num_edges,
+        "measure": measure,
+        "exact": settings["exact"],
+        "least": float(values.min()) if len(values) else None,
+        "greatest": float(values.max()) if len(values) else None,
+        "failure_probability": 0.0 if settings["exact"] else settings["failure_probability"],
+    }
+
+
+def gomory_hu(graph: Whole, settings: Settings) -> Result:
+    tree = api.gomory_hu_tree(graph, device=settings["device"])
+    with stage("write"):
+        if rounding := writing.write(tree, settings["output"]):
+            note(f"whole weights changed each by at most {rounding:.2g}")
+    return {"vertices": tree.num_vertices, "edges": tree.num_edges}
+
+
+def cut_values(graph: Whole, settings: Settings) -> Result:
+    with reading(settings["sides"]), stage("read"):
+        rows, cells, owner = hyperedges.split_sets(load_text(settings["sides"]), ReadOptions())
+    if len(rows) == 0:
+        raise InputError(f"{settings['sides']} lists no vertex sets")
+    sides = np.zeros((len(rows), graph.num_vertices), bool)
+    sides[owner, places_of(cells.to_pylist(), graph.labels, "the input's vertices")] = True
+    values = api.cut_values(graph, sides, device=settings["device"])
+    if settings["output"]:
+        writing.write_table({"line": rows.lines, "value": values}, settings["output"])
+    return {"values": values.tolist()}
+
+
+def info(graph: Whole, settings: Settings) -> Result:
+    block = graph._on(CpuBackend())
+    result = {
+        "kind": type(graph).__name__.lower(),
+        "vertices": graph.num_vertices,
+        "edges": graph.num_edges,
+        "total_weight": float(graph.weight.sum()),
+        "least_weight": float(graph.weight.min()) if graph.num_edges else None,
+        "greatest_weight": float(graph.weight.max()) if graph.num_edges else None,
+        "components": block.components()[1],
+        "isolated_vertices": int((block.degrees == 0).sum()),
+    }
+    if isinstance(graph, Hypergraph):
+        result |= {"pins": len(graph.pins), "rank": int(np.diff(graph.offsets).max(initial=0))}
+    return result | dict(graph.reading)
+
+
+def plan(graph: Whole, settings: Settings) -> Result:
+    estimates = api.plan(graph, epsilons=settings["epsilon"], exact=settings["exact"], **_random(settings))
+    return {
+        "vertices": graph.num_vertices,
+        "edges": graph.num_edges,
+        "estimates": list(map(asdict, estimates)),
+    }
+
+
+_BY_NAME: dict[str, Callable[[Any, Settings], Result]] = {
+    task.__name__.replace("_", "-"): task
+    for task in (sparsify, verify, mincut, strengths, gomory_hu, cut_values, info, plan)
+}
+
+
+def perform(task: str, source: Source, settings: Settings) -> Result:
+    result = _BY_NAME[task](source, settings)
+    if "device" in settings:
+        result["device"] = choose_backend(settings["device"]).name
+    if settings.get("seed") is not None:
+        result["seed"] = settings["seed"]
+    return result if task == "info" else result | {"reading": dict(source.reading)}
