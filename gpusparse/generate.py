@@ -20,7 +20,8 @@ _BYTES_PER_PAIR = 48
 def _afford(pairs: float) -> None:
     if pairs * _BYTES_PER_PAIR > (free := CpuBackend().free_bytes()):
         raise InputError(
-            f"generating this needs about {format_bytes(pairs * _BYTES_PER_PAIR)}, and {format_bytes(free)} are free"
+            f"generating this needs about {format_bytes(pairs * _BYTES_PER_PAIR)}, and "
+            f"{format_bytes(free)} are free"
         )
 
 

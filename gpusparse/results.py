@@ -1,5 +1,6 @@
 """What the public functions return."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -8,6 +9,14 @@ from .graph import Graph
 from .hypergraph import Hypergraph
 
 GuaranteeKind = Literal["certified", "theorem", "tested", "none"]
+
+
+def percent_up(epsilon: float) -> str:
+    """Three digits, rounded up, so that words never claim more than the number."""
+    if not 0 < epsilon < math.inf:
+        return f"{epsilon:.0%}"
+    unit = 10 ** math.floor(math.log10(epsilon) - 2)
+    return f"{100 * math.ceil(epsilon / unit - 1e-9) * unit:.3g}%"
 
 
 @dataclass(frozen=True)
@@ -20,7 +29,7 @@ class Guarantee:
     """The chance that the claim is false; 1 where nothing is proved."""
 
     def __str__(self) -> str:
-        within = f"within ±{100 * self.epsilon:.3g}% of its weight"
+        within = f"within ±{percent_up(self.epsilon)} of its weight"
         if self.kind == "none":
             return "No guarantee: the rate was set by hand, and no cut was checked."
         if self.kind == "tested":

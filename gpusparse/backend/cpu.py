@@ -15,7 +15,7 @@ from .library import function, thread_count
 _MOST_TILES = 32
 _LEAST_TILE = 4096
 _ELEMENTS_PER_SUM = 2  # with fewer, clearing and adding a tile's copy outweighs its work
-_BATCH_BYTES = 128 << 20  # larger batches fall out of the caches and gain nothing
+_BATCH_BYTES = 256 << 20  # larger batches fall out of the caches and gain nothing
 _BUCKET_BITS = 10
 _CGROUP = Path("/sys/fs/cgroup")
 

@@ -113,7 +113,12 @@ class CudaBackend(Backend):
         group, count = xp.arange(vertices, dtype=np.int32), vertices
         for start in range(0, len(src), _MOST_CUGRAPH_EDGES):
             part = slice(start, start + _MOST_CUGRAPH_EDGES)
-            merged, count = self._cugraph_components(count, group[src[part]], group[dst[part]])
+            edges = count, group[src[part]], group[dst[part]]
+            try:
+                merged, count = self._cugraph_components(*edges)
+            except MemoryError:  # cuGraph cannot use what CuPy's pool keeps in reserve
+                xp.get_default_memory_pool().free_all_blocks()
+                merged, count = self._cugraph_components(*edges)
             group = merged[group]
         return group, count
 
@@ -121,9 +126,7 @@ class CudaBackend(Backend):
         xp, cugraph = self.xp, self._cugraph
         everyone = xp.arange(vertices, dtype=np.int32)
         tails, heads = xp.concatenate((src, dst)), xp.concatenate((dst, src))
-        # cuGraph has its own memory pool and stream.
-        xp.get_default_memory_pool().free_all_blocks()
-        xp.cuda.Device(self.number).synchronize()
+        xp.cuda.Device(self.number).synchronize()  # cuGraph has its own stream
         try:
             handle = cugraph.ResourceHandle()
             graph = cugraph.SGGraph(

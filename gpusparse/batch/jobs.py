@@ -14,6 +14,7 @@ from yaml import MappingNode, Node, ScalarNode, SequenceNode
 from ..commands.inputs import check_settings
 from ..commands.options import PATH, TASKS, Option, Task
 from ..errors import Error, InputError
+from ..generate import FAMILIES
 from ..io import sidecar
 from ..io.formats import BY_SUFFIX, suffix_of
 from ..io.text import COMPRESSIONS
@@ -162,7 +163,7 @@ def _inputs(document: Document, batch: Batch, node: Node) -> tuple[list[tuple[An
     if isinstance(node, MappingNode):
         named = document.pairs(node, "input").get("generate")
         if not named or not (family := document.value(named[1], schema.FAMILY)):
-            document.fault(node, f"a generated input needs the key 'generate': {', '.join(schema.FAMILIES)}")
+            document.fault(node, f"a generated input needs the key 'generate': {', '.join(FAMILIES)}")
             return [], False
         options = schema.generator_options(family)
         given = document.mapping(node, f"a {family} input", ["generate", *options])

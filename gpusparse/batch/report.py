@@ -10,6 +10,7 @@ from typing import Any
 from .. import __version__
 from ..commands.display import describe, facts, printable
 from ..io.atomic import write_bytes
+from ..results import percent_up
 from .plots import cut_plot
 from .records import Record
 from .runs import Batch
@@ -36,10 +37,11 @@ def _overview_row(place: int, record: Record) -> str:
     )
     if guarantee:
         outcome = guarantee["kind"] + (
-            f" ±{100 * guarantee['epsilon']:.3g}%" if guarantee["kind"] != "none" else ""
+            f" ±{percent_up(guarantee['epsilon'] or 0)}" if guarantee["kind"] != "none" else ""
         )
     return (
-        f'<tr><td><a href="#run{place}">{_text(record["name"])}</a></td><td class="word">{_text(record["task"])}</td>'
+        f'<tr><td><a href="#run{place}">{_text(record["name"])}</a></td><td class="word">'
+        f"{_text(record['task'])}</td>"
         f"<td>{_badge(record)}</td>"
         + "".join(f'<td class="number">{"" if count is None else f"{count:,}"}</td>' for count in counts)
         + f'<td class="word">{_text(outcome)}</td><td class="number">{record["seconds"] or 0:.2f} s</td></tr>'
@@ -67,7 +69,9 @@ def _section(place: int, record: Record, plotted: bool) -> Iterator[str]:
     source = settings["input"]
     source = f"a generated {source['generate']} graph" if isinstance(source, dict) else source
     ends = f"{source}" + (f" → {settings['output']}" if settings.get("output") and result else "")
-    yield f'<p class="quiet">{_text(ends)}{_text(" · on " + record["device"]) if record["device"] else ""}</p>'
+    yield (
+        f'<p class="quiet">{_text(ends)}{_text(" · on " + record["device"]) if record["device"] else ""}</p>'
+    )
     if record["error"]:
         yield f'<pre class="error">{_text(record["error"])}</pre>'
     else:
@@ -85,7 +89,10 @@ def _section(place: int, record: Record, plotted: bool) -> Iterator[str]:
                 cut_plot(cuts["original"], cuts["sparse"], record["guarantee"]["epsilon"])
             ).decode()
             yield f"<h3>{len(cuts['original'])} sample cuts: single vertices, clusters and random sets</h3>"
-            yield f'<img alt="Cut weights of the sparsifier against the original" src="data:image/svg+xml;base64,{image}">'
+            yield (
+                '<img alt="Cut weights of the sparsifier against the original" '
+                f'src="data:image/svg+xml;base64,{image}">'
+            )
     if record["timings"] and result:
         yield _bars("Time by stage", record["timings"], "{:.3f} s", "times")
     yield (
@@ -104,11 +111,14 @@ def write(batch: Batch, done: list[Record]) -> None:
         '<!doctype html><html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f'<meta name="gpusparse-report-version" content="{VERSION}">',
-        "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">",
+        '<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; img-src data:; '
+        "style-src 'unsafe-inline'\">",
         f"<title>{_text(batch.path.name)} · gpusparse</title>",
         f"<style>{Path(__file__).with_suffix('.css').read_text()}</style></head><body><main>",
-        f'<h1>{_text(batch.path.name)}</h1><p class="quiet">{_text(tally)} · gpusparse {__version__}{limit}</p>',
-        '<section><table class="overview"><tr><th>Run</th><th>Task</th><th>Status</th><th class="number">Edges before</th>'
+        f'<h1>{_text(batch.path.name)}</h1><p class="quiet">{_text(tally)} · gpusparse '
+        f"{__version__}{limit}</p>",
+        '<section><table class="overview"><tr><th>Run</th><th>Task</th><th>Status</th><th '
+        'class="number">Edges before</th>'
         '<th class="number">Edges after</th><th>Result</th><th class="number">Time</th></tr>',
         *(_overview_row(place, record) for place, record in enumerate(done)),
         "</table></section>",

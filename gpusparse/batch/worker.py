@@ -99,7 +99,8 @@ def _serve(connection: Connection) -> None:
     threading.Thread(target=follow_parent, daemon=True).start()
     with suppress(EOFError):
         while True:
-            connection.send(execute(*connection.recv(), live=True))
+            batch, force = connection.recv()
+            connection.send(execute(batch, force, live=True))
 
 
 class Worker:

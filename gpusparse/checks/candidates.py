@@ -50,8 +50,8 @@ def merged_sets(original: AnyBlock, sparse: AnyBlock, rng: Rng) -> Array:
     """The worst of the sets that contraction merges in either graph; components are among them."""
     backend, xp, found = original.backend, original.backend.xp, []
     for group, groups in (*_groupings(original.links, rng), *_groupings(sparse.links, rng)):
-        weights = (block.links.boundaries(group, groups) for block in (original, sparse))
-        found.append(worst_groups(backend, group, *weights, count=_BEST_OF_EACH))
+        before, after = (block.links.boundaries(group, groups) for block in (original, sparse))
+        found.append(worst_groups(backend, group, before, after, _BEST_OF_EACH))
     return xp.concatenate(found)
 
 

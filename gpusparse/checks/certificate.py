@@ -156,9 +156,9 @@ def _certify_scale(
 
     lanczos = Lanczos(Solver(system, scale.levels), product, failure_probability, rng)
     allowed = seen = epsilon or 0.0
-    for step in range(1, effort.most_steps + 1):
-        lanczos.step(eigenvalues_at(allowed))
-        advance(step)
+    while lanczos.steps < effort.most_steps:
+        lanczos.advance(eigenvalues_at(allowed))
+        advance(lanczos.steps)
         lower, upper = ratios_at(*lanczos.seen)
         seen = max(1 - lower, upper - 1)
         allowed = epsilon or seen * _MEASURING_MARGIN + 1e-6
@@ -170,7 +170,7 @@ def _certify_scale(
             and lanczos.excludes(high)
         )
         hopeless = epsilon is not None and seen > effort.hopeless * epsilon
-        if (met and effort is QUICK) or ((met or hopeless) and step >= effort.least_steps):
+        if (met and effort is QUICK) or ((met or hopeless) and lanczos.steps >= effort.least_steps):
             break
     proved = lanczos.proved()
     lower, upper = ratios_at(*((max(proved[0], low), min(proved[1], high)) if met else proved))

@@ -24,6 +24,7 @@ from .solver import Solution, Solver
 _ROUNDING = 16 * 2.0**-53  # of a vertex's sum of flows, relative to the sum of their sizes
 _ERROR_SHARE = 0.002  # of the quantile that one step's solve may use up
 _LOOSEST_SOLVE = 1e-3
+_STEPS_PER_STRIDE = 32
 _STORED_STEPS = 40  # directions come from these; the proof needs none
 
 
@@ -60,11 +61,16 @@ class Lanczos:
         if len(self.basis) < _STORED_STEPS:
             self.basis.append(self.vector)
 
-    def step(self, goals: tuple[float, float]) -> None:
-        """One product with B and one solve in A. Later solves matter less to a proof at `goals`."""
-        backend = self.backend
+    def advance(self, goals: tuple[float, float]) -> None:
+        """Take a step, or several once T is large. Later solves matter less to a proof at `goals`."""
         weight = max(float(self._leaks(goal)[0].max()) for goal in goals) if self.steps else 1.0
-        tolerance = min(self.finest / min(weight, 1.0), _LOOSEST_SOLVE) if weight > 0 else _LOOSEST_SOLVE
+        for _ in range(1 + self.steps // _STEPS_PER_STRIDE):
+            self._step(min(self.finest / min(max(weight, 1e-300), 1.0), _LOOSEST_SOLVE))
+        self.values, self.vectors = self._decompose(self.steps)
+
+    def _step(self, tolerance: float) -> None:
+        """One product with B and one solve in A."""
+        backend = self.backend
         right = self.product(self.vector)
         alpha, beta = dots(backend, self.vector, right), self.betas[-1] if self.steps else np.zeros(LANES)
         add_scaled(backend, right, -alpha, self.image, out=right)
@@ -78,13 +84,14 @@ class Lanczos:
         self._move_to(solution)
         if not np.isfinite([self.alphas[-1], self.betas[-1], self.errors[-1]]).all():
             raise FloatingPointError("the weights are beyond the range of the certificate's arithmetic")
-        self.values, self.vectors = self._decompose(self.steps)
 
     def _decompose(self, steps: int) -> tuple[Array, Array]:
-        matrix, place = np.zeros((LANES, steps, steps)), np.arange(steps)
-        matrix[:, place, place] = np.transpose(self.alphas[:steps])
-        matrix[:, place[1:], place[:-1]] = np.transpose(self.betas[:steps])[:, :-1]
-        return np.linalg.eigh(matrix)
+        """Each lane's eigenvalues and eigenvectors of T. Other drivers wake BLAS threads, which then spin."""
+        from scipy.linalg import eigh_tridiagonal
+
+        lanes = zip(np.transpose(self.alphas[:steps]), np.transpose(self.betas[:steps]), strict=True)
+        values, vectors = zip(*(eigh_tridiagonal(a, b[:-1], lapack_driver="stev") for a, b in lanes), strict=True)
+        return np.array(values), np.array(vectors)
 
     @property
     def seen(self) -> tuple[float, float]:

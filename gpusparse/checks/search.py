@@ -83,11 +83,7 @@ def _climb(original: AnyBlock, sparse: AnyBlock, sides: Array, steps: int, rng: 
             break
         share = xp.where(better, share, share / 2)
         word = pack(backend, sides)
-        gain_before, gain_after = (
-            backend.scatter("flip_gains", b.num_edges, (vertices, SETS_PER_WORD), *b.pin_arrays, b.weight, word)
-            .T[:sets]
-            for b in (original, sparse)
-        )  # fmt: skip
+        gain_before, gain_after = (_flip_gains(block, word)[:sets] for block in (original, sparse))
         moved = before[:, None] + gain_before
         sign = xp.where(after >= before, 1.0, -1.0)[:, None]
         growth = sign * ((after[:, None] + gain_after) / moved - 1) - error[:, None]
@@ -100,3 +96,10 @@ def _climb(original: AnyBlock, sparse: AnyBlock, sides: Array, steps: int, rng: 
         lucky = backend.uniforms(kernel_seed(rng), sets, vertices) < crowd[:, None]
         sides = sides ^ ((growth > 0) & (steepest | lucky))
     return best
+
+
+def _flip_gains(block: AnyBlock, word: Array) -> Array:
+    shape = block.num_vertices, SETS_PER_WORD
+    return block.backend.scatter(
+        "flip_gains", block.num_edges, shape, *block.pin_arrays, block.weight, word
+    ).T

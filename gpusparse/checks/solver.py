@@ -29,8 +29,8 @@ class Preconditioner:
     def __init__(self, system: Grounded, levels: list[Level]) -> None:
         block, self.backend = system.block, system.block.backend
         xp = self.backend.xp
-        # The dense solve should cost about as much as one product.
-        dense_limit = min(max(math.isqrt(block.num_edges), _DENSE_RANGE[0]), _DENSE_RANGE[1])
+        # The dense matrix is no larger than a few vectors, in time and in what goes to the host.
+        dense_limit = min(max(4 * math.isqrt(block.num_vertices), _DENSE_RANGE[0]), _DENSE_RANGE[1])
         ground = xp.zeros(block.num_vertices)
         ground[system.roots] = system.ground
         member, boundary = xp.arange(block.num_vertices, dtype=np.int32), block.degrees

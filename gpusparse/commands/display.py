@@ -3,7 +3,7 @@
 import logging
 import sys
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -112,7 +112,7 @@ def _verify_lines(result: Mapping[str, Any]) -> list[str]:
     first = {
         "certified": f"Certified: every cut is within {allowed} of its weight.",
         "violated": f"Violated: a cut is outside {allowed} of its weight.",
-        "not_refuted": f"Not refuted: no cut outside {allowed} was found, but that is not proved of all cuts.",
+        "not_refuted": f"Not refuted: no cut outside {allowed} was found, but not all are covered.",
     }[result["status"]]
     error = float("inf") if result["worst_error"] is None else result["worst_error"]
     lines = [
@@ -120,66 +120,69 @@ def _verify_lines(result: Mapping[str, Any]) -> list[str]:
         f"The worst cut found is off by {100 * error:.3g}%. Its side has {_some(result['witness'])}",
     ]
     if result["bounds"]:
-        doubt = f", except with probability {result['failure_probability']:.2g}" * bool(
-            result["failure_probability"]
-        )
-        lines.append(
-            "Every cut keeps between {:.4g} and {:.4g} of its weight{}.".format(*result["bounds"], doubt)
-        )
+        (lower, upper), chance = result["bounds"], result["failure_probability"]
+        doubt = f", except with probability {chance:.2g}" if chance else ""
+        lines.append(f"Every cut keeps between {lower:.4g} and {upper:.4g} of its weight{doubt}.")
     return lines
+
+
+def _sparsify_lines(result: Mapping[str, Any]) -> list[str]:
+    before, after, vertices = result["edges_in"], result["edges_out"], result["vertices"]
+    first = f"{before:,} edges in, {after:,} out ({_share(after, before)}), on {vertices:,} vertices."
+    return [first, result["in_words"]]
+
+
+def _mincut_lines(result: Mapping[str, Any]) -> list[str]:
+    missed = result["failure_probability"]
+    doubt = f"a lighter one was missed with probability at most {missed:.2g}" if missed else "exact"
+    lines = [f"Minimum cut {result['value']:.12g} ({doubt}).", f"Its side has {_some(result['side'])}"]
+    if "count" in result:
+        lines.append(f"Cuts listed: {result['count']:,}")
+    return lines + [f"{cut['value']:.12g}  {_some(cut['side'])}" for cut in result.get("cuts", [])]
+
+
+def _strengths_lines(result: Mapping[str, Any]) -> list[str]:
+    span = f", from {result['least']:.6g} to {result['greatest']:.6g}" if result["edges"] else ""
+    subject = f"{result['measure']} of {result['edges']:,} edges{span}."
+    if result["exact"]:
+        return [f"Exact {subject}"]
+    side = "Upper" if result["measure"] == "sensitivity" else "Lower"
+    doubt = f"All hold, except with probability {result['failure_probability']:.2g}."
+    return [f"{side} bounds on the {subject}", doubt]
+
+
+def _cut_values_lines(result: Mapping[str, Any]) -> list[str]:
+    return [f"Cuts weighed: {len(result['values']):,}", *(f"{value:.12g}" for value in result["values"])]
+
+
+def _size(result: Mapping[str, Any]) -> str:
+    return f"{result['vertices']:,} vertices and {result['edges']:,} edges."
+
+
+def _plan_lines(result: Mapping[str, Any]) -> list[str]:
+    rows = [["method", "guarantee", "epsilon", "edges", "kept", "output", "working memory"]]
+    for row in result["estimates"]:
+        sizes = f"{row['edges']:,.0f}", _share(row["edges"], result["edges"])
+        memory = format_bytes(row["output_bytes"]), format_bytes(row["working_bytes"])
+        rows.append([row["method"], row["guarantee"], f"{row['epsilon']:g}", *sizes, *memory])
+    return [_size(result), *_table(rows, left=2)]
+
+
+_DESCRIBERS: dict[str, Callable[[Mapping[str, Any]], list[str]]] = {
+    "sparsify": _sparsify_lines,
+    "verify": _verify_lines,
+    "mincut": _mincut_lines,
+    "strengths": _strengths_lines,
+    "gomory-hu": lambda result: [f"A Gomory-Hu tree of {_size(result)}"],
+    "cut-values": _cut_values_lines,
+    "plan": _plan_lines,
+    "info": lambda result: [_size(result), *(line.rstrip() for line in _table(facts(result), left=2))],
+}
 
 
 def describe(task: str, result: Mapping[str, Any]) -> list[str]:
     """A task's result as lines. The first can stand alone."""
-    if task == "sparsify":
-        edges = f"{result['edges_in']:,} edges in, {result['edges_out']:,} out"
-        return [
-            f"{edges} ({_share(result['edges_out'], result['edges_in'])}), on {result['vertices']:,} vertices.",
-            result["in_words"],
-        ]
-    if task == "verify":
-        return _verify_lines(result)
-    if task == "mincut":
-        missed = result["failure_probability"]
-        doubt = f"a lighter one was missed with probability at most {missed:.2g}" if missed else "exact"
-        listed = [f"{cut['value']:.12g}  {_some(cut['side'])}" for cut in result.get("cuts", [])]
-        count = [f"{result['count']:,} cuts in all."] if "count" in result else []
-        return [
-            f"Minimum cut {result['value']:.12g} ({doubt}).",
-            *count,
-            *(listed or [f"Its side has {_some(result['side'])}"]),
-        ]
-    if task == "strengths":
-        kind = (
-            "Exact"
-            if result["exact"]
-            else "Upper bounds on the"
-            if result["measure"] == "sensitivity"
-            else "Lower bounds on the"
-        )
-        span = f", from {result['least']:.6g} to {result['greatest']:.6g}" if result["edges"] else ""
-        doubt = (
-            []
-            if result["exact"]
-            else [f"All hold, except with probability {result['failure_probability']:.2g}."]
-        )
-        return [f"{kind} {result['measure']} of {result['edges']:,} edges{span}.", *doubt]
-    if task == "gomory-hu":
-        return [f"A Gomory-Hu tree of {result['edges']:,} edges on {result['vertices']:,} vertices."]
-    if task == "cut-values":
-        return [
-            f"The weights of {len(result['values']):,} cuts:",
-            *(f"{value:.12g}" for value in result["values"]),
-        ]
-    size = f"{result['vertices']:,} vertices and {result['edges']:,} edges."
-    if task == "plan":
-        rows = [["method", "guarantee", "epsilon", "edges", "kept", "output", "working memory"]]
-        for row in result["estimates"]:
-            sizes = f"{row['edges']:,.0f}", _share(row["edges"], result["edges"])
-            memory = format_bytes(row["output_bytes"]), format_bytes(row["working_bytes"])
-            rows.append([row["method"], row["guarantee"], f"{row['epsilon']:g}", *sizes, *memory])
-        return [size, *_table(rows, left=2)]
-    return [size, *(f"{line}".rstrip() for line in _table(facts(result), left=2))]
+    return _DESCRIBERS[task](result)
 
 
 def facts(values: Mapping[str, Any]) -> list[list[str]]:

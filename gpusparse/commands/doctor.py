@@ -218,7 +218,8 @@ def describe(report: dict[str, Any]) -> list[str]:
     if report["gpu_problem"]:
         lines += [
             "",
-            f"{'A GPU is present, but unusable' if report['gpu_present'] else 'No GPU was tested'}: {report['gpu_problem']}",
+            f"{'A GPU is present, but unusable' if report['gpu_present'] else 'No GPU was tested'}: "
+            f"{report['gpu_problem']}",
         ]
     return [
         *lines,

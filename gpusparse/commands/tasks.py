@@ -55,7 +55,8 @@ def sparsify(source: Source, settings: Settings) -> Result:
     if rounding:
         guarantee = replace(guarantee, epsilon=(1 + guarantee.epsilon) * (1 + rounding) - 1)
         note(
-            f"whole weights changed each by at most {rounding:.2g}, so the file's epsilon is {guarantee.epsilon:.6g}"
+            f"whole weights changed each by at most {rounding:.2g}, so the file's epsilon is "
+            f"{guarantee.epsilon:.6g}"
         )
     return result | {
         "vertices": source.num_vertices,

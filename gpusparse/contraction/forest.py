@@ -85,9 +85,9 @@ def spanning_forest(
     if len(src) >= 2**32:
         raise MemoryError("the edges of a batch do not fit 32-bit ids")
     flip, count, origin = _ALL_ONES if heaviest else 0, vertices, None
-    levels, chosen = [], [xp.empty(0, np.int64)]
+    levels, chosen = list[Level](), [xp.empty(0, np.int64)]
     while len(src):
-        best_key, best_edge = (xp.full(count, _ALL_ONES, np.uint64) for _ in range(2))
+        best_key, best_edge = (xp.full(count, np.uint64(_ALL_ONES)) for _ in range(2))
         backend.launch("offer_keys", len(src), src, dst, key, flip, best_key)
         backend.launch("offer_edges", len(src), src, dst, key, flip, best_key, best_edge)
         parent, root = xp.empty(count, np.int32), xp.empty(count, np.int32)

@@ -22,6 +22,7 @@ T = TypeVar("T")
 
 _BUNDLE = 16  # as in kernels/clocks.cu
 _REACH = 6.0  # clocks that ring at a vertex before its first horizon, on average
+_GROWTH = 1.5, 3.0  # of the reach, from one horizon to the next
 _BYTES_PER_CLOCK = 48
 _BYTES_PER_VERTEX = 96
 _MOST_COPIED_VERTICES = 1 << 28  # keeps a batch's merge tree inside 32-bit ids
@@ -66,9 +67,9 @@ def _contract(edges: Edges, seed: int, first: int, count: int) -> Runs:
     if count * vertices >= 2**31:
         raise MemoryError("the vertices of a batch do not fit 32-bit ids")
     reach = math.inf if 2 * edges.num_edges <= _REACH * vertices else _REACH
-    horizon = reach / edges.degrees
+    horizon = _horizons(backend, reach, edges.degrees)
     group, groups = xp.arange(count * vertices, dtype=np.int32), count * vertices
-    core, cores, found = None, vertices, []
+    core, unfinished, found = None, vertices, []
     while True:
         src, dst, clock = edges.gather(_early_clocks, horizon, core, seed, first, count)
         limit = backend.group_minima(group, xp.tile(horizon, count), groups)
@@ -78,15 +79,21 @@ def _contract(edges: Edges, seed: int, first: int, count: int) -> Runs:
         group, groups = xp.take(forest.tree_of, group), forest.num_trees
         if groups == count or reach == math.inf:
             break
-        before = cores
         core, cores = _merged_in_all(backend, group, count, vertices)
         boundary = edges.total(Block.boundaries, core, cores)
-        if not bool(boundary.any()):
+        before, unfinished = unfinished, int(xp.count_nonzero(boundary))
+        if unfinished == 0:
             break
-        if 2 * cores > before:
-            reach *= 2
-        horizon = xp.maximum(horizon, (reach / boundary)[core])
+        # Fewer sets can afford a longer reach, and a stall needs one.
+        reach *= min(max(before / unfinished, _GROWTH[0]), _GROWTH[1])
+        horizon = _horizons(backend, reach, boundary)[core]
     return Runs(backend, vertices, first, count, *(xp.concatenate(part) for part in zip(*found, strict=True)))
+
+
+def _horizons(backend: Backend, reach: float, degrees: Array) -> Array:
+    """None is shorter than an average vertex's, or each hub would stall the group around it."""
+    average = degrees.sum() / backend.xp.maximum(backend.xp.count_nonzero(degrees), 1)
+    return reach / backend.xp.minimum(degrees, average)
 
 
 def _merged_in_all(backend: Backend, group: Array, runs: int, vertices: int) -> tuple[Array, int]:
@@ -103,9 +110,9 @@ def _early_clocks(
     backend, xp = block.backend, block.backend.xp
     first_bundle = first // _BUNDLE
     bundles = (first + count - 1) // _BUNDLE - first_bundle + 1
-    clocks = *block.arrays, block.clock_key, block.num_edges, horizon, seed, first_bundle
-    early = xp.empty(bundles * block.num_edges, bool)
-    backend.launch("flag_early_clocks", len(early), *clocks, core, early)
+    clocks = *block.arrays, block.clock_key, horizon, seed, first_bundle, bundles
+    early = xp.zeros(bundles * block.num_edges, bool)
+    backend.launch("flag_early_clocks", block.num_edges, *clocks, core, early)
     flagged = xp.flatnonzero(early)
     rings = xp.empty(len(flagged), np.uint8)
     listing = *clocks, flagged, first, count, block.num_vertices, rings

@@ -77,4 +77,4 @@ class ScoreHistogram:
     def rate_for(self, edges: float) -> float:
         rates = np.geomspace(1e-3, 1e15, 4096)
         sizes = np.minimum(self.counts, rates[:, None] * self.sums).sum(axis=1)
-        return float(rates[min(np.searchsorted(sizes, edges), len(rates) - 1)])
+        return float(rates[min(int(np.searchsorted(sizes, edges)), len(rates) - 1)])

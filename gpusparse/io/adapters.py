@@ -72,7 +72,14 @@ def _from_networkx(graph: Any, options: ReadOptions) -> Graph:
     ends = np.array([(place[u], place[v]) for u, v, _ in edges], np.int32).reshape(-1, 2)
     weight = [weight for _, _, weight in edges]
     return _assemble(
-        "the NetworkX graph", *ends.T, weight, list(place), len(place), graph.is_directed(), options
+        "the NetworkX graph",
+        ends[:, 0],
+        ends[:, 1],
+        weight,
+        list(place),
+        len(place),
+        graph.is_directed(),
+        options,
     )
 
 
@@ -81,12 +88,19 @@ def _from_igraph(graph: Any, options: ReadOptions) -> Graph:
     weight = graph.es["weight"] if "weight" in graph.es.attributes() else None
     labels = graph.vs["name"] if "name" in graph.vs.attributes() else None
     return _assemble(
-        "the igraph graph", *ends.T, weight, labels, graph.vcount(), graph.is_directed(), options
+        "the igraph graph",
+        ends[:, 0],
+        ends[:, 1],
+        weight,
+        labels,
+        graph.vcount(),
+        graph.is_directed(),
+        options,
     )
 
 
 def _from_cugraph(graph: Any, options: ReadOptions) -> Graph:
-    """The edge table has source, destination and perhaps weight, and lists an undirected edge once."""
+    """cuGraph lists an undirected edge once or both ways, by how it was built: the rule for files fits."""
     table, nodes = graph.view_edge_list(), graph.nodes()
     names = [graph.source_columns, graph.destination_columns]
     names = [name[0] if isinstance(name, list) and len(name) == 1 else name for name in names]
@@ -103,4 +117,4 @@ def _from_cugraph(graph: Any, options: ReadOptions) -> Graph:
     nodes = nodes.sort_values()
     src, dst = (nodes.searchsorted(table[name]) for name in names)
     labels = nodes.to_arrow().to_pylist()
-    return _assemble("the cuGraph graph", src, dst, weight, labels, len(labels), graph.is_directed(), options)
+    return _assemble("the cuGraph graph", src, dst, weight, labels, len(labels), True, options)

@@ -164,7 +164,8 @@ class EdgeList(EdgeTable):
             and tally["entries"] > 3
         ):
             note(
-                f"{self.name}: the first line, {' '.join(self.first_row)!r}, is read as an edge; if it counts "
+                f"{self.name}: the first line, {' '.join(self.first_row)!r}, is read as an edge; if "
+                "it counts "
                 "vertices and edges, set the option skip_rows"
             )
         if self.layout is None or self.layout.promised is None:
@@ -187,7 +188,7 @@ def open_edge_list(
     piece_bytes: int | None = None,
     scratch: Path | None = None,
 ) -> EdgeList:
-    layout, first_row = edge_layout(table, options), ()
+    layout, first_row = edge_layout(table, options), tuple[str, ...]()
     if layout.header is None and layout.promised is None and options.skip_rows is None and table.rows:
         layout, first_row = _with_bare_counts(path, table, layout, options)
     detected = table.head.detected | {
@@ -206,7 +207,7 @@ def open_edge_list(
 def _with_bare_counts(
     path: Path, table: Table, layout: Layout, options: ReadOptions
 ) -> tuple[Layout, tuple[str, ...]]:
-    """Over two columns, `n m` looks like an edge. It is taken as counts where m is right and cannot be an id."""
+    """Over two columns, `n m` looks like an edge. It is counts where m is right and cannot be an id."""
     first = int(np.searchsorted(table.fields.lines, layout.body_line))
     rows = table.rows[first:]
     if layout.width != 2 or len(rows) < 2 or len(rows[0]) != 2:
@@ -215,7 +216,8 @@ def _with_bare_counts(
         later = {cell for row in rows[1:] for cell in row}
         if options.header is None and not later & set(rows[0]) and len(later) < len(rows):
             note(
-                f"{path}: the first line, {' '.join(rows[0])!r}, is read as an edge; if it is a header, set the option header"
+                f"{path}: the first line, {' '.join(rows[0])!r}, is read as an edge; if it is a "
+                "header, set the option header"
             )
         return layout, ()
     vertices, edges = map(int, rows[0])

@@ -24,7 +24,9 @@ def integer_weights(weight: Array, pins_each: Array | int, labels: Array) -> tup
     rounding = float(np.where(whole > 0, abs(whole - scaled) / np.maximum(scaled, 0.5), 1.0).max(initial=0))
     if rounding > MOST_ROUNDING:
         raise InputError(
-            f"weights from {weight.min():.3g} to {weight.max():.3g} do not fit 32-bit integers: rounding would "
-            f"change one by {rounding:.0%}, and the limit is {MOST_ROUNDING:.0%}; write Parquet, Matrix Market or HIF"
+            f"weights from {weight.min():.3g} to {weight.max():.3g} do not fit 32-bit integers: "
+            "rounding would "
+            f"change one by {rounding:.0%}, and the limit is {MOST_ROUNDING:.0%}; write Parquet, "
+            "Matrix Market or HIF"
         )
     return whole.astype(np.int64), replace(Extras.unless_counting(labels, 1), scale=scale, rounding=rounding)

@@ -64,7 +64,8 @@ def _detect_delimiter(head: Text) -> str:
         cells = (cell.strip() for line in lines for cell in line.split(tied[0]))
         if tied != [";", ","] or not all(is_number(cell) for cell in cells if "," in cell):
             raise InputError(
-                f"{head.name}: both {tied[0]!r} and {tied[1]!r} could separate the columns; set the option delimiter"
+                f"{head.name}: both {tied[0]!r} and {tied[1]!r} could separate the columns; set the "
+                "option delimiter"
             )
     return tied[0]
 

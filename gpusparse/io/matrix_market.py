@@ -45,7 +45,10 @@ def read(text: Text, options: ReadOptions) -> Graph:
     banner = BANNER.match(text.view)
     words = banner[1].decode().lower().split() if banner else []
     if unknown := [word for word in words if word not in _KNOWN_WORDS]:
-        cause = f"the banner says {unknown[0]!r}; only real, integer and pattern matrices, general or symmetric, are graphs"
+        cause = (
+            f"the banner says {unknown[0]!r}; only real, integer and pattern matrices, general or "
+            "symmetric, are graphs"
+        )
         raise LineError(text.name, 1, cause)
     rows = split(text).filled()
     if len(rows) == 0:

@@ -1,7 +1,7 @@
 """From a path to a graph or a hypergraph."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -19,10 +19,15 @@ from .options import ReadOptions
 from .parquet import open_parquet
 from .pieces import EdgeTable, read_whole
 from .relabel import onto
-from .text import load_head, load_text
+from .text import Text, load_head, load_text
 
 TABLE_FORMATS = ("edgelist", "parquet")
-_TEXT_READERS = {"mtx": matrix_market.read, "metis": metis.read, "dimacs": dimacs.read, "hmetis": hmetis.read}
+_TEXT_READERS: dict[str, Callable[[Text, ReadOptions], Graph | Hypergraph]] = {
+    "mtx": matrix_market.read,
+    "metis": metis.read,
+    "dimacs": dimacs.read,
+    "hmetis": hmetis.read,
+}
 
 
 @contextmanager

@@ -99,7 +99,8 @@ def account(name: str, tally: Counter[str], options: ReadOptions) -> dict[str, A
     if tally["both_ways"] and rule == "sum" and options.duplicates is None:
         note(
             f"{name} is directed: {tally['both_ways']:,} of {tally['pairs']:,} pairs are listed both ways, "
-            f"{tally['both_ways'] - tally['equal_both_ways']:,} of them with unequal weights. The two directions "
+            f"{tally['both_ways'] - tally['equal_both_ways']:,} of them with unequal weights. The two "
+            "directions "
             "are summed; the option duplicates (sum, max or mean) chooses"
         )
     if tally["self_loops"] or tally["zero_weights"]:

@@ -5,23 +5,24 @@
 
 const int BUNDLE = 16;
 
-#define CLOCKS                                                                                \
-    const i32 *src, const i32 *dst, const double *weight, const i64 *clock_key, i64 edges,    \
-        const double *horizon, u64 seed, i64 first_bundle
+#define CLOCKS                                                                                    \
+    const i32 *src, const i32 *dst, const double *weight, const i64 *clock_key, const double *horizon, \
+        u64 seed, i64 first_bundle, i64 bundles
 
 INLINE u64 clock_stream(u64 seed, i64 bundle, const i64* clock_key, i64 e, i32 u, i32 v) {
-    return draw(draw(seed, bundle), clock_key ? (u64)clock_key[e] : pair_key(u, v));
+    return draw(seed + bundle * 0xd1b54a32d192ed03ull, clock_key ? (u64)clock_key[e] : pair_key(u, v));
 }
 
-// Item (bundle, edge): may one of its clocks ring in time? Edges inside a group are passed over.
+// Flags each (edge, bundle) in which a clock may ring in time. Edges inside a group are passed over.
 KERNEL(flag_early_clocks, CLOCKS, const i32* group, bool* early) {
-    FOR_EACH(item) {
-        i64 bundle = item < edges ? 0 : item / edges, e = item - bundle * edges;
-        i32 u = src[e], v = dst[e];
-        double expected = weight[e] * larger(horizon[u], horizon[v]) * BUNDLE;
+    FOR_EACH(e) {
+        const i32 u = src[e], v = dst[e];
+        if (group && group[u] == group[v]) continue;
         // An exponential variable is never below the uniform one that it is made from.
-        double first = uniform(clock_stream(seed, first_bundle + bundle, clock_key, e, u, v));
-        early[item] = (first <= expected) & (!group || group[u] != group[v]);
+        const double expected = weight[e] * larger(horizon[u], horizon[v]) * BUNDLE;
+        early[e * bundles] = uniform(clock_stream(seed, first_bundle, clock_key, e, u, v)) <= expected;
+        for (i64 b = 1; b < bundles; ++b)
+            early[e * bundles + b] = uniform(clock_stream(seed, first_bundle + b, clock_key, e, u, v)) <= expected;
     }
 }
 
@@ -30,7 +31,7 @@ KERNEL(flag_early_clocks, CLOCKS, const i32* group, bool* early) {
 KERNEL(list_early_clocks, CLOCKS, const i64* flagged, i64 first_run, i64 runs, i64 vertices, u8* count,
        const i64* ends, i32* out_src, i32* out_dst, double* out_clock) {
     FOR_EACH(i) {
-        i64 bundle = flagged[i] < edges ? 0 : flagged[i] / edges, e = flagged[i] - bundle * edges;
+        i64 e = bundles == 1 ? flagged[i] : flagged[i] / bundles, bundle = flagged[i] - e * bundles;
         i32 u = src[e], v = dst[e];
         u64 stream = clock_stream(seed, first_bundle + bundle, clock_key, e, u, v), bits = stream;
         u64 waiting = 0xfedcba9876543210ull;  // the runs whose clock has not rung, four bits each

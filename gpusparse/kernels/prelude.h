@@ -37,6 +37,24 @@ INLINE void lower_to(u64* at, u64 value) {
 }
 INLINE void accumulate(double* at, double value) { atomicAdd(at, value); }
 
+struct Quad {
+    double at[4];
+    INLINE double& operator[](int k) { return at[k]; }
+    INLINE double operator[](int k) const { return at[k]; }
+};
+#define QUAD_OPERATOR(op)                                                                           \
+    INLINE Quad operator op(const Quad& a, const Quad& b) {                                         \
+        return {{a[0] op b[0], a[1] op b[1], a[2] op b[2], a[3] op b[3]}};                          \
+    }                                                                                               \
+    INLINE Quad operator op(const Quad& a, double b) { return a op Quad{{b, b, b, b}}; }
+QUAD_OPERATOR(+)
+QUAD_OPERATOR(-)
+QUAD_OPERATOR(*)
+QUAD_OPERATOR(/)
+INLINE void accumulate(Quad* at, const Quad& value) {
+    for (int k = 0; k < 4; ++k) accumulate(at->at + k, value[k]);
+}
+
 // Interleaved, so that neighbouring threads read neighbouring elements.
 INLINE Tile tile_of(i64 tile, i64 tiles, i64 size) { return {tile, size, tiles}; }
 
@@ -65,6 +83,10 @@ INLINE void lower_to(u64* at, u64 value) {
 // Each tile has its own copy of the sums on the host, so they need no lock and their rounding
 // does not depend on the number of threads.
 INLINE void accumulate(double* at, double value) { *at += value; }
+
+// Four doubles in one vector register.
+typedef double Quad __attribute__((vector_size(32), aligned(8), may_alias));
+INLINE void accumulate(Quad* at, const Quad& value) { *at += value; }
 
 INLINE Tile tile_of(i64 tile, i64 tiles, i64 size) {
     i64 length = (size + tiles - 1) / tiles, end = (tile + 1) * length;

@@ -35,7 +35,7 @@ def _distributed() -> Any:
 
 
 def _local_cluster(device: str) -> Any:
-    private = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.ERROR}
+    private: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.ERROR}
     # With no dashboard, the scheduler still serves its health pages, by default on every interface.
     private["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     if choose_backend(device).name != "cpu":

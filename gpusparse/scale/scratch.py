@@ -76,10 +76,11 @@ def spill(folder: Path, arrays: Sequence[Array]) -> Spill:
     try:
         with path.open("wb") as file:
             for array in arrays:
-                file.write(np.ascontiguousarray(array))
+                file.write(np.ascontiguousarray(array).data)
     except OSError as error:
         raise OutputError(
-            f"cannot write to the scratch folder {folder}: {error.strerror}; the option scratch names another, "
+            f"cannot write to the scratch folder {folder}: {error.strerror}; the option scratch names "
+            "another, "
             "which on a cluster all machines must share"
         ) from None
     return Spill(path, len(arrays[0]), tuple(array.dtype.str for array in arrays))

@@ -91,7 +91,8 @@ def open_source(
     budget = scale.budget()
     if scale.memory_limit is not None and scale.memory_limit < 2 * _INTERPRETER_BYTES:
         note(
-            f"Python and its libraries take up to {format_bytes(_INTERPRETER_BYTES)}, so the process may pass so low a limit"
+            f"Python and its libraries take up to {format_bytes(_INTERPRETER_BYTES)}, so the process "
+            "may pass so low a limit"
         )
     with ExitStack() as stack:
         client = stack.enter_context(connect(scale.cluster, device)) if scale.cluster else scale.client
@@ -125,7 +126,8 @@ def open_source(
                     )
                 elif needed > budget and scale.memory_limit is not None:
                     raise OutOfMemoryError(
-                        f"reading {given} takes about {format_bytes(needed)}, more than the memory limit allows, "
+                        f"reading {given} takes about {format_bytes(needed)}, more than the memory "
+                        "limit allows, "
                         f"and only edge lists and Parquet can be streamed; this is {format}"
                     )
                 else:

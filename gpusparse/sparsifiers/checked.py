@@ -17,9 +17,9 @@ _GROWTH = 0.02  # of the rate after the first miss, and faster after each furthe
 _REPAIR_SHARE = 0.01  # of the vertex count: the score that a repair adds in all
 _LEAST_REPAIR = 8.0
 _WORTH_KEEPING = 0.97  # a sample with more of the edges is not worth its error
-_AIM = 0.9  # the share of epsilon at which a tightened sample aims
+_AIM = 0.92  # the share of epsilon at which a tightened sample aims
 _TIGHTENINGS = 2
-_WORTH_TIGHTENING = 0.9  # of the edges that the passing sample has
+_WORTH_TIGHTENING = 0.92  # of the edges that the passing sample has
 
 
 def sparsify(edges: Edges | HyperBlock, epsilon: float, failure_probability: float, rng: Rng) -> Outcome:
@@ -33,7 +33,7 @@ def sparsify(edges: Edges | HyperBlock, epsilon: float, failure_probability: flo
             return everything(edges, epsilon)
         check = _check(sampler, sample, epsilon, share)
         if check.error <= epsilon:
-            if misses == 0:
+            if misses == 0 and check.kind == "certified":  # a search's margin is not for spending
                 sample = _tighten(sampler, sample, check, rate, epsilon, share)
             return Outcome(sample, _guarantee(check, epsilon, failure_probability))
         _repair(sampler, check.directions)
@@ -53,9 +53,10 @@ def sparsify_to_budget(
         sampler = sampler_for(edges, rng)
     sample = _draw_within(sampler, budget)
     check = _check(sampler, sample, None, failure_probability)
-    if check.error >= 1:
-        note(f"at {budget:,} edges the error may reach {check.error:.3g}; raise max_edges for a useful bound")
-    return Outcome(sample, _guarantee(check, check.error, failure_probability))
+    reached = min(check.error, max(sample.growth - 1, 1.0))
+    if reached >= 1:
+        note(f"at {budget:,} edges the error may reach {reached:.3g}; raise max_edges for a useful bound")
+    return Outcome(sample, _guarantee(check, reached, failure_probability))
 
 
 def sparsify_unchecked(edges: Edges | HyperBlock, rate: float, epsilon: float, rng: Rng) -> Outcome:
@@ -100,14 +101,15 @@ def _tighten(
     sampler: Sampler, sample: Sample, check: Check, rate: float, epsilon: float, failure_probability: float
 ) -> Sample:
     """Where a sample passed with much to spare, the smallest of a few at lower rates that passes too."""
-    lower = rate
+    lower, size = rate, len(sample.index)
     for _ in range(_TIGHTENINGS):
-        # The error goes as 1/√rate. After a miss this lands between the two rates.
-        lower *= min(max((check.seen_error / (_AIM * epsilon)) ** 2, 0.25), 4.0)
+        # The squared error goes as (share dropped) / rate. After a miss this lands between the two rates.
+        kept, spare = size / sampler.edges.num_edges, (_AIM * epsilon / max(check.seen_error, 1e-9)) ** 2
+        lower /= min(kept + spare * (1 - kept), 4.0)
         if lower > _WORTH_TIGHTENING * rate:
             break
         smaller = _draw(sampler, lower)
-        if len(smaller.index) > _WORTH_TIGHTENING * len(sample.index):
+        if (size := len(smaller.index)) > _WORTH_TIGHTENING * len(sample.index):
             break
         check = _check(sampler, smaller, epsilon, failure_probability)
         if check.error <= epsilon:

@@ -1,5 +1,6 @@
 """Samples of edges, and their rebalancing."""
 
+import math
 from typing import NamedTuple
 
 from ..backend import Array
@@ -14,6 +15,8 @@ class Sample(NamedTuple):
     edges: Block | HyperBlock
     index: Array
     """Each edge's place in the input."""
+    growth: float = math.inf
+    """The largest factor on an edge's weight, where it is known. No cut can grow by more."""
 
 
 class Outcome(NamedTuple):
@@ -33,7 +36,7 @@ def bernoulli(block: Block | HyperBlock, probability: Array, seed: int) -> Array
     return block.backend.xp.flatnonzero(kept)
 
 
-def rebalanced(kept: Block | HyperBlock, probability: Array, degrees: Array) -> Block | HyperBlock:
+def rebalanced(kept: Block | HyperBlock, index: Array, probability: Array, degrees: Array) -> Sample:
     """Weights over their probabilities, scaled by symmetric Sinkhorn sweeps toward the input's degrees.
 
     This halves the error, which is worth four times the edges. Edges that were sure to be kept hold
@@ -50,4 +53,5 @@ def rebalanced(kept: Block | HyperBlock, probability: Array, degrees: Array) -> 
             factor * xp.where(current > 0, degrees / current, 1.0), 1 / _MOST_FACTOR, _MOST_FACTOR
         )
         backend.launch("scale_by_pins", kept.num_edges, *kept.pin_arrays, drawn, adjustable, factor, weight)
-    return kept.reweighted(xp.where(weight > 0, weight, drawn))
+    weight = xp.where(weight > 0, weight, drawn)
+    return Sample(kept.reweighted(weight), index, float((weight / kept.weight).max()) if len(index) else 1.0)

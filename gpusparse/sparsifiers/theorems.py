@@ -67,7 +67,9 @@ class Theorem:
         block, backend = self.block, self.block.backend
         if self.method in ("connectivity", "draws"):
             count, chance = self.trials(rate)  # NumPy's samplers take no longer for 10¹⁰ draws than for ten
-            hits = rng.multinomial(count, chance) if self.method == "draws" else rng.binomial(count, chance)
+            hits: Array = (
+                rng.multinomial(count, chance) if self.method == "draws" else rng.binomial(count, chance)
+            )
             places = np.flatnonzero(hits)
             index, factor = backend.put(places), backend.put(hits[places] / (count * chance[places]))
         else:

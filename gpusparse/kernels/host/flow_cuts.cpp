@@ -28,8 +28,8 @@ LightestCut lightest_cut(const Arcs& arcs, i32 terminals, double bound, const i3
         const double restart_below = best.value * RESTART_RATIO;
         const i32 root = busiest_terminal(network, terminals);
         finished = true;
-        for (i32 v : network.search_order(root)) {
-            if (v >= terminals) continue;
+        Sweep sweep(network, terminals, root);
+        for (i32 v = sweep.after(-1); v >= 0; v = sweep.after(v)) {
             double flow = v == root ? best.value : network.push(v, Network::SINK, best.value);
             if (flow < best.value) best = {flow, network.reached};
             if (best.value <= restart_below) {
@@ -143,8 +143,11 @@ struct CutLister {
 HOST_ROUTINE(list_small_cuts, NETWORK, double bound, i64 limit, u8* sides) {
     CutLister lister{Network(ARCS, cancel), terminals, bound, limit, sides};
     Network& network = lister.network;
-    for (i32 v : network.search_order(busiest_terminal(network, terminals)))
-        if (v < terminals) lister.order.push_back(v);
+    {
+        Network::Trial rehearsal(network);
+        Sweep sweep(network, terminals, busiest_terminal(network, terminals));
+        for (i32 v = sweep.after(-1); v >= 0; v = sweep.after(v)) lister.order.push_back(v), network.fix(v, Network::SINK);
+    }
     for (size_t place = 1; place < lister.order.size() && lister.found <= limit; ++place) {
         network.fix(lister.order[place - 1], Network::SINK);
         lister.list_from(place);

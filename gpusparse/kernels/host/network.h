@@ -50,27 +50,12 @@ class Network {
 
     i32 size() const { return (i32)side.size(); }
 
+    double room_into_sinks(i32 v) const { return exit[SINK][v]; }
+
     double degree(i32 v) const {
         double sum = 0;
         for (u32 a = first[v]; a < first[v + 1]; ++a) sum += side[head[a]] == REMOVED ? 0 : spare[a];
         return sum;
-    }
-
-    // Breadth first, so that each vertex has earlier neighbours. Other components follow.
-    std::vector<i32> search_order(i32 root) const {
-        std::vector<i32> order;
-        std::vector<u8> seen(size());
-        for (i32 v = 0; v < size(); ++v) seen[v] = side[v] == REMOVED;
-        const size_t total = std::count(seen.begin(), seen.end(), 0);
-        for (size_t done = 0, other = 0; order.size() < total; ++done) {
-            if (done == order.size()) {
-                while (seen[root]) root = (i32)other++;
-                seen[root] = true, order.push_back(root);
-            }
-            for (u32 a = first[order[done]]; a < first[order[done] + 1]; ++a)
-                if (!seen[head[a]]) seen[head[a]] = true, order.push_back(head[a]);
-        }
-        return order;
     }
 
     void fix(i32 v, Side where) {
@@ -164,27 +149,30 @@ class Network {
         for (u32 a = first[start]; a < first[start + 1] && !satisfied(); ++a)
             if (side[head[a]] == FREE && exit[Target][head[a]] > 0 && room<Target>(a) > 0)
                 path.assign(1, a), augment<Target>(head[a]);
-        for (bool open = true; open && !satisfied();) {
+        double patience = 64 + 16.0 * (first[start + 1] - first[start]);
+        for (bool open = true; open && !satisfied(); patience *= 4) {
             if (shared_load(cancel)) throw Cancelled();
-            open = layer<Target>(start);
+            open = layer<Target>(start, patience);
             if (open) block<Target>(start);
             for (i32 v : reached) depth[v] = -1;
         }
     }
 
-    // Dinic's layers, grown only until they show enough ways out. False if there is none.
+    // Dinic's layers, grown only until they show enough ways out, or some after `patience` arcs.
+    // False if there is none.
     template <Side Target>
-    bool layer(i32 start) {
+    bool layer(i32 start, double patience) {
         double promise = 0;
         const double enough = 2 * (wanted - sent);
+        auto searching = [&] { return promise < enough && (promise == 0 || patience > 0); };
         reached.assign(1, start);
         depth[start] = 0;
-        for (size_t done = 0; done < reached.size() && promise < enough; ++done) {
+        for (size_t done = 0; done < reached.size() && searching(); ++done) {
             const i32 v = reached[done];
             u32 a = live_from[v];
             while (a < first[v + 1] && side[head[a]] != FREE) ++a;
             if (!recording) live_from[v] = a;
-            for (next_arc[v] = a; a < first[v + 1] && promise < enough; ++a) {
+            for (next_arc[v] = a; a < first[v + 1] && searching(); ++a, --patience) {
                 const i32 to = head[a];
                 if (depth[to] >= 0 || side[to] != FREE || !(room<Target>(a) > 0)) continue;
                 depth[to] = depth[v] + 1;
@@ -216,6 +204,46 @@ class Network {
             v = path.empty() ? start : head[path.back()];
         }
     }
+};
+
+// The order in which a sweep fixes terminals as sinks. It stays where the last search left spare
+// capacity: in breadth-first order, each search on a ring would have to go all the way round.
+class Sweep {
+   public:
+    Sweep(const Network& network, i32 terminals, i32 root)
+        : network(network), terminals(terminals), met(network.size()), frontier{root} {}
+
+    // The next free terminal, given the vertex that was fixed last (or -1); -1 at the end.
+    i32 after(i32 last) {
+        i32 best = last < 0 ? -1 : meet_neighbours(last);
+        while (best < 0 && !frontier.empty()) {
+            const i32 v = frontier.back();
+            frontier.pop_back();
+            if (network.side[v] == Network::FREE) best = v < terminals ? v : meet_neighbours(v);
+        }
+        for (; best < 0 && unmet < terminals; ++unmet)
+            if (network.side[unmet] == Network::FREE) best = unmet;
+        return best;
+    }
+
+    // Returns the free terminal among them that has the most spare capacity into the sinks.
+    i32 meet_neighbours(i32 v) {
+        i32 best = -1;
+        double most = -1;
+        for (u32 a = network.first[v]; a < network.first[v + 1]; ++a) {
+            const i32 u = network.head[a];
+            if (network.side[u] != Network::FREE) continue;
+            if (!met[u]) met[u] = true, frontier.push_back(u);
+            if (u < terminals && network.room_into_sinks(u) > most) most = network.room_into_sinks(best = u);
+        }
+        return best;
+    }
+
+   private:
+    const Network& network;
+    i32 terminals, unmet = 0;
+    std::vector<u8> met;
+    std::vector<i32> frontier;
 };
 
 struct LightestCut {

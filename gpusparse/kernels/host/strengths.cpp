@@ -95,17 +95,18 @@ struct Solver {
                 if (left >= level && (left -= network.spare[a]) < level) suspects.push_back(network.head[a]);
             }
         }
-        const std::vector<i32> order = network.search_order(i32(std::max_element(degree.begin(), degree.end()) - degree.begin()));
+        Sweep sweep(network, piece.vertices, i32(std::max_element(degree.begin(), degree.end()) - degree.begin()));
+        const i32 root = sweep.after(-1);
         bool whole = true;
-        for (i32 v : order) {
-            if (network.side[v] != Network::FREE) continue;
-            if (v == order[0] || network.push(v, Network::SINK, level) == level) {
-                group[v] = order[0];
+        for (i32 v = root; v >= 0; v = sweep.after(v)) {
+            if (v == root || network.push(v, Network::SINK, level) == level) {
+                group[v] = root;
                 network.fix(v, Network::SINK);
                 continue;
             }
             whole = false;
             for (i32 u : network.reached) group[u] = v, network.fix(u, Network::SINK);
+            for (i32 u : network.reached) sweep.meet_neighbours(u);
         }
         return whole;
     }
