@@ -122,7 +122,7 @@ def _dispatch(arguments: argparse.Namespace) -> Outcome:
         from .batch.schema import job_schema
         from .io.writing import json_text
 
-        return job_schema(), [json_text(job_schema(), indent=1)], True
+        return job_schema(), [json_text(job_schema())], True
     return _run_task(TASKS[arguments.command], vars(arguments))
 
 

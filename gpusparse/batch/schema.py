@@ -60,7 +60,7 @@ def job_schema() -> dict[str, Any]:
         )
         for family in FAMILIES
     ]
-    jobs, defaults = [], dict[str, Any]()
+    definitions, defaults = {}, dict[str, Any]()
     for task in TASKS.values():
         options = {name: _described(option, sweep=True) for name, option in task.options.items()}
         for name, described in options.items():
@@ -70,10 +70,11 @@ def job_schema() -> dict[str, Any]:
             task.inputs, PATH.schema
         )
         own |= {"input": {"$ref": "#/$defs/input"}} | ({"output": _described(OUTPUT)} if task.output else {})
-        jobs.append(_closed(own | options, *task.inputs))
+        definitions[task.name] = _closed(own | options, *task.inputs)
+    jobs = {name: {"$ref": f"#/$defs/{name}"} for name in TASKS}
     top = {name: _described(option) for name, option in TOP.items()}
     top["defaults"] = _closed({"task": _described(TASK)} | defaults)
-    top["jobs"] = {"type": "array", "minItems": 1, "items": {"anyOf": jobs}}
+    top["jobs"] = {"type": "array", "minItems": 1, "items": {"anyOf": list(jobs.values())}}
     paths = {
         "type": ["string", "array"],
         "items": PATH.schema,
@@ -83,5 +84,8 @@ def job_schema() -> dict[str, Any]:
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "gpusparse job file",
         **_closed(top, "jobs"),
-        "$defs": {"input": {"anyOf": [paths, *generated]}},
+        # Unless the defaults name a task, a job that names none is a sparsify job.
+        "if": {"required": ["defaults"], "properties": {"defaults": {"required": ["task"]}}},
+        "else": {"properties": {"jobs": {"items": {"anyOf": [{"required": ["task"]}, jobs["sparsify"]]}}}},
+        "$defs": {"input": {"anyOf": [paths, *generated]}, **definitions},
     }

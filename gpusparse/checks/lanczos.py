@@ -90,7 +90,9 @@ class Lanczos:
         from scipy.linalg import eigh_tridiagonal
 
         lanes = zip(np.transpose(self.alphas[:steps]), np.transpose(self.betas[:steps]), strict=True)
-        values, vectors = zip(*(eigh_tridiagonal(a, b[:-1], lapack_driver="stev") for a, b in lanes), strict=True)
+        values, vectors = zip(
+            *(eigh_tridiagonal(a, b[:-1], lapack_driver="stev") for a, b in lanes), strict=True
+        )
         return np.array(values), np.array(vectors)
 
     @property

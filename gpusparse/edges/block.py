@@ -42,6 +42,10 @@ class EdgeSet(ABC):
     def batch_bytes(self) -> int:
         return self.backend.batch_bytes()
 
+    def reserve(self, output_edges: int) -> None:
+        """Refuse at once if a sample of this size would break the memory limit, where there is one."""
+        return
+
 
 class Edges(EdgeSet):
     """The edges of a graph, sorted and distinct."""
@@ -57,10 +61,6 @@ class Edges(EdgeSet):
     @abstractmethod
     def whole(self) -> "Block":
         """All edges in one block."""
-
-    def reserve(self, output_edges: int) -> None:
-        """Refuse at once if a sample of this size would break the memory limit, where there is one."""
-        return
 
 
 @dataclass(frozen=True, eq=False)

@@ -120,11 +120,14 @@ def is_matrix(table: Table) -> bool:
     if len(rows) < 2 or any(names_the_ends(row) for row in [*commented, *table.rows[:_TITLE_ROWS]]):
         return False
     first, rest = rows[0], rows[1:]
-    if [row[0] for row in rest] == first[-len(rest) :] and (
-        first[0] == "" or not all(map(is_number, first[1:]))
+    regular = [row for row in rest if len(row) == width and all(map(is_number, row[1:]))]
+    labelled = first[0] == "" or not all(map(is_number, first[1:]))
+    if (
+        labelled
+        and len(regular) == width - 1 > 1
+        and sorted(row[0] for row in rest) == sorted(first[1 - width :])
     ):
         return True
-    regular = [row for row in rest if len(row) == width and all(map(is_number, row[1:]))]
     if width >= _WIDER_THAN_EDGES:
         return 2 * len(regular) > len(rest)
     if not table.head.complete or len(regular) < len(rest) or not all(is_number(row[0]) for row in rest):

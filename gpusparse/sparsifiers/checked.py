@@ -23,9 +23,8 @@ _WORTH_TIGHTENING = 0.92  # of the edges that the passing sample has
 
 
 def sparsify(edges: Edges | HyperBlock, epsilon: float, failure_probability: float, rng: Rng) -> Outcome:
-    with stage("score"):
-        sampler = sampler_for(edges, rng)
-    rate, share = FIRST_RATE / epsilon**2, failure_probability / (_MOST_ROUNDS + _TIGHTENINGS)
+    rate, share = FIRST_RATE / epsilon / epsilon, failure_probability / (_MOST_ROUNDS + _TIGHTENINGS)
+    sampler = _score(edges, rate * edges.num_vertices, rng)
     for misses in range(_MOST_ROUNDS):
         sample = _draw(sampler, rate)
         if _keeps_nearly_all(sampler, sample):
@@ -37,7 +36,9 @@ def sparsify(edges: Edges | HyperBlock, epsilon: float, failure_probability: flo
                 sample = _tighten(sampler, sample, check, rate, epsilon, share)
             return Outcome(sample, _guarantee(check, epsilon, failure_probability))
         _repair(sampler, check.directions)
-        rate *= 1 + _GROWTH * 1.5**misses
+        growth = 1 + _GROWTH * 1.5**misses
+        rate *= growth
+        edges.reserve(int(min(len(sample.index) * growth, edges.num_edges)))
     note(f"no sample passed its check in {_MOST_ROUNDS} rounds, so all edges are kept")
     return everything(edges, epsilon)
 
@@ -49,8 +50,7 @@ def sparsify_to_budget(
     if budget >= edges.num_edges:
         note(f"all {edges.num_edges:,} edges fit the budget of {budget:,}, so they are all kept")
         return everything(edges, 0.0)
-    with stage("score"):
-        sampler = sampler_for(edges, rng)
+    sampler = _score(edges, budget, rng)
     sample = _draw_within(sampler, budget)
     check = _check(sampler, sample, None, failure_probability)
     reached = min(check.error, max(sample.growth - 1, 1.0))
@@ -60,15 +60,18 @@ def sparsify_to_budget(
 
 
 def sparsify_unchecked(edges: Edges | HyperBlock, rate: float, epsilon: float, rng: Rng) -> Outcome:
+    return Outcome(
+        _draw(_score(edges, rate * edges.num_vertices, rng), rate), Guarantee("none", epsilon, 1.0)
+    )
+
+
+def _score(edges: Edges | HyperBlock, expected_output: float, rng: Rng) -> Sampler:
+    edges.reserve(int(min(expected_output, edges.num_edges)))
     with stage("score"):
-        sampler = sampler_for(edges, rng)
-    return Outcome(_draw(sampler, rate), Guarantee("none", epsilon, 1.0))
+        return sampler_for(edges, rng)
 
 
 def _draw(sampler: Sampler, rate: float) -> Sample:
-    edges = sampler.edges
-    if isinstance(edges, Edges):
-        edges.reserve(int(min(rate * edges.num_vertices, edges.num_edges)))
     with stage("sample"):
         return sampler.draw(rate)
 

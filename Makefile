@@ -1,0 +1,33 @@
+# Each target makes its own virtual environment. It needs Python 3.11+ and a C++17 compiler.
+PYTHON ?= python3
+BUILD_INPUTS := pyproject.toml CMakeLists.txt $(wildcard gpusparse/kernels/*.* gpusparse/kernels/host/*)
+
+# CUDA=12 or CUDA=13 adds the GPU packages to a new environment.
+comma := ,
+gpu := $(if $(CUDA),$(comma)cu$(CUDA))
+extras_test := [test$(gpu)]
+extras_lint := [lint,dask]
+extras_bench := [bench$(gpu)]
+
+.PHONY: demo test lint bench
+.PRECIOUS: .venv-%/installed
+
+demo: .venv-demo/installed
+	.venv-demo/bin/gpusparse run configs/quickstart.yaml
+
+test: .venv-test/installed
+	.venv-test/bin/pytest -q -n auto --maxprocesses 4 $(ARGS)
+
+lint: .venv-lint/installed
+	.venv-lint/bin/ruff check .
+	.venv-lint/bin/ruff format --check .
+	.venv-lint/bin/mypy
+	.venv-lint/bin/hadolint Dockerfile
+
+bench: .venv-bench/installed
+	.venv-bench/bin/python -m bench $(ARGS)
+
+.venv-%/installed: $(BUILD_INPUTS)
+	$(PYTHON) -m venv .venv-$*
+	.venv-$*/bin/pip install --quiet --editable '.$(extras_$*)'
+	touch $@

@@ -1,0 +1,183 @@
+"""The CUDA backend's own duties, over the stand-in."""
+
+import sys
+
+import numpy as np
+import pytest
+
+import gpusparse as gs
+from gpusparse import backend as backend_module
+from gpusparse.backend import choose_backend, cuda
+from gpusparse.edges import Block
+from gpusparse.generate import generate
+from tests import families, oracles, standin
+from tests.standin.arrays import ndarray
+from tests.standin.cuda import Device, csr_matrix
+from tests.standin.functions import asarray
+
+
+def on_device(graph):
+    return gs.Graph.from_edges(*map(asarray, (graph.src, graph.dst, graph.weight)), graph.num_vertices)
+
+
+WORK = {
+    "sparsify": lambda graph, seed: gs.sparsify(graph, epsilon=0.5, rng=seed).graph.weight,
+    "strength sampler": lambda graph, seed: gs.sparsify(graph, method="strength", rng=seed).edge_index,
+    "strengths": lambda graph, seed: gs.strengths(graph, rng=seed),
+    "verify": lambda graph, seed: (
+        gs.verify(graph, families.reweighted(graph, graph.weight * 1.1), rng=seed).witness
+    ),
+}
+
+
+def traffic(meter, work, density, seeds=1):
+    """The edge count, the longest transfer, and the synchronisations of the luckiest seed.
+
+    Luck decides how many rounds a sample needs, and each round synchronises.
+    """
+    graph, longest, syncs = on_device(generate("random", vertices=1000, density=density)), 0, []
+    for seed in range(seeds):
+        meter.reset()
+        assert isinstance(work(graph, seed), ndarray)
+        longest, syncs = max([longest, *meter.downloads, *meter.uploads]), [*syncs, meter.syncs]
+    return graph.num_edges, longest, min(syncs)
+
+
+@pytest.mark.parametrize("name", WORK)
+def test_edges_stay_on_the_device(meter, name):
+    (few, _, few_syncs), (many, largest, many_syncs) = (
+        traffic(meter, WORK[name], p, seeds=4 if name == "sparsify" else 1) for p in (0.1, 1.0)
+    )
+    assert many > 9 * few and largest <= 17 * 1000 < few / 2
+    assert many_syncs <= 1.25 * few_syncs
+
+
+@pytest.mark.parametrize("leak", [np.asarray, lambda array: array * np.ones(len(array)), list])
+def test_a_planted_host_copy_fails(meter, monkeypatch, leak):
+    boundaries = Block.boundaries
+    monkeypatch.setattr(
+        Block, "boundaries", lambda block, *rest: [leak(block.weight), boundaries(block, *rest)][1]
+    )
+    with pytest.raises(TypeError):
+        traffic(meter, WORK["sparsify"], 0.1)
+
+
+def test_an_explicit_host_copy_is_counted(meter):
+    edges, largest, _ = traffic(meter, lambda graph, _: asarray(graph.weight.get()), 0.1)
+    assert largest == edges
+
+
+def test_host_edges_go_up_once_and_the_libraries_are_used(meter):
+    graph = generate("random", vertices=500, density=0.5)
+    small = gs.sparsify(graph, rng=0, device="cuda")
+    assert meter.uploads.count(graph.num_edges) == 3 and isinstance(small.graph.weight, np.ndarray)
+    assert {"cusparse", "cugraph"} <= set(meter.kernels) and small.device == "cuda:0"
+    meter.reset()
+    gs.strengths(families.dumbbell(100), rng=0, device="cuda")
+    assert "cugraph" in meter.kernels and "unite_ends" not in meter.kernels
+
+
+def test_dlpack_arrays_and_device_matrices_are_taken_in_place(meter):
+    class Tensor:
+        def __init__(self, values):
+            self.array = asarray(values)
+            self.__dlpack__, self.__dlpack_device__ = lambda: self.array, lambda: (2, 0)
+
+    expected = families.complete(40)
+    matrix = expected.to_scipy()
+    sparse = csr_matrix(tuple(map(asarray, (matrix.data, matrix.indices, matrix.indptr))), matrix.shape)
+    tensors, dense = [Tensor(array) for array in (expected.src, expected.dst)], asarray(matrix.toarray())
+    meter.reset()
+    graphs = gs.Graph.from_edges(*tensors), gs.read(sparse), gs.read(dense)
+    assert max(meter.downloads) == 1 and not meter.uploads
+    assert all(isinstance(graph.src, ndarray) and graph == expected for graph in graphs)
+
+
+def test_results_return_to_the_device_of_the_input(meter):
+    with Device(1):
+        graph = on_device(families.complete(60))
+    for device, used in (("auto", "cuda:1"), ("cuda:0", "cuda:0"), ("cpu", "cpu")):
+        small = gs.sparsify(graph, epsilon=0.5, rng=0, device=device)
+        assert (small.device, small.graph.src.device.id, small.edge_index.device.id) == (used, 1, 1)
+    assert gs.sensitivities(graph, rng=0).device.id == gs.min_cut(graph).side.device.id == 1
+    with pytest.raises(gs.DeviceError, match="no GPU cuda:2"):
+        gs.min_cut(graph, device="cuda:2")
+
+
+def test_batches_follow_free_memory_and_halve_when_it_runs_out(meter):
+    graph, batches = generate("random", vertices=2000, density=0.01), []
+
+    def bounds():
+        batches.clear()
+        return gs.connectivities(
+            graph, rng=0, device="cuda", progress=lambda _, done, __: batches.append(done)
+        )
+
+    expected = bounds()
+    assert batches == [0, 128]
+    meter.capacity = meter.used + 20_000_000
+    assert np.array_equal(bounds(), expected) and len(batches) > 4 and meter.refusals == 0
+    meter.claimed_free = 1 << 40
+    assert np.array_equal(bounds(), expected) and meter.refusals > 0
+    meter.capacity, meter.claimed_free = meter.used + 700_000, None
+    with pytest.raises(gs.OutOfMemoryError, match=r"needs about [\d.]+ MiB, and [\d.]+ KiB are free"):
+        bounds()
+
+
+def test_a_graph_too_large_for_the_gpu_streams_through_it(meter):
+    graph = families.complete(1200)
+    meter.capacity = meter.used + 16 * graph.num_edges
+    small = gs.sparsify(graph, epsilon=0.5, rng=0, device="cuda")
+    assert max(meter.uploads) < graph.num_edges / 10 and oracles.spectral_error(graph, small.graph) <= 0.5
+
+
+def test_long_edge_lists_are_cut_for_cusparse_and_cugraph(meter, monkeypatch):
+    monkeypatch.setattr(cuda, "_PRODUCT_EDGES", 1000)
+    monkeypatch.setattr(cuda, "_MOST_CUGRAPH_EDGES", 1000)
+    graph = families.DENSE["disconnected"](300)
+    assert gs.min_cut(graph, device="cuda").components == 7
+    assert oracles.spectral_error(graph, gs.sparsify(graph, rng=0, device="cuda").graph) <= 0.3
+
+
+def test_auto_says_which_device_it_took(meter, caplog):
+    with caplog.at_level("INFO", "gpusparse"):
+        assert choose_backend("auto").name == "cuda:0"
+    assert "using cuda:0" in caplog.text
+
+
+def _fail(*_, **__):
+    raise RuntimeError("CUDA driver version is insufficient for CUDA runtime version")
+
+
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (lambda patch: patch.setitem(sys.modules, "cupy", None), "CuPy"),
+        (lambda patch: patch.setitem(sys.modules, "pylibcugraph", None), "cuGraph"),
+        (
+            lambda patch: patch.setattr(standin.cuda.OFFERED["cuda"].runtime, "getDeviceCount", _fail),
+            "driver version",
+        ),
+        (
+            lambda patch: patch.setattr(standin.cuda.RawModule, "get_function", _fail),
+            "cannot run the kernels",
+        ),
+    ],
+)
+def test_an_unusable_gpu_is_explained(meter, monkeypatch, caplog, damage, cause):
+    damage(monkeypatch)
+    monkeypatch.setattr(backend_module, "gpu_is_present", lambda: True)
+    assert choose_backend("auto").name == "cpu"
+    assert cause in caplog.text and "pip install" in caplog.text
+    with pytest.raises(gs.DeviceError, match=cause):
+        choose_backend("cuda")
+
+
+def test_the_launcher_checks_types_strides_and_sizes(backend):
+    xp = backend.xp
+    for wrong in (xp.zeros(4, np.float32), xp.zeros(8)[::2], [0.0] * 4):
+        with pytest.raises(TypeError, match="contiguous float64"):
+            backend.launch("random_uniforms", 4, 0, wrong)
+    with pytest.raises(OverflowError):
+        backend.launch("lightest_matrix_cuts", 1, None, 2**31, None, None)
+    assert backend.uniforms(0, 0).size == 0

@@ -1,0 +1,68 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import gpusparse as gs
+from gpusparse.backend import choose_backend
+from gpusparse.backend.cuda import open_gpu
+from tests import standin
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def meter(monkeypatch):
+    """The stand-in, in place as cuda:0 and cuda:1."""
+    open_gpu.cache_clear()
+    yield standin.install(monkeypatch)
+    open_gpu.cache_clear()
+
+
+@pytest.fixture(params=["cpu", "standin", "gpu"])
+def device(request):
+    if request.param == "standin":
+        request.getfixturevalue("meter")
+    if request.param == "gpu":
+        try:
+            open_gpu(0)
+        except gs.DeviceError as error:
+            pytest.skip(f"no real GPU: {str(error).partition(';')[0]}")
+    return "cpu" if request.param == "cpu" else "cuda"
+
+
+@pytest.fixture
+def backend(device):
+    chosen = choose_backend(device)
+    with chosen.active():
+        yield chosen
+
+
+@pytest.fixture
+def data():
+    folder = Path(os.environ.get("GPUSPARSE_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not (folder / "MANIFEST.tsv").exists():
+        pytest.skip("the public data sets are not here; set GPUSPARSE_DATA to their folder")
+    return folder
+
+
+@pytest.fixture
+def saved(tmp_path):
+    """Saves text or bytes under a name, and returns the path."""
+
+    def save(content, name="graph.txt"):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return save

@@ -1,0 +1,88 @@
+"""Small seeded inputs."""
+
+import itertools
+
+import numpy as np
+
+import gpusparse as gs
+from gpusparse.generate import generate
+
+
+def from_pairs(pairs, weight=None, vertices=None):
+    src, dst = np.array(pairs, int).reshape(-1, 2).T
+    return gs.Graph.from_edges(src, dst, weight, vertices)
+
+
+def complete(vertices):
+    return gs.Graph.from_edges(*np.triu_indices(vertices, 1), num_vertices=vertices)
+
+
+def cycle(vertices):
+    return gs.Graph.from_edges(np.arange(vertices), (np.arange(vertices) + 1) % vertices)
+
+
+def dumbbell(vertices):
+    return generate("cliques", vertices=vertices, blocks=2)
+
+
+def reweighted(graph, weight):
+    return gs.Graph.from_edges(graph.src, graph.dst, weight, graph.num_vertices)
+
+
+def with_chances(vertices, chance, seed=0):
+    src, dst = np.triu_indices(vertices, 1)
+    kept = np.random.default_rng(seed).random(len(src)) < chance(src, dst)
+    return gs.Graph.from_edges(src[kept], dst[kept], num_vertices=vertices)
+
+
+def random_weighted(seed, most_vertices=12):
+    """Sparse or dense, with whole, real or wildly spread weights."""
+    rng = np.random.default_rng(seed)
+    vertices = int(rng.integers(3, most_vertices + 1))
+    density = rng.uniform(min(2.5 / vertices, 0.6), 1) ** (1 + seed % 2)
+    graph = with_chances(vertices, lambda u, v: density + (u + v == 1), seed)
+    count = graph.num_edges
+    choices = np.ones(count), rng.integers(1, 4, count), rng.random(count), 10 ** rng.uniform(-9, 9, count)
+    return reweighted(graph, choices[seed // 2 % 4])
+
+
+def random_hypergraph(seed, vertices, edges, rank):
+    rng = np.random.default_rng(seed)
+    lists = [rng.choice(vertices, rng.integers(2, rank + 1), replace=False) for _ in range(edges)]
+    return gs.Hypergraph.from_edges(lists, rng.random(edges) + 0.1, vertices)
+
+
+def all_subsets(vertices, sizes):
+    subsets = [subset for size in sizes for subset in itertools.combinations(range(vertices), size)]
+    return gs.Hypergraph.from_edges(subsets)
+
+
+def two_scales(blocks, size, weights, faint, seed=0):
+    """Cliques of the given weights, each joined to the next by all pairs at weight `faint`."""
+    src, dst = np.triu_indices(blocks * size, 1)
+    gap, jitter = dst // size - src // size, np.random.default_rng(seed).uniform(0.5, 1.5, len(src))
+    weight = np.where(gap == 0, np.array(weights)[src // size], (gap == 1) * faint)
+    return gs.Graph.from_edges(src, dst, weight * jitter)
+
+
+def _ring(n):
+    return with_chances(
+        n, lambda u, v: (np.minimum(v - u, n - v + u) <= 70) | ((v - u == n // 2) & (u % 50 == 0))
+    )
+
+
+DENSE = {
+    "random": lambda n: generate("random", vertices=n, density=0.5),
+    "planted": lambda n: generate("planted", vertices=n, inside=0.9, between=0.01),
+    "dumbbell": dumbbell,
+    "chain of cliques": lambda n: generate("cliques", vertices=n, blocks=4),
+    "ring with chords": _ring,
+    "neighbours": lambda n: generate("neighbours", vertices=n, degree=150),
+    "power law": lambda n: with_chances(n, lambda u, v: 150 / ((u + 1) * (v + 1)) ** 0.5),
+    "bipartite": lambda n: with_chances(n, lambda u, v: (u < n // 3) & (v >= n // 3)),
+    "kernel": lambda n: generate("kernel", vertices=n),
+    "disconnected": lambda n: with_chances(n, lambda u, v: (u // 280 == v // 280) & (v < n - 5)),
+    "heavy tails": lambda n: reweighted(
+        complete(n), np.random.default_rng(0).lognormal(0, 3, n * (n - 1) // 2)
+    ),
+}

@@ -1,0 +1,161 @@
+"""Device arrays that never mix with NumPy's, and a meter of what passes between them."""
+
+import operator
+import weakref
+from types import SimpleNamespace
+
+import numpy as np
+
+
+class OutOfMemoryError(MemoryError):
+    pass
+
+
+class Meter:
+    used = 0
+
+    def reset(self):
+        self.device, self.capacity = 0, self.used + (1 << 30)
+        self.downloads, self.uploads, self.syncs, self.kernels = [], [], 0, []
+        self.refusals = 0
+        self.claimed_free = None  # a lie, as when another process takes memory meanwhile
+
+    def release(self, size):
+        self.used -= size
+
+
+meter = Meter()
+meter.reset()
+
+
+def unwrap(value):
+    """The NumPy view of an operand on the current device. Host arrays and lists are refused."""
+    if isinstance(value, ndarray):
+        if value.device.id != meter.device:
+            raise ValueError(f"an array on device {value.device.id} was used on device {meter.device}")
+        return value._data
+    if isinstance(value, tuple):
+        return tuple(map(unwrap, value))
+    if isinstance(value, np.ndarray | list):
+        raise TypeError(f"a host {type(value).__name__} was mixed with device arrays")
+    return value
+
+
+def wrap(value):
+    if isinstance(value, tuple):
+        return tuple(map(wrap, value))
+    return ndarray(np.asarray(value))
+
+
+class ndarray:
+    __array_ufunc__ = None
+    __hash__ = None
+
+    def __init__(self, data):
+        self._data, self.device = data, SimpleNamespace(id=meter.device)
+        if data.base is None and data.nbytes > 1024:
+            if meter.used + data.nbytes > meter.capacity:
+                meter.refusals += 1
+                raise OutOfMemoryError(f"Out of memory allocating {data.nbytes:,} bytes")
+            meter.used += data.nbytes
+            weakref.finalize(data, meter.release, data.nbytes)
+
+    def __array__(self, *args, **kwargs):
+        raise TypeError("Implicit conversion to a NumPy array is not allowed")
+
+    def __iter__(self):
+        raise TypeError("a Python loop over a device array")
+
+    def __dlpack_device__(self):
+        return 2, self.device.id
+
+    @property
+    def __cuda_array_interface__(self):
+        return self._data.__array_interface__
+
+    def __len__(self):
+        return len(self._data)
+
+    def get(self):
+        meter.syncs += 1
+        meter.downloads.append(self._data.size)
+        return self._data.copy()
+
+    def tolist(self):
+        return self.get().tolist()
+
+    def __bool__(self):
+        return bool(self.get())
+
+    def __int__(self):
+        return int(self.get())
+
+    def __float__(self):
+        return float(self.get())
+
+    def _key(self, key):
+        key = unwrap(key)
+        parts = key if isinstance(key, tuple) else (key,)
+        masks = sum(isinstance(part, np.ndarray) and part.dtype == bool for part in parts)
+        if masks and len(parts) > 1:
+            raise IndexError("CuPy takes a mask only as the whole index")
+        meter.syncs += masks
+        return key
+
+    def __getitem__(self, key):
+        return wrap(unwrap(self)[self._key(key)])
+
+    def __setitem__(self, key, value):
+        unwrap(self)[self._key(key)] = unwrap(value)
+
+    @property
+    def T(self):
+        return wrap(unwrap(self).T)
+
+
+# Each method with the keywords that it may be given.
+METHODS = {
+    "all": (),
+    "any": (),
+    "argmax": ("axis",),
+    "argmin": (),
+    "astype": ("copy",),
+    "copy": (),
+    "max": (),
+    "min": (),
+    "ravel": (),
+    "reshape": (),
+    "sum": ("axis",),
+    "view": (),
+}
+
+
+def checked(name, function, keywords, syncs=0):
+    def call(*args, **kwargs):
+        if unknown := kwargs.keys() - set(keywords):
+            raise TypeError(f"the stand-in's {name} takes no {unknown}; check CuPy, then allow it")
+        meter.syncs += syncs
+        return wrap(function(*unwrap(args), **{key: unwrap(value) for key, value in kwargs.items()}))
+
+    return call
+
+
+def _in_place(function):
+    def call(self, other):
+        function(unwrap(self), unwrap(other))
+        return self
+
+    return call
+
+
+for _name in ("dtype", "shape", "ndim", "size", "nbytes", "flags"):
+    setattr(ndarray, _name, property(lambda self, name=_name: getattr(self._data, name)))
+for _name, _keywords in METHODS.items():
+    setattr(ndarray, _name, checked(_name, getattr(np.ndarray, _name), _keywords))
+for _name in ("neg", "abs", "invert", "lt", "le", "gt", "ge", "eq", "ne"):
+    setattr(ndarray, f"__{_name}__", checked(_name, getattr(operator, f"__{_name}__"), ()))
+for _name in ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "and", "or", "xor", "rshift"):
+    _function = getattr(operator, f"__{_name}__")
+    setattr(ndarray, f"__{_name}__", checked(_name, _function, ()))
+    setattr(ndarray, f"__r{_name}__", checked(_name, lambda a, b, f=_function: f(b, a), ()))
+    setattr(ndarray, f"__i{_name}__", _in_place(getattr(operator, f"__i{_name}__")))

@@ -1,0 +1,100 @@
+"""Devices, raw kernels and sparse products. Kernels run from the host build, in a scrambled order."""
+
+import re
+from types import SimpleNamespace
+
+import numpy as np
+import scipy.sparse
+
+from gpusparse.backend.library import function
+
+from .arrays import meter, ndarray, unwrap, wrap
+
+
+class Device:
+    def __init__(self, device):
+        self.id = device
+
+    def __enter__(self):
+        self.before, meter.device = meter.device, self.id
+
+    def __exit__(self, *_):
+        meter.device = self.before
+
+    def synchronize(self):
+        meter.syncs += 1
+
+
+class RawModule:
+    def __init__(self, *, code, options):
+        assert isinstance(options, tuple) and '#include "prelude.h"' not in code
+        self.code = code
+
+    def get_function(self, name):
+        assert re.search(rf"KERNEL\({name},", self.code), f"{name} is not a portable kernel"
+        kernel = function(name)
+
+        def launch(grid, block, args):
+            assert 0 < grid[0] < 2**31 and 0 < block[0] <= 1024
+            count, *rest = args
+            assert type(count) is np.int64
+            meter.kernels.append(name)
+            values = [_as_passed(p, arg) for p, arg in zip(kernel.parameters, rest, strict=True)]
+            kernel.run(values, int(count), threads=0)
+
+        return launch
+
+
+def _as_passed(parameter, arg):
+    """A raw kernel takes bytes as they come, so each must already have its parameter's exact type."""
+    if not parameter.is_array:
+        assert type(arg) is parameter.dtype.type
+        return arg.item()
+    if isinstance(arg, ndarray):
+        return unwrap(arg)
+    assert type(arg) is np.uint64 and arg == 0
+    return None
+
+
+class csr_matrix:
+    has_canonical_format = None
+
+    def __init__(self, arg1, shape):
+        meter.syncs += 1
+        self._matrix = scipy.sparse.csr_array(unwrap(arg1), shape=shape)
+        self._matrix.check_format()
+        self._canonical = self._matrix.has_canonical_format
+
+    dtype = property(lambda self: self._matrix.dtype)
+    shape = property(lambda self: self._matrix.shape)
+
+    @property
+    def T(self):
+        transposed = object.__new__(csr_matrix)
+        vars(transposed).update(vars(self), _matrix=self._matrix.T)
+        return transposed
+
+    def __matmul__(self, dense):
+        assert self._canonical or not self.has_canonical_format, "falsely marked as canonical"
+        meter.kernels.append("cusparse")
+        return wrap(np.asfortranarray(self._matrix @ unwrap(dense)))
+
+    def tocoo(self):
+        listed = self._matrix.tocoo()
+        return SimpleNamespace(row=wrap(listed.row), col=wrap(listed.col), data=wrap(listed.data))
+
+
+OFFERED = {
+    "RawModule": RawModule,
+    "get_default_memory_pool": lambda: SimpleNamespace(free_bytes=lambda: 0, free_all_blocks=lambda: None),
+    "cuda": SimpleNamespace(
+        Device=Device,
+        runtime=SimpleNamespace(
+            getDeviceCount=lambda: 2,
+            getDeviceProperties=lambda device: {"name": b"Stand-in", "major": 0, "minor": 0},
+            driverGetVersion=lambda: 0,
+            runtimeGetVersion=lambda: 0,
+            memGetInfo=lambda: (meter.claimed_free or meter.capacity - meter.used, meter.capacity),
+        ),
+    ),
+}
