@@ -40,12 +40,14 @@ def choose_columns(
         return places
     if header is None:
         if len(numeric) > 3:
-            raise InputError(f"there are {len(numeric)} columns and no header; {_HINT}")
+            raise InputError(
+                f"there are {len(numeric)} columns and no header; {_HINT}; for a square matrix, set "
+                "`format: matrix`"
+            )
         return tuple(range(len(numeric)))
     names, listing = [_plain(name) for name in header], ", ".join(map(repr, header[:12]))
-    ends = names_the_ends(header) or [(0, 1)] * (
-        len(names) == 2 or (len(names) == 3 and names[2] in _WEIGHT_NAMES)
-    )
+    weight_places = [place for place, name in enumerate(names) if name in _WEIGHT_NAMES]
+    ends = names_the_ends(header) or [(0, 1)] * ((len(names), weight_places) in ((2, []), (3, [2])))
     if len(ends) != 1 or (names_the_ends(header) and any(names.count(names[end]) > 1 for end in ends[0])):
         raise InputError(f"the columns {listing} do not say which are source, target and weight; {_HINT}")
     others = [place for place in range(len(names)) if place not in ends[0]]

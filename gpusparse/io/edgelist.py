@@ -17,7 +17,7 @@ from ..graph import Graph
 from ..progress import note
 from .columns import names_the_ends
 from .fields import Fields, numbers, plain_integers, quoted, split
-from .labels import TEXT, comes_back_alike, number_cells, spellings, union
+from .labels import TEXT, comes_back_alike, doubt_about, number_cells, spellings, union
 from .layout import RAGGED_HINT, Layout, Table, counts_error, edge_layout
 from .lines import quoted_names, unused, write_rows
 from .options import ReadOptions
@@ -152,12 +152,17 @@ def _refuse_strays(
 @dataclass
 class EdgeList(EdgeTable):
     layout: Layout | None = None
+    ours: bool = False
     first_row: tuple[str, ...] = ()
     """The first edge of a file with no header, which may be a header after all."""
 
     def settle(self, names: Any, tally: Counter[str]) -> Any:
         if tally["lone_vertices"]:
-            self.detected["lone_vertices"] = tally["lone_vertices"]
+            self.detected["lone_vertices"] = lone = tally["lone_vertices"]
+            if not self.ours and (names.type == TEXT or tally["entries"] == 0):
+                note(f"{self.name}: {lone:,} lines hold one name each, and are read as vertices")
+        if not self.ours and (doubt := doubt_about(names)):
+            note(f"{self.name}: {doubt}")
         if (
             len(self.first_row) == 2
             and self.first_row[1] == str(tally["entries"] - 1)
@@ -201,7 +206,7 @@ def open_edge_list(
         plain = plain_copy(path, options.encoding, scratch)
         spans = line_spans(plain, piece_bytes, len(table.head.data))
         pieces = [TextPiece(str(path), plain.absolute(), layout, options, span) for span in spans]
-    return EdgeList(str(path), pieces, detected, None, bool(table.rows), layout, first_row)
+    return EdgeList(str(path), pieces, detected, None, bool(table.rows), layout, options.ours, first_row)
 
 
 def _with_bare_counts(

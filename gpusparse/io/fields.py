@@ -19,6 +19,7 @@ Complain = Callable[[int, str], InputError]
 
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?|[+-]?(inf|infinity|nan)", re.I | re.A)
 _THOUSANDS = r"^[+-]?[1-9]\d{0,2},\d{3}$"
+_BOTH_MARKS = {".": r"\d,\d{3}\.\d+$", ",": r"\d\.\d{3},\d+$"}
 _GROUPED = {
     ".": r"^[+-]?\d{1,3}(,\d{3})+(\.\d*)?$",
     ",": r"^[+-]?\d{1,3}(\.\d{3})+(,\d*)?$",
@@ -129,6 +130,9 @@ def numbers(cells: Any, complain: Complain, decimal: str | None = None, delimite
         except pa.ArrowInvalid:
             pass
     given = cells
+    for mark, both_marks in _BOTH_MARKS.items():
+        if decimal is None and _matching(cells, both_marks).any():
+            decimal = mark
     if decimal is None and (commas := _matching(cells, r"^[+-]?[\d.,]*,[\d.,]*(e[+-]?\d+)?$")).any():
         mixed = _matching(cells, r"\.|,.*,").any()
         if mixed or (delimiter != ";" and (_matching(cells, _THOUSANDS) == commas).all()):

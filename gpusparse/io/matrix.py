@@ -1,5 +1,6 @@
 """Square matrices: dense and sparse arrays, delimited text, npy and npz."""
 
+import re
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -170,6 +171,8 @@ def read_text(text: Text, table: Table, options: ReadOptions) -> Graph:
     names = row_names or column_names
     if names is not None and (len(set(names)) != size or len(names) != size or "" in names):
         raise rows.error(0, f"a matrix of {size:,} rows needs as many distinct labels")
+    if first[0] == "" and any(is_number(name) and re.search("[.,]", name) for name in first):
+        raise rows.error(0, "the first cell is empty, but what follows looks like weights and not labels")
     if row_names and column_names and row_names != column_names:
         if sorted(row_names) != sorted(column_names):
             raise rows.error(0, "the labels of the columns are not those of the rows")

@@ -10,6 +10,7 @@ from gpusparse import backend as backend_module
 from gpusparse.backend import choose_backend, cuda
 from gpusparse.edges import Block
 from gpusparse.generate import generate
+from gpusparse.sparsifiers import checked
 from tests import families, oracles, standin
 from tests.standin.arrays import ndarray
 from tests.standin.cuda import Device, csr_matrix
@@ -21,33 +22,27 @@ def on_device(graph):
 
 
 WORK = {
-    "sparsify": lambda graph, seed: gs.sparsify(graph, epsilon=0.5, rng=seed).graph.weight,
-    "strength sampler": lambda graph, seed: gs.sparsify(graph, method="strength", rng=seed).edge_index,
-    "strengths": lambda graph, seed: gs.strengths(graph, rng=seed),
-    "verify": lambda graph, seed: (
-        gs.verify(graph, families.reweighted(graph, graph.weight * 1.1), rng=seed).witness
-    ),
+    "sparsify": lambda graph: gs.sparsify(graph, epsilon=0.5, rng=0).graph.weight,
+    "strength sampler": lambda graph: gs.sparsify(graph, method="strength", rng=0).edge_index,
+    "strengths": lambda graph: gs.strengths(graph, rng=0),
+    "verify": lambda graph: gs.verify(graph, families.reweighted(graph, graph.weight * 1.1), rng=0).witness,
 }
 
 
-def traffic(meter, work, density, seeds=1):
-    """The edge count, the longest transfer, and the synchronisations of the luckiest seed.
-
-    Luck decides how many rounds a sample needs, and each round synchronises.
-    """
-    graph, longest, syncs = on_device(generate("random", vertices=1000, density=density)), 0, []
-    for seed in range(seeds):
-        meter.reset()
-        assert isinstance(work(graph, seed), ndarray)
-        longest, syncs = max([longest, *meter.downloads, *meter.uploads]), [*syncs, meter.syncs]
-    return graph.num_edges, longest, min(syncs)
+def traffic(meter, work, density):
+    """The edge count, the longest transfer, and the number of synchronisations."""
+    graph = on_device(generate("random", vertices=1000, density=density))
+    meter.reset()
+    assert isinstance(work(graph), ndarray)
+    return graph.num_edges, max(meter.downloads + meter.uploads), meter.syncs
 
 
 @pytest.mark.parametrize("name", WORK)
-def test_edges_stay_on_the_device(meter, name):
-    (few, _, few_syncs), (many, largest, many_syncs) = (
-        traffic(meter, WORK[name], p, seeds=4 if name == "sparsify" else 1) for p in (0.1, 1.0)
-    )
+def test_edges_stay_on_the_device(meter, monkeypatch, name):
+    # A sample that is close to epsilon takes more steps to certify, at any size. Ample ones are alike.
+    monkeypatch.setattr(checked, "FIRST_RATE", 4.0)
+    monkeypatch.setattr(checked, "_TIGHTENINGS", 0)
+    (few, _, few_syncs), (many, largest, many_syncs) = (traffic(meter, WORK[name], p) for p in (0.1, 1.0))
     assert many > 9 * few and largest <= 17 * 1000 < few / 2
     assert many_syncs <= 1.25 * few_syncs
 
@@ -63,7 +58,7 @@ def test_a_planted_host_copy_fails(meter, monkeypatch, leak):
 
 
 def test_an_explicit_host_copy_is_counted(meter):
-    edges, largest, _ = traffic(meter, lambda graph, _: asarray(graph.weight.get()), 0.1)
+    edges, largest, _ = traffic(meter, lambda graph: asarray(graph.weight.get()), 0.1)
     assert largest == edges
 
 

@@ -63,7 +63,7 @@ def test_a_second_run_redoes_only_what_changed(saved, tmp_path, run):
 def test_records_summary_and_report_with_a_failure_and_hostile_text(saved, tmp_path, run):
     graph = families.dumbbell(200)
     gs.write(
-        gs.Graph.from_edges(graph.src, graph.dst, labels=[f"<b>=1+1 {v:02}" for v in range(200)]),
+        gs.Graph.from_edges(graph.src, graph.dst, labels=[f"<b>=1+1 {v:03}" for v in range(200)]),
         tmp_path / "g.csv",
     )
     saved("1 2 1\n2 3 <i>\n", "bad.txt")

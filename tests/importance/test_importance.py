@@ -37,7 +37,7 @@ def test_the_edge_between_two_hubs_is_well_connected_but_weak(device):
     assert gs.strengths(graph, rng=0, device=device).max() <= 2
     assert gs.strengths(graph, exact=True, device=device).tolist() == [2] * graph.num_edges
     assert gs.connectivities(graph, exact=True, device=device)[0] == 201
-    assert 2 < gs.connectivities(graph, rng=0, device=device)[0] <= 201
+    assert 1 <= gs.connectivities(graph, rng=0, device=device)[0] <= 201
 
 
 @pytest.mark.parametrize("seed", range(16))

@@ -82,6 +82,7 @@ def test_files_as_people_save_them(saved, text, way):
         ("1 2 {}\n", {"columns": [1, 2]}, {(1, 2): 1}),
         ('source,target,weight\na,b,"1,234"\n', {"decimal": "."}, {("a", "b"): 1234}),
         ("source;target;weight\na;b;1.234,5\n", {"decimal": ","}, {("a", "b"): 1234.5}),
+        ("source;target;weight\na;b;1.234,5\nb;c;2.000\n", {}, {("a", "b"): 1234.5, ("b", "c"): 2000}),
         ("1 2 1\n1 2 2\n2 2 9\n2 3 0\n", {}, {(1, 2): 3}),
         ("1 2 0.3\n2 1 0.30000000000000004\n", {}, {(1, 2): pytest.approx(0.3)}),
         ("1 2 1\n2 1 1\n", {"duplicates": "sum"}, {(1, 2): 2}),
@@ -123,6 +124,8 @@ def test_what_is_read(saved, text, options, expected):
         ("g.txt", '<?xml version="1.0"?>\n<graphml>\n', "XML"),
         ("g.txt.gz", gzip.compress(b"1 2\n" * 999)[:-12], "cut short"),
         ("g.csv", "source,target,year\na,b,2020\n", "'year' may or may not be the weight"),
+        ("g.csv", "Target,Weight\na,1.5\nb,2\n", "do not say which"),
+        ("g.csv", ",1.5,0.5,2\n1.5,0,2,1\n0.5,2,0,3\n2,1,3,0\n", "first cell is empty"),
         ("g.csv", "source,target,weight\na,,1\n", "line 2: a vertex name is empty"),
         ("g.csv", 'source,target\na,"b\n', "line 2: a quoted field"),
         ("g.csv", "a;1,b;2\nc;3,d;4\n", "option delimiter"),
@@ -185,6 +188,25 @@ def test_a_directed_file_is_summed_with_a_warning_and_counts(saved, caplog):
         "lone_vertices": 1,
     }
     assert counts.items() <= graph.reading.items()
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("Ann Bob\nBob ANN\n", "look alike"),
+        ("Jos\u00e9 x\nx Jose\u0301\n", "look alike"),
+        ("1 2\n2 1.0\n", "look alike"),
+        ("1 2\n2 3\n3 4\n4 n/a\n", "'n/a' stands where"),
+        ("0 1.5 1\n1.5 0.25 2\n", "'0.25' stands where"),
+        ("source,target\na,b\nThe end\n", "one name each"),
+        ("Person Friend\na b\nb c\nc a\n", "option header"),
+        ("a b\nb c\n", None),
+        ("1.0 2.0\n2.0 3.0\n", None),
+    ],
+)
+def test_names_that_look_like_slips_get_a_warning(saved, caplog, text, warning):
+    gs.read(saved(text))
+    assert warning in caplog.text if warning else not caplog.text
 
 
 def test_regular_files_take_the_fast_path_and_both_paths_agree(saved, monkeypatch):

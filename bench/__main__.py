@@ -1,0 +1,54 @@
+import argparse
+import logging
+import os
+import platform
+from pathlib import Path
+
+import gpusparse as gs
+from gpusparse.backend import choose_backend
+from gpusparse.backend.library import thread_count
+
+from .cuts import mincut, strengths
+from .hypergraphs import hypergraphs
+from .measure import Setup
+from .payoff import payoff
+from .quality import quality
+from .scale import scale
+from .speed import reading, scaling, sparsify, startup
+
+SUITES = {
+    suite.__name__: suite
+    for suite in (sparsify, scaling, mincut, strengths, reading, startup, quality, payoff, hypergraphs, scale)
+}
+
+
+def main() -> None:
+    data = os.environ.get("GPUSPARSE_DATA", Path(__file__).parents[2] / "shared" / "data")
+    parser = argparse.ArgumentParser(
+        "python -m bench", description="Prints the tables of docs/benchmarks.md."
+    )
+    parser.add_argument("suites", nargs="*", help=f"any of {', '.join(SUITES)}; all by default")
+    parser.add_argument("--device", default="cpu")
+    parser.add_argument("--repeats", type=int, default=5, help="runs behind each median")
+    parser.add_argument("--data", type=Path, default=data, help="the public data sets; skipped if absent")
+    parser.add_argument("--out", type=Path, default=Path("results/bench"), help="for plots")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.suites) - set(SUITES):
+        parser.error(f"there is no suite {unknown.pop()}")
+    try:
+        device = choose_backend(arguments.device).name
+    except gs.Error as error:
+        parser.error(str(error))
+    logging.getLogger("gpusparse").setLevel(logging.ERROR)
+    print(f"gpusparse {gs.__version__} on {device}; {platform.machine()}, {thread_count()} threads")
+    if not (arguments.data / "dense").is_dir():
+        print("The public graphs are skipped: they are not under --data.")
+    setup = Setup(device, arguments.repeats, arguments.data, arguments.out)
+    gs.verify(
+        *[setup.sparsify([[1] * 100] * 100).graph] * 2, device=device
+    )  # imports and compilation are not timed
+    for name in arguments.suites or SUITES:
+        SUITES[name](setup)
+
+
+main()

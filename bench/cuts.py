@@ -1,0 +1,87 @@
+"""Minimum cuts beside VieCut, and strengths."""
+
+import json
+import statistics
+import subprocess
+import sys
+import tempfile
+
+import numpy as np
+import scipy.sparse
+
+import gpusparse as gs
+
+from . import graphs
+from .measure import Setup, product_seconds, require, table
+
+_PEER_SECONDS = 60
+_VIECUT = """
+import json, statistics, sys, time, scipy.sparse
+from chszlablib import Decomposition, Graph
+matrix = scipy.sparse.load_npz(sys.argv[1])
+graph, seconds = Graph.from_csr(matrix.indptr, matrix.indices, edge_weights=matrix.data.astype(int)), []
+while len(seconds) < int(sys.argv[2]) and sum(seconds) < 10:
+    start = time.perf_counter()
+    value = Decomposition.mincut(graph, algorithm="exact", threads=1).cut_value
+    seconds.append(time.perf_counter() - start)
+print(json.dumps([statistics.median(seconds), int(value)]))
+"""
+
+
+def _viecut(graph: gs.Graph, repeats: int) -> tuple[float, int | None]:
+    """In a process of its own, so that it can be stopped. Building its graph is not timed."""
+    with tempfile.TemporaryDirectory() as folder:
+        scipy.sparse.save_npz(f"{folder}/g.npz", graph.to_scipy(), compressed=False)
+        command = [sys.executable, "-c", _VIECUT, f"{folder}/g.npz", str(repeats)]
+        try:
+            done = subprocess.run(
+                command, capture_output=True, text=True, check=True, timeout=_PEER_SECONDS + 5
+            )
+        except subprocess.TimeoutExpired:
+            return _PEER_SECONDS, None
+    seconds, value = json.loads(done.stdout.splitlines()[-1])
+    return seconds, value
+
+
+def mincut(setup: Setup) -> None:
+    ratios = []
+
+    def rows():
+        for name, given in graphs.each(setup.data):
+            graph = graphs.with_whole_weights(graphs.largest_component(given))
+            ours, cut = setup.median(
+                lambda _, graph=graph: gs.min_cut(graph, device=setup.device),
+                lambda cut, g=graph: cut.value == g.weight[cut.side[g.src] != cut.side[g.dst]].sum() > 0,
+            )
+            theirs, value = _viecut(graph, setup.repeats)
+            require(value in (None, cut.value), f"{name}: VieCut finds {value}, and we find {cut.value}")
+            ratios.append(theirs / ours)
+            more = "over " * (value is None)
+            yield name, int(cut.value), ours, f"{more}{theirs:.3g}", f"{more}{ratios[-1]:.3g}"
+        yield "geometric mean", "", "", "", statistics.geometric_mean(ratios)
+
+    table("Minimum cut", ("Graph", "Cut", "min_cut, s", "VieCut exact, s", "Times faster"), rows())
+
+
+def strengths(setup: Setup) -> None:
+    def rows():
+        for name, graph in graphs.each(
+            setup.data, "G(4000, 0.25)", "100 nearest of 20,000", "Northwestern25"
+        ):
+            unit, size = product_seconds(graph), graph.num_vertices
+            exact_seconds, exact = setup.median(
+                lambda _, graph=graph: gs.strengths(graph, exact=True, device=setup.device),
+                lambda k, g=graph: (
+                    (g.weight / k).sum() < g.num_vertices
+                    and k.min() == gs.min_cut(g, largest_component=True).value
+                ),
+            )
+            seconds, lower = setup.median(
+                lambda seed, graph=graph: gs.strengths(graph, rng=seed, device=setup.device),
+                lambda k, exact=exact: (k <= exact).all(),
+            )
+            quality = float(np.median(lower / exact)), float((graph.weight / lower).sum() / size)
+            yield name, seconds, seconds / unit, *quality, exact_seconds, exact_seconds / unit
+
+    header = "Graph", "Bounds, s", "Products", "Median bound / exact", "Σ w/k̃ over n", "Exact, s", "Products"
+    table("Strengths", header, rows())

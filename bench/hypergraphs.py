@@ -1,0 +1,72 @@
+"""Public hypergraphs: size, a separate long search, and Mt-KaHyPar's bisection."""
+
+import tempfile
+
+import numpy as np
+
+import gpusparse as gs
+from tests.oracles import annealed_error, cut_weights
+
+from .measure import EPSILON, Setup, require, table, timed
+
+_FILES = {
+    "tags-math": "tags-math-unique-hyperedges.txt",
+    "email-Eu": "email-Eu-unique-hyperedges.txt",
+    "ibm01": "ibm01.hgr",
+}
+_STARTS, _STEPS = 600, 600
+
+
+def hypergraphs(setup: Setup) -> None:
+    import mtkahypar
+
+    if not (setup.data / "hyper").is_dir():
+        print("\nThe hypergraphs are skipped: their data is not under --data.")
+        return
+    library, bisections = mtkahypar.initialize(2, False), []
+
+    def bisect(graph: gs.Hypergraph, original: gs.Hypergraph) -> tuple[float, float]:
+        context = library.context_from_preset(mtkahypar.PresetType.DEFAULT)
+        context.set_partitioning_parameters(2, 0.03, mtkahypar.Objective.CUT)
+        context.logging = False
+        with tempfile.TemporaryDirectory() as folder:
+            gs.write(graph, f"{folder}/h.hgr")
+            theirs = library.hypergraph_from_file(f"{folder}/h.hgr", context, mtkahypar.FileFormat.HMETIS)
+        seconds, side = setup.median(
+            lambda _: np.array(theirs.partition(context).get_partition()) == 1,
+            lambda side: 0.48 < side.mean() < 0.52,
+        )
+        return float(cut_weights(original, side)[0]), seconds
+
+    def rows():
+        for name, file in _FILES.items():
+            graph = gs.read(
+                setup.data / "hyper" / file, format="hyperedges" if file.endswith("txt") else None
+            )
+            seconds, small = timed(lambda graph=graph: setup.sparsify(graph))
+            worst = annealed_error(graph, small.graph, 1, _STARTS, _STEPS)
+            require(worst <= EPSILON, f"{name}: the separate search found an error of {worst}")
+            bisections.append((name, *bisect(graph, graph), *bisect(small.graph, graph)))
+            share = f"{small.graph.num_edges / graph.num_edges:.1%}"
+            yield (
+                name,
+                graph.num_edges,
+                small.graph.num_edges,
+                share,
+                small.guarantee.kind,
+                seconds,
+                round(worst, 6),
+            )
+
+    header = (
+        "Hypergraph",
+        "Hyperedges in",
+        "Out",
+        "Kept",
+        "Guarantee",
+        "Seconds",
+        "Worst error of the separate search",
+    )
+    table(f"Hypergraphs, ε = {EPSILON}", header, rows())
+    header = "Hypergraph", "Cut found on the original", "Seconds", "Cut found on the sparsifier", "Seconds"
+    table("Mt-KaHyPar's bisection, weighed on the original", header, bisections)

@@ -1,0 +1,94 @@
+"""The worst cut error at an equal edge count, beside other sparsifiers."""
+
+import numpy as np
+
+import gpusparse as gs
+
+from . import graphs
+from .measure import Setup, require, table
+
+_SHARE = 0.1
+_GRAPHS = "G(4000, 0.25)", "planted blocks", "chain of 20 cliques", "Schaefer 400", "DSJC250.9"
+
+
+def _subgraph(graph: gs.Graph, kept: np.ndarray, weight: np.ndarray) -> gs.Graph:
+    return gs.Graph.from_edges(graph.src[kept], graph.dst[kept], weight, graph.num_vertices)
+
+
+def _by_networkit(graph: gs.Graph, name: str, count: int) -> gs.Graph:
+    """The peer's best-scoring edges, rescaled to the original total weight."""
+    import networkit
+
+    networkit.setSeed(0, False)
+    theirs = networkit.GraphFromCoo(
+        (graph.weight.copy(), (graph.src.astype(np.uint), graph.dst.astype(np.uint))),
+        graph.num_vertices,
+        True,
+    )
+    theirs.indexEdges()
+    scores = np.array(getattr(networkit.sparsification, f"{name}Sparsifier")().scores(theirs))
+    ids = [theirs.edgeId(u, v) for u, v in zip(graph.src.tolist(), graph.dst.tolist(), strict=True)]
+    kept = np.lexsort((np.random.default_rng(0).random(len(ids)), -scores[ids]))[:count]
+    return _subgraph(graph, kept, graph.weight[kept] * graph.weight.sum() / graph.weight[kept].sum())
+
+
+def _by_resistance(graph: gs.Graph, count: int) -> gs.Graph:
+    """Independent sampling by exact effective resistance, from a dense inverse."""
+    from scipy.optimize import brentq
+    from scipy.sparse.csgraph import laplacian
+
+    inverse = np.linalg.inv(laplacian(graph.to_scipy()).toarray() + 1 / graph.num_vertices)
+    leverage = graph.weight * (
+        inverse.diagonal()[graph.src] + inverse.diagonal()[graph.dst] - 2 * inverse[graph.src, graph.dst]
+    )
+    require(np.isclose(leverage.sum(), graph.num_vertices - 1), "the resistances break Foster's theorem")
+    chance = np.minimum(
+        leverage * brentq(lambda rate: np.minimum(rate * leverage, 1).sum() - count, 0, 1e9), 1
+    )
+    kept = np.flatnonzero(np.random.default_rng(0).random(len(chance)) < chance)
+    return _subgraph(graph, kept, graph.weight[kept] / chance[kept])
+
+
+def quality(setup: Setup) -> None:
+    peers, errors = ("RandomEdge", "LocalDegree", "LocalSimilarity"), {}
+
+    def rows():
+        for name, graph in graphs.each(setup.data, *_GRAPHS):
+            ours = setup.sparsify(graph, max_edges=int(_SHARE * graph.num_edges))
+            count = ours.graph.num_edges
+            samples = [
+                ours.graph,
+                _by_resistance(graph, count),
+                *(_by_networkit(graph, peer, count) for peer in peers),
+            ]
+            errors[name] = [
+                gs.verify(graph, sample, rng=1, device=setup.device).worst_error for sample in samples
+            ]
+            require(errors[name][0] <= ours.guarantee.epsilon, f"{name}: a false certificate")
+            yield name, count, ours.guarantee.epsilon, *errors[name]
+
+    methods = "gpusparse", "Effective resistance", *peers
+    table(
+        f"Worst cut error found, at {_SHARE:.0%} of the edges",
+        ("Graph", "Edges", "Certified ε", *methods),
+        rows(),
+    )
+    _plot(errors, methods, setup)
+
+
+def _plot(errors: dict[str, list[float]], methods: tuple[str, ...], setup: Setup) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(8.4, 3.2), layout="constrained")
+    axes, colours = figure.subplots(), ("#1d5fb4", "#5b8a6a", "#c9a24a", "#c56b4e", "#8d7bb0")
+    for place, (method, values) in enumerate(zip(methods, zip(*errors.values(), strict=True), strict=True)):
+        axes.bar(
+            np.arange(len(errors)) + 0.16 * (place - 2), values, 0.15, label=method, color=colours[place]
+        )
+    axes.set(
+        yscale="log", ylabel="worst cut error found", xticks=range(len(errors)), xticklabels=list(errors)
+    )
+    axes.spines[["top", "right"]].set_visible(False)
+    figure.legend(loc="outside upper center", ncols=len(methods), frameon=False)
+    setup.out.mkdir(parents=True, exist_ok=True)
+    figure.savefig(setup.out / "quality.png", dpi=110, metadata={"Software": None})
