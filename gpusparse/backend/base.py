@@ -14,6 +14,7 @@ Array: TypeAlias = Any
 LANES = 4
 """Vectors that the Laplacian kernels handle at once; see kernels/laplacian.cu."""
 
+_STRETCH = 4096  # of sums that one work item adds up
 _DLPACK_CUDA_KINDS = (2, 13)  # device and managed memory
 
 
@@ -55,8 +56,13 @@ class Backend(ABC):
         """The product with (vertices, LANES) arrays, for edges with src < dst."""
 
     @abstractmethod
-    def sort_pairs(self, vertices: int, low: Array, high: Array, value: Array) -> tuple[Array, Array, Array]:
-        """The three arrays in a stable order by (low, high)."""
+    def sort_pairs(
+        self, vertices: int, src: Array, dst: Array, weight: Array | None
+    ) -> tuple[Array, Array, Array]:
+        """Low ends, high ends and weights, in a stable order, without self-loops or zero weights.
+
+        A weight is negated where src > dst. None stands for ones.
+        """
 
     @abstractmethod
     def free_bytes(self) -> int: ...
@@ -73,9 +79,13 @@ class Backend(ABC):
         """Run a kernel that adds `size` elements into sums of the given shape."""
         width = math.prod(shape)
         tiles, copies = self.tiling(size, width)
-        sums = self.xp.zeros((copies, *shape))
+        sums = self.xp.zeros(shape) if copies == 1 else self.xp.empty((copies, *shape))
         self.launch(kernel, tiles if size else 0, tiles, size, copies, width, sums, *args)
-        return sums[0] if copies == 1 else sums.sum(axis=0)
+        if copies == 1:
+            return sums
+        total, stretches = self.xp.empty(shape), -(-width // _STRETCH)
+        self.launch("add_copies", stretches, stretches, copies, width, sums, total)
+        return total
 
     def number_roots(self, root: Array) -> tuple[Array, int]:
         """Rename groups from their root vertices to 0, 1, ..., and count them."""

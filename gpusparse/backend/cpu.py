@@ -13,7 +13,7 @@ from .library import function, thread_count
 
 # Tiles never depend on the number of threads, so neither does the rounding of a sum.
 _MOST_TILES = 32
-_LEAST_TILE = 4096
+_LEAST_TILE = 8192
 _ELEMENTS_PER_SUM = 2  # with fewer, clearing and adding a tile's copy outweighs its work
 _BATCH_BYTES = 256 << 20  # larger batches fall out of the caches and gain nothing
 _BUCKET_BITS = 10
@@ -49,19 +49,25 @@ class CpuBackend(Backend):
     def laplacian(self, vertices: int, src: Array, dst: Array, weight: Array) -> Callable[[Array], Array]:
         return lambda x: self.scatter("laplacian_product", len(src), (vertices, LANES), src, dst, weight, x)
 
-    def sort_pairs(self, vertices: int, low: Array, high: Array, value: Array) -> tuple[Array, Array, Array]:
-        edges, least = len(low), int(low.min())
-        span = int(low.max()) - least
+    def sort_pairs(
+        self, vertices: int, src: Array, dst: Array, weight: Array | None
+    ) -> tuple[Array, Array, Array]:
+        least = int(min(src.min(), dst.min()))
+        span = int(min(src.max(), dst.max())) - least
         shift = max(span.bit_length() - _BUCKET_BITS, 0)
         buckets = (span >> shift) + 1
-        tiles, _ = self.tiling(edges, buckets)
-        counts = np.zeros((tiles, buckets), np.int64)
-        self.launch("count_buckets", tiles, tiles, edges, low, least, shift, buckets, counts)
-        starts = np.cumsum(counts.T).reshape(buckets, tiles).T - counts
-        offsets = np.append(starts[0], edges)
-        out = np.empty_like(low), np.empty_like(high), np.empty_like(value)
-        place = least, shift, buckets, np.ascontiguousarray(starts)
-        self.launch("fill_buckets", tiles, tiles, edges, low, high, value, *place, *out)
+        tiles, _ = self.tiling(len(src), buckets)
+        listing, counts = (
+            (tiles, len(src), src, dst, weight, least, shift, buckets),
+            np.zeros((tiles, buckets), np.int64),
+        )
+        self.launch("fill_buckets", tiles, *listing, counts, None, None, None)
+        starts, edges = np.cumsum(counts.T).reshape(buckets, tiles).T - counts, counts.sum()
+        offsets, out = (
+            np.append(starts[0], edges),
+            (np.empty(edges, np.int32), np.empty(edges, np.int32), np.empty(edges)),
+        )
+        self.launch("fill_buckets", tiles, *listing, np.ascontiguousarray(starts), *out)
         failed = np.zeros(1, np.int32)
         self.launch("sort_buckets", buckets, offsets, least, shift, vertices, *out, failed)
         if failed[0]:

@@ -175,9 +175,18 @@ class CudaBackend(Backend):
 
         return product
 
-    def sort_pairs(self, vertices: int, low: Array, high: Array, value: Array) -> tuple[Array, Array, Array]:
-        order = self.xp.argsort(low.astype(np.int64) * vertices + high, kind="stable")
-        return low[order], high[order], value[order]
+    def sort_pairs(
+        self, vertices: int, src: Array, dst: Array, weight: Array | None
+    ) -> tuple[Array, Array, Array]:
+        xp = self.xp
+        weight = xp.ones(len(src)) if weight is None else weight
+        low, high, real = (
+            xp.minimum(src, dst),
+            xp.maximum(src, dst),
+            xp.flatnonzero((src != dst) & (weight > 0)),
+        )
+        order = real[xp.argsort(low[real].astype(np.int64) * vertices + high[real], kind="stable")]
+        return low[order], high[order], xp.where(src > dst, -weight, weight)[order]
 
     def free_bytes(self) -> int:
         with self.active():

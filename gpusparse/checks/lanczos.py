@@ -22,7 +22,7 @@ from .lanes import add_scaled, dots
 from .solver import Solution, Solver
 
 _ROUNDING = 16 * 2.0**-53  # of a vertex's sum of flows, relative to the sum of their sizes
-_ERROR_SHARE = 0.002  # of the quantile that one step's solve may use up
+_ERROR_SHARE = 0.006  # of the quantile that one step's solve may use up
 _LOOSEST_SOLVE = 1e-3
 _STEPS_PER_STRIDE = 32
 _STORED_STEPS = 40  # directions come from these; the proof needs none

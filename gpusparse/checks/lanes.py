@@ -16,8 +16,3 @@ def add_scaled(backend: Backend, x: Array, scale: Array, y: Array, out: Array | 
 
 def sum_groups(backend: Backend, group: Array, groups: int, x: Array) -> Array:
     return backend.scatter("sum_groups", len(x), (groups, LANES), group, x)
-
-
-def ratios(backend: Backend, above: Array, below: Array) -> Array:
-    """above / below, and zero in the lanes that have run dry."""
-    return backend.xp.where(below > 0, above / below, 0.0)

@@ -9,7 +9,7 @@ from ..backend import LANES, Array, to_host
 from ..backend.library import run_on_host
 from ..contraction.forest import Level
 from .grounded import Grounded
-from .lanes import add_scaled, dots, ratios, sum_groups
+from .lanes import dots, sum_groups
 
 _DENSE_RANGE = 128, 768  # vertices of the coarsest level, which is solved exactly
 _MOST_ITERATIONS = 1000
@@ -130,11 +130,10 @@ class Solver:
             if not (left > goal).any():
                 break
             image = self.system.product(direction)
-            step = ratios(backend, energy, dots(backend, direction, image))
-            add_scaled(backend, x, step, direction, out=x)
-            add_scaled(backend, residual, -step, image, out=residual)
+            curvature = dots(backend, direction, image)
+            backend.launch("conjugate_move", len(x), energy, curvature, direction, image, x, residual)
             smoothed = self.precondition(residual)
             energy, before = dots(backend, residual, smoothed), energy
-            add_scaled(backend, smoothed, ratios(backend, energy, before), direction, out=direction)
+            backend.launch("conjugate_turn", len(x), energy, before, smoothed, direction)
             left = to_host(energy)
         return np.sqrt(np.maximum(left, 0))

@@ -114,10 +114,10 @@ def _early_clocks(
     early = xp.zeros(bundles * block.num_edges, bool)
     backend.launch("flag_early_clocks", block.num_edges, *clocks, core, early)
     flagged = xp.flatnonzero(early)
-    rings = xp.empty(len(flagged), np.uint8)
-    listing = *clocks, flagged, first, count, block.num_vertices, rings
+    room = xp.empty(len(flagged), np.uint8)
+    listing = *clocks, flagged, first, count, block.num_vertices, room
     backend.launch("list_early_clocks", len(flagged), *listing, None, None, None, None)
-    ends = xp.cumsum(rings, dtype=np.int64)
+    ends = xp.cumsum(room, dtype=np.int64)
     size = int(ends[-1]) if len(ends) else 0
     drawn = xp.empty(size, np.int32), xp.empty(size, np.int32), xp.empty(size)
     backend.launch("list_early_clocks", len(flagged), *listing, ends, *drawn)

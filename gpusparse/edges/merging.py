@@ -25,29 +25,28 @@ def _run_starts(backend: Backend, differs: Array) -> Array:
     return backend.xp.flatnonzero(backend.xp.concatenate((backend.xp.ones(1, bool), differs)))
 
 
-def merge_pairs(backend: Backend, vertices: int, src: Array, dst: Array, weight: Array) -> Pairs:
+def _in_order(src: Array, dst: Array, weight: Array | None) -> bool:
+    """Whether the edges are already as a Graph holds them."""
+    if not (bool((src < dst).all()) and (weight is None or bool((weight > 0).all()))):
+        return False
+    return bool(((src[1:] > src[:-1]) | ((src[1:] == src[:-1]) & (dst[1:] > dst[:-1]))).all())
+
+
+def merge_pairs(backend: Backend, vertices: int, src: Array, dst: Array, weight: Array | None) -> Pairs:
     """Sum repeats, and drop self-loops and zero weights. The result may share the arguments' memory."""
     xp = backend.xp
-    real = (src != dst) & (weight > 0)
-    if not bool(real.all()):
-        src, dst, weight = src[real], dst[real], weight[real]
-    if len(src) == 0:
-        return Pairs(src, dst, weight, None)
-    backwards = src > dst
-    two_way = bool(backwards.any())
-    if two_way:  # the sign carries the direction through the sort
-        src, dst, weight = xp.minimum(src, dst), xp.maximum(src, dst), xp.where(backwards, -weight, weight)
-    if not bool(((src[1:] > src[:-1]) | ((src[1:] == src[:-1]) & (dst[1:] >= dst[:-1]))).all()):
-        src, dst, weight = backend.sort_pairs(vertices, src, dst, weight)
-    differs = (src[1:] != src[:-1]) | (dst[1:] != dst[:-1])
-    if bool(differs.all()):
-        if not two_way:
-            return Pairs(src, dst, weight, None)
-        return Pairs(src, dst, xp.maximum(weight, 0.0), xp.maximum(-weight, 0.0))
-    starts = _run_starts(backend, differs)
-    forward, backward = xp.empty(len(starts)), xp.empty(len(starts)) if two_way else None
-    backend.launch("sum_segments", len(starts), starts, len(starts), len(weight), weight, forward, backward)
-    return Pairs(src[starts], dst[starts], forward, backward)
+    if _in_order(src, dst, weight):
+        return Pairs(src, dst, xp.ones(len(src)) if weight is None else weight, None)
+    low, high, signed = backend.sort_pairs(vertices, src, dst, weight)
+    if len(low) == 0:
+        return Pairs(low, high, signed, None)
+    starts = _run_starts(backend, (low[1:] != low[:-1]) | (high[1:] != high[:-1]))
+    forward, backward = xp.empty(len(starts)), xp.empty(len(starts)) if float(signed.min()) < 0 else None
+    backend.launch("sum_segments", len(starts), starts, len(starts), len(signed), signed, forward, backward)
+    del signed
+    if len(starts) < len(low):
+        low, high = xp.take(low, starts), xp.take(high, starts)
+    return Pairs(low, high, forward, backward)
 
 
 def offsets_of(backend: Backend, sizes: Array) -> Array:

@@ -103,15 +103,21 @@ def split(text: Text, delimiter: str = " ", comments: str = "#%") -> Fields:
 
 
 def plain_integers(cells: Any) -> Array | None:
-    """Large strings as int64, if each is an integer in its one plain spelling."""
-    values, other, done = np.empty(len(cells), np.int64), np.zeros(1, np.int32), 0
+    """Large strings as int32 or int64, if each is an integer in its one plain spelling."""
+    narrow = _parse_integers(cells, np.int32)
+    return _parse_integers(cells, np.int64) if narrow is None else narrow
+
+
+def _parse_integers(cells: Any, dtype: Any) -> Array | None:
+    values, other, done = np.empty(len(cells), dtype), np.zeros(1, np.int32), 0
     backend = CpuBackend()
     for chunk in cells.chunks if isinstance(cells, pa.ChunkedArray) else [cells]:
         if len(chunk) == 0:
             continue
         _, offsets, characters = chunk.buffers()
         strings = np.frombuffer(offsets, np.int64)[chunk.offset :], np.frombuffer(characters or b"", np.uint8)
-        backend.launch("parse_integers", len(chunk), *strings, values[done:], other)
+        out = (values[done:], None) if dtype is np.int32 else (None, values[done:])
+        backend.launch("parse_integers", len(chunk), *strings, *out, other)
         if other[0]:
             return None
         done += len(chunk)

@@ -23,13 +23,16 @@ def number_integers(columns: Sequence[Array]) -> tuple[Any, list[Array]]:
         max((int(c.max()) for c in filled), default=0),
     )
     if most - least > 4 * sum(map(len, filled)):
-        return number_values([pa.array(column) for column in columns])
-    columns = [column - least for column in columns] if least else columns
+        return number_values([pa.array(column, pa.int64()) for column in columns])
+    least = 0 if 0 < least < most - least else least  # ids from 1 then need no shifted copy
+    columns = [column.astype(np.int64) - least for column in columns] if least else columns
     present = np.zeros(most - least + 1, bool)
     for column in columns:
         present[column] = True
     names, rank = pa.array(np.flatnonzero(present) + least), np.cumsum(present, dtype=np.int32) - 1
-    return names, [c.astype(np.int32) if len(names) == len(present) else rank.take(c) for c in columns]
+    return names, [
+        c.astype(np.int32, copy=False) if len(names) == len(present) else rank.take(c) for c in columns
+    ]
 
 
 def number_values(columns: Sequence[Any]) -> tuple[Any, list[Array]]:
@@ -130,4 +133,4 @@ def as_names(cells: list[str]) -> Any:
     """Texts in their own order, as integers if all of them are."""
     names = pa.array(cells, TEXT)
     integers = plain_integers(names)
-    return names if integers is None else pa.array(integers)
+    return names if integers is None else pa.array(integers, pa.int64())

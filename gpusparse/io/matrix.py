@@ -137,7 +137,9 @@ def is_matrix(table: Table) -> bool:
     if len(cells) != width or len(cells[0]) != width:
         return False
     symmetric = cells == [list(column) for column in zip(*cells, strict=True)]
-    fractions = any("." in cell or "," in cell for row in cells for cell in row[:2])
+    fractions = any(
+        float(re.sub("[dD]", "e", cell).replace(",", ".")) % 1 > 0 for row in cells for cell in row[:2]
+    )
     # Three weighted edges are also three by three.
     return fractions or (width > 2 and symmetric and (width > 3 or len({cells[i][i] for i in range(3)}) == 1))
 

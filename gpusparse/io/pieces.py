@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -53,11 +53,17 @@ def renumbered(listed: Listed, names: Any) -> Entries:
     return listed.entries._replace(src=place[listed.entries.src], dst=place[listed.entries.dst])
 
 
+def _joined(parts: Sequence[Array | None]) -> Array | None:
+    """Pieces with no entries may lack the weights that the others have."""
+    present = [part for part in parts if part is not None]
+    return np.concatenate(present) if len(present) > 1 else next(iter(present), None)
+
+
 def read_whole(table: EdgeTable, options: ReadOptions) -> Graph:
     parts = [piece.parse() for piece in table.pieces]
     tally = sum((part.entries.tally for part in parts), Counter[str]())
     names = table.settle(parts[0].names if len(parts) == 1 else union([part.names for part in parts]), tally)
     columns = zip(*(renumbered(part, names)[:3] for part in parts), strict=True)
-    src, dst, weight = (column[0] if len(column) == 1 else np.concatenate(column) for column in columns)
+    src, dst, weight = map(_joined, columns)
     entries = Entries(src, dst, weight, tally)
     return graph_from(table.name, entries, len(names), as_labels(names), options, **table.detected)

@@ -19,11 +19,11 @@ _ROUNDING = 1e-6  # two directions this close are one weight, printed or compute
 
 
 class Entries(NamedTuple):
-    """Directed entries with positive weights and no self-loops, and counts of what was read."""
+    """Directed entries whose weights are finite and not negative, and counts of what was read."""
 
     src: Array
     dst: Array
-    weight: Array
+    weight: Array | None
     tally: Counter[str]
 
 
@@ -57,17 +57,19 @@ def clean_entries(
 ) -> Entries:
     backend = backend_of(src)
     xp, off_diagonal = backend.xp, src != dst
-    tally = Counter(entries=len(src), self_loops=len(src) - int(xp.count_nonzero(off_diagonal)))
-    weight = xp.ones(len(src)) if weight is None else weight
-    laplacian = tally["self_loops"] and bool(xp.where(off_diagonal, weight <= 0, weight >= 0).all())
-    hint = "this looks like a Laplacian, whose graph `negative: abs` gives: " if laplacian else ""
-    tally["zero_weights"] = int(xp.count_nonzero((weight == 0) & off_diagonal))
-    weight, tally["negative_weights"] = _usable_weights(
-        backend, weight, off_diagonal, options.negative, complain, hint
-    )
-    if not bool((real := weight > 0).all()):
-        src, dst, weight = src[real], dst[real], weight[real]
-    tally["usable"] = len(src)
+    usable = int(xp.count_nonzero(off_diagonal))
+    tally = Counter(entries=len(src), self_loops=len(src) - usable, usable=usable)
+    if weight is None:
+        return Entries(src, dst, None, tally)
+    weight = xp.ascontiguousarray(weight)
+    if len(src) and not (float(weight.min()) > 0 and float(weight.sum()) <= validation.MOST_TOTAL_WEIGHT):
+        laplacian = tally["self_loops"] and bool(xp.where(off_diagonal, weight <= 0, weight >= 0).all())
+        hint = "this looks like a Laplacian, whose graph `negative: abs` gives: " if laplacian else ""
+        tally["zero_weights"] = int(xp.count_nonzero((weight == 0) & off_diagonal))
+        weight, tally["negative_weights"] = _usable_weights(
+            backend, weight, off_diagonal, options.negative, complain, hint
+        )
+        tally["usable"] = int(xp.count_nonzero(weight))
     return Entries(src, dst, weight, tally)
 
 

@@ -26,9 +26,10 @@ KERNEL(flag_early_clocks, CLOCKS, const i32* group, bool* early) {
     }
 }
 
-// Counts the early clocks of flagged items in runs first_run, first_run + 1, ...; given `ends`,
-// the running total of those counts, writes them as edges on the runs' own copies of the vertices.
-KERNEL(list_early_clocks, CLOCKS, const i64* flagged, i64 first_run, i64 runs, i64 vertices, u8* count,
+// Writes the early clocks of flagged items in runs first_run, first_run + 1, ... as edges on the
+// runs' own copies of the vertices. Without `ends`, the running total of `room`, it only finds that
+// room, by a bound that needs no logarithm. What stays unused is filled with self-loops.
+KERNEL(list_early_clocks, CLOCKS, const i64* flagged, i64 first_run, i64 runs, i64 vertices, u8* room,
        const i64* ends, i32* out_src, i32* out_dst, double* out_clock) {
     FOR_EACH(i) {
         i64 e = bundles == 1 ? flagged[i] : flagged[i] / bundles, bundle = flagged[i] - e * bundles;
@@ -36,15 +37,18 @@ KERNEL(list_early_clocks, CLOCKS, const i64* flagged, i64 first_run, i64 runs, i
         u64 stream = clock_stream(seed, first_bundle + bundle, clock_key, e, u, v), bits = stream;
         u64 waiting = 0xfedcba9876543210ull;  // the runs whose clock has not rung, four bits each
         double limit = weight[e] * larger(horizon[u], horizon[v]), time = 0;
-        i64 place = ends ? ends[i] - count[i] : 0;
+        i64 place = ends ? ends[i] - room[i] : 0;
         for (int left = BUNDLE; left > 0; --left) {
-            if (time + uniform(bits) / left > limit) break;
-            time += exponential(bits) / left;
+            const double chance = uniform(bits), share = 1.0 / left;
+            // The start of the series of -log(1 - chance), shrunk so that rounding cannot lift it.
+            const double at_least = time + 0.999 * chance * (1 + chance * (0.5 + chance * 0.333)) * share;
+            if (at_least > limit) break;
+            time = ends ? time + exponential(bits) * share : at_least;
             if (time > limit) break;
+            bits = draw(stream, left);
             int shift = 4 * (int)((draw(stream, BUNDLE + left) >> 32) * left >> 32);
             i64 run = (first_bundle + bundle) * BUNDLE + (i64)(waiting >> shift & 15) - first_run;
             waiting = (waiting & ((1ull << shift) - 1)) | (waiting >> shift >> 4 << shift);
-            bits = draw(stream, left);
             if (run < 0 || run >= runs) continue;
             if (ends) {
                 out_src[place] = (i32)(u + run * vertices);
@@ -53,6 +57,7 @@ KERNEL(list_early_clocks, CLOCKS, const i64* flagged, i64 first_run, i64 runs, i
             }
             ++place;
         }
-        if (!ends) count[i] = (u8)place;
+        if (!ends) room[i] = (u8)place;
+        for (; ends && place < ends[i]; ++place) out_src[place] = out_dst[place] = 0, out_clock[place] = 0;
     }
 }

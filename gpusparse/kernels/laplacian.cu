@@ -54,6 +54,29 @@ KERNEL(add_scaled, const double* x, const double* scale, const double* y, double
     FOR_EACH(v) OUT_ROWS(out)[v] = ROWS(x)[v] + ROWS(y)[v] * factor;
 }
 
+// Zero in the lanes that have run dry.
+INLINE void divide_lanes(const double* above, const double* below, Quad* ratio) {
+    for (int k = 0; k < 4; ++k) (*ratio)[k] = below[k] > 0 ? above[k] / below[k] : 0;
+}
+
+// Conjugate gradients: the move along a direction, and the turn to the next one.
+KERNEL(conjugate_move, const double* energy, const double* curvature, const double* direction,
+       const double* image, double* x, double* residual) {
+    Quad step = {};
+    divide_lanes(energy, curvature, &step);
+    FOR_EACH(v) {
+        OUT_ROWS(x)[v] = ROWS(x)[v] + ROWS(direction)[v] * step;
+        OUT_ROWS(residual)[v] = ROWS(residual)[v] - ROWS(image)[v] * step;
+    }
+}
+
+KERNEL(conjugate_turn, const double* energy, const double* energy_before, const double* smoothed,
+       double* direction) {
+    Quad kept = {};
+    divide_lanes(energy, energy_before, &kept);
+    FOR_EACH(v) OUT_ROWS(direction)[v] = ROWS(smoothed)[v] + ROWS(direction)[v] * kept;
+}
+
 TILED_KERNEL(sum_groups, SCATTER, const i32* group, const double* x) {
     FOR_SCATTER_TILE(tile, sums) FOR_TILE(v, tile) accumulate(OUT_ROWS(sums) + group[v], ROWS(x)[v]);
 }

@@ -103,7 +103,14 @@ INLINE Tile tile_of(i64 tile, i64 tiles, i64 size) {
 #define FOR_SCATTER_TILE(tile, sums)                                      \
     FOR_EACH(tile_index)                                                  \
     if (const Tile tile = tile_of(tile_index, tiles, size); true)         \
-        if (double* const sums = all_sums + tile_index % copies * width; true)
+        if (double* const sums = sums_of(all_sums, tile_index, copies, width); true)
+
+// One copy is shared, and arrives cleared. Else each tile clears its own.
+INLINE double* sums_of(double* all_sums, i64 tile, i64 copies, i64 width) {
+    if (copies == 1) return all_sums;
+    for (i64 i = 0; i < width; ++i) all_sums[tile * width + i] = 0;
+    return all_sums + tile * width;
+}
 
 INLINE double infinity() { return from_bits(0x7ff0000000000000ull); }
 INLINE double larger(double a, double b) { return a > b ? a : b; }

@@ -115,10 +115,12 @@ def _parse(piece: Piece, folder: Path, length: int) -> tuple[list[_Part], Any, C
 def _sort(part: _Part, names: Any, place: Array, vertices: int, folder: Path) -> tuple[_Sorted, Array]:
     """A part's distinct pairs under the final ids, and the length of each row in its range."""
     own_names = pa.ipc.open_stream(pa.py_buffer(part.names.load()[0])).read_next_batch()["name"]
-    final, (src, dst, weight) = place[label_codec.places_in(names, own_names)], part.entries.load()
-    pairs = merge_pairs(CpuBackend(), vertices, final.take(src), final.take(dst), weight)
+    final, (src, dst, *weight) = place[label_codec.places_in(names, own_names)], part.entries.load()
+    pairs = merge_pairs(
+        CpuBackend(), vertices, final.take(src), final.take(dst), weight[0] if weight else None
+    )
     first, last = (int(pairs.src[0]), int(pairs.src[-1])) if len(pairs.src) else (0, -1)
-    stored = spill(folder, [array for array in pairs if array is not None])
+    stored = spill(folder, pairs)
     return _Sorted(stored, first, last), np.diff(
         np.searchsorted(pairs.src, np.arange(first, last + 2, dtype=np.int32))
     )

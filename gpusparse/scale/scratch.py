@@ -70,8 +70,9 @@ class Spill:
         return arrays
 
 
-def spill(folder: Path, arrays: Sequence[Array]) -> Spill:
+def spill(folder: Path, given: Sequence[Array | None]) -> Spill:
     """Each call has its own file, so a task that Dask runs again disturbs no reader."""
+    arrays = [array for array in given if array is not None]
     path = folder / os.urandom(12).hex()
     try:
         with path.open("wb") as file:

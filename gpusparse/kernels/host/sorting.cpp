@@ -31,22 +31,20 @@ void sort_entries(std::vector<Entry>& entries, std::vector<Entry>& spare, int bi
 
 }  // namespace
 
-// `counts` is (tiles, buckets). An edge's bucket is (low - least) >> shift.
-TILED_KERNEL(count_buckets, i64 tiles, i64 edges, const i32* low, i32 least, i32 shift, i64 buckets, i64* counts) {
-    FOR_EACH(t) {
-        const Tile tile = tile_of(t, tiles, edges);
-        FOR_TILE(e, tile) ++counts[t * buckets + ((low[e] - least) >> shift)];
-    }
-}
-
-// `next` is (tiles, buckets): where each tile writes its edges of each bucket.
-TILED_KERNEL(fill_buckets, i64 tiles, i64 edges, const i32* low, const i32* high, const double* value, i32 least,
+// `next` is (tiles, buckets): where each tile writes its edges of each bucket, or, with no
+// outputs, where it counts them. An edge's bucket is (its low end - least) >> shift.
+TILED_KERNEL(fill_buckets, i64 tiles, i64 edges, const i32* src, const i32* dst, const double* weight, i32 least,
              i32 shift, i64 buckets, i64* next, i32* out_low, i32* out_high, double* out_value) {
     FOR_EACH(t) {
         const Tile tile = tile_of(t, tiles, edges);
         FOR_TILE(e, tile) {
-            const i64 place = next[t * buckets + ((low[e] - least) >> shift)]++;
-            out_low[place] = low[e], out_high[place] = high[e], out_value[place] = value[e];
+            const double value = weight ? weight[e] : 1;
+            if (src[e] == dst[e] || value == 0) continue;
+            const i32 low = std::min(src[e], dst[e]), high = std::max(src[e], dst[e]);
+            const i64 place = next[t * buckets + ((low - least) >> shift)]++;
+            if (!out_low) continue;
+            out_low[place] = low, out_high[place] = high;
+            out_value[place] = from_bits(bits_of(value) | u64(src[e] > dst[e]) << 63);
         }
     }
 }

@@ -1,7 +1,6 @@
 // Exact edge strengths, by divide and conquer on the level k as in Chang and Wang's ECo-DC:
 // find the k-strong components, then solve inside them and on the graph with them contracted.
 #include <numeric>
-#include <queue>
 
 #include "network.h"
 
@@ -74,6 +73,33 @@ Piece contract(const Piece& whole, const Groups& group, std::vector<i64>& image)
     return quotient;
 }
 
+// A priority queue whose keys can be lowered, which the standard one's cannot.
+class Tournament {
+   public:
+    explicit Tournament(const std::vector<double>& keys) : key(keys), winner(2 * keys.size()) {
+        std::iota(winner.begin() + key.size(), winner.end(), 0);
+        for (size_t node = key.size() - 1; node > 0; --node) replay(node);
+    }
+
+    i32 pop() {
+        const i32 v = winner[1];
+        key[v] = infinity();
+        for (size_t node = (key.size() + v) / 2; node > 0; node /= 2) replay(node);
+        return v;
+    }
+
+    void lower(i32 v, double amount) {
+        key[v] -= amount;
+        for (size_t node = (key.size() + v) / 2; node > 0 && key[v] <= key[winner[node]]; node /= 2) winner[node] = v;
+    }
+
+   private:
+    void replay(size_t node) { winner[node] = winner[2 * node + (key[winner[2 * node + 1]] < key[winner[2 * node]])]; }
+
+    std::vector<double> key;
+    std::vector<i32> winner;
+};
+
 struct Solver {
     const i32* cancel;
 
@@ -135,23 +161,15 @@ struct Solver {
     double median_core(const Piece& piece) const {
         Network network(piece.arcs(), cancel);
         std::vector<double> degree(piece.vertices);
-        std::priority_queue<std::pair<double, i32>> lightest;
-        for (i32 v = 0; v < piece.vertices; ++v) lightest.emplace(-(degree[v] = network.degree(v)), v);
-        std::vector<double> queued = degree;
+        for (i32 v = 0; v < piece.vertices; ++v) degree[v] = network.degree(v);
+        Tournament lightest(degree);
         double core = 0;
-        for (i32 removed = 0; removed <= piece.vertices / 2;) {
-            const i32 v = lightest.top().second;
-            lightest.pop();
-            if (network.side[v] == Network::REMOVED) continue;
+        for (i32 removed = 0; removed <= piece.vertices / 2; ++removed) {
+            const i32 v = lightest.pop();
             core = std::max(core, network.degree(v));
             network.side[v] = Network::REMOVED;
-            ++removed;
-            for (u32 a = network.first[v]; a < network.first[v + 1]; ++a) {
-                const i32 u = network.head[a];
-                // A guess can afford an order that is a little stale.
-                if (network.side[u] != Network::REMOVED && (degree[u] -= network.spare[a]) < 0.99 * queued[u])
-                    lightest.emplace(-(queued[u] = degree[u]), u);
-            }
+            for (u32 a = network.first[v]; a < network.first[v + 1]; ++a)
+                if (network.side[network.head[a]] != Network::REMOVED) lightest.lower(network.head[a], network.spare[a]);
         }
         return core;
     }

@@ -60,8 +60,8 @@ HOST_ROUTINE(split_fields, const u8* text, i64 size, u8 delimiter, const bool* s
 }
 
 // Sets `other` unless each string is a 64-bit integer in its one plain spelling: 007, +7 and -0
-// are names.
-KERNEL(parse_integers, const i64* offsets, const u8* text, i64* value, i32* other) {
+// are names. Values go to `narrow` if it is given, and must then fit it.
+KERNEL(parse_integers, const i64* offsets, const u8* text, i32* narrow, i64* wide, i32* other) {
     FOR_EACH(i) {
         i64 at = offsets[i];
         const i64 end = offsets[i + 1];
@@ -73,7 +73,10 @@ KERNEL(parse_integers, const i64* offsets, const u8* text, i64* value, i32* othe
             plain = text[at] >= '0' && text[at] <= '9';
             number = number * 10 + (text[at] - '0');
         }
-        if (!plain || number > 0x7fffffffffffffffull + negative) return shared_store(other, 1);
-        value[i] = (i64)(negative ? 0 - number : number);
+        const u64 largest = narrow ? 0x3fffffffull : 0x7fffffffffffffffull + negative;  // differences fit too
+        if (!plain || number > largest) return shared_store(other, 1);
+        const i64 value = (i64)(negative ? 0 - number : number);
+        if (narrow) narrow[i] = (i32)value;
+        else wide[i] = value;
     }
 }
