@@ -52,7 +52,7 @@ class Sparsifier:
     """Seconds by stage."""
     device: str
     notes: tuple[str, ...] = ()
-    """The warnings that the call logged."""
+    """What the call had to say, as it was logged."""
 
 
 @dataclass(frozen=True, eq=False)

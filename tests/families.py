@@ -82,6 +82,7 @@ DENSE = {
     "bipartite": lambda n: with_chances(n, lambda u, v: (u < n // 3) & (v >= n // 3)),
     "kernel": lambda n: generate("kernel", vertices=n),
     "disconnected": lambda n: with_chances(n, lambda u, v: (u // 280 == v // 280) & (v < n - 5)),
+    "tight pairs": lambda n: reweighted(whole := complete(n), 1 + 1e6 * (whole.src // 2 == whole.dst // 2)),
     "heavy tails": lambda n: reweighted(
         complete(n), np.random.default_rng(0).lognormal(0, 3, n * (n - 1) // 2)
     ),

@@ -9,6 +9,7 @@ import numpy as np
 import psutil
 
 from .base import LANES, Array, Backend, gpu_of
+from .cuda import open_gpu
 from .library import function, thread_count
 
 # Tiles never depend on the number of threads, so neither does the rounding of a sum.
@@ -36,9 +37,11 @@ class CpuBackend(Backend):
         return tiles, tiles
 
     def put(self, array: Any) -> Array:
-        if gpu_of(array) is not None:
-            return array.get()
-        return np.asarray(array)
+        if (number := gpu_of(array)) is None:
+            return np.asarray(array)
+        gpu = open_gpu(number)
+        with gpu.active():
+            return gpu.put(array).get()
 
     def components(self, vertices: int, src: Array, dst: Array) -> tuple[Array, int]:
         parent, root = np.arange(vertices, dtype=np.int32), np.empty(vertices, np.int32)

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import DeviceError, InputError
+from ..progress import advance
 
 KERNEL_FOLDER = Path(__file__).parent.parent / "kernels"
 _FILE_NAME = "libgpusparse.so"
@@ -118,7 +119,7 @@ def run_interruptibly(name: str, *args: Any) -> int:
     threading.Thread(target=work, daemon=True).start()
     try:
         while not finished.wait(0.1):
-            pass
+            advance(0)
     finally:
         cancel[0] = 1
     if isinstance(outcome[0], Exception):

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
+from ..commands.options import TASKS
 from ..io.formats import members
 from ..io.reading import reading
 from ..io.sidecar import check_version, digest, sidecar_of
@@ -87,11 +88,9 @@ def finished(batch: Batch, run: Run, fresh: Record) -> Record | None:
         or any(stored[key] != fresh[key] for key in ("task", "input_sha256"))
     ):
         return None
-    if any(
-        stored["settings"].get(key) != value
-        for key, value in fresh["settings"].items()
-        if key not in _LOGISTICS
-    ):
+    # An option that came after the record was written counts as having its default.
+    before = {name: option.default for name, option in TASKS[run.task].options.items()} | stored["settings"]
+    if any(before.get(key) != value for key, value in fresh["settings"].items() if key not in _LOGISTICS):
         return None
     intact = run.output is None or (
         run.output.is_file() and content_digest(run.output) == stored["output_sha256"]

@@ -13,8 +13,10 @@ from . import karger, karger_stein
 from .flows import minimum_cut_side, sides_below
 from .values import cut_value, cut_values
 
+_LARGEST_HINT = "the option largest_component (--largest-component) cuts the largest one instead"
 _RANDOMISED = {"karger": karger, "karger-stein": karger_stein}
 _MOST_STEPS = 1e11  # a few minutes on two cores
+_BYTES_PER_SIDE_ENTRY = 5  # a side is copied on its way to the caller
 _TIE = 1e-10  # cuts this close to the bound count as meeting it
 
 
@@ -56,20 +58,18 @@ def small_cuts(block: Block | HyperBlock, alpha: float, limit: int, largest_comp
     least = cut_value(part, minimum_cut_side(part))
     # A connected graph has fewer than n^(2·alpha) such cuts, and no input has more than 2^(n-1).
     possible = part.num_vertices ** min(2 * alpha, 60) if isinstance(part, Block) else np.inf
+    limit = min(limit, block.backend.free_bytes() // (_BYTES_PER_SIDE_ENTRY * block.num_vertices))
     room = int(min(limit, possible, 2.0 ** min(part.num_vertices, 62)))
     sides = sides_below(part, alpha * least * (1 + _TIE), room)
     if sides is None:
         raise InputError(
             f"more than {limit:,} cuts lie within {alpha:g} times the minimum of {least:g}; "
-            "lower alpha, or raise limit"
+            "lower alpha, or raise limit as far as memory allows"
         )
     values = cut_values(part, sides)
     order = xp.argsort(values, kind="stable")
     sides = _smaller_sides(block, members, sides[order])
     return [Cut(value, sides[row], 0.0, components) for row, value in enumerate(values[order].tolist())]
-
-
-_LARGEST_HINT = "the option largest_component (--largest-component) cuts the largest one instead"
 
 
 def _disconnected(components: int) -> str:

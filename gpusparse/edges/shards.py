@@ -12,7 +12,7 @@ from .block import Block, Edges
 T = TypeVar("T")
 
 # The default method's working memory, measured in bench/scale.py and rounded up.
-BYTES_PER_VERTEX = 3000
+BYTES_PER_VERTEX = 2200
 BYTES_PER_KEPT_EDGE = 130
 _BYTES_PER_SHARD_EDGE = 320  # sorting a shard takes about 100; the rest is left to the driver
 _SHARD_RANGE = 1024, 1 << 23

@@ -5,7 +5,7 @@
 
 const int BUNDLE = 16;
 
-#define CLOCKS                                                                                    \
+#define CLOCKS                                                                                         \
     const i32 *src, const i32 *dst, const double *weight, const i64 *clock_key, const double *horizon, \
         u64 seed, i64 first_bundle, i64 bundles
 
@@ -22,7 +22,8 @@ KERNEL(flag_early_clocks, CLOCKS, const i32* group, bool* early) {
         const double expected = weight[e] * larger(horizon[u], horizon[v]) * BUNDLE;
         early[e * bundles] = uniform(clock_stream(seed, first_bundle, clock_key, e, u, v)) <= expected;
         for (i64 b = 1; b < bundles; ++b)
-            early[e * bundles + b] = uniform(clock_stream(seed, first_bundle + b, clock_key, e, u, v)) <= expected;
+            early[e * bundles + b] =
+                uniform(clock_stream(seed, first_bundle + b, clock_key, e, u, v)) <= expected;
     }
 }
 

@@ -22,21 +22,23 @@ TILED_KERNEL(boundary_weights, SCATTER, const i32* src, const i32* dst, const do
 }
 
 TILED_KERNEL(pin_degrees, SCATTER, PINS, const double* weight) {
-    FOR_SCATTER_TILE(tile, sums) FOR_TILE(e, tile) {
-        Pins pins = PINS_OF(e);
-        for (i64 place = 0; place < pins.count; ++place) accumulate(sums + pins[place], weight[e]);
-    }
+    FOR_SCATTER_TILE(tile, sums)
+        FOR_TILE(e, tile) {
+            Pins pins = PINS_OF(e);
+            for (i64 place = 0; place < pins.count; ++place) accumulate(sums + pins[place], weight[e]);
+        }
 }
 
 // The weights between groups, as a square matrix. Group -1 is left out.
-TILED_KERNEL(dense_adjacency, SCATTER, const i32* src, const i32* dst, const double* weight,
-             const i32* group, i64 groups) {
-    FOR_SCATTER_TILE(tile, sums) FOR_TILE(e, tile) {
-        i64 u = group[src[e]], v = group[dst[e]];
-        if (u == v || u < 0 || v < 0) continue;
-        accumulate(sums + u * groups + v, weight[e]);
-        accumulate(sums + v * groups + u, weight[e]);
-    }
+TILED_KERNEL(dense_adjacency, SCATTER, const i32* src, const i32* dst, const double* weight, const i32* group,
+             i64 groups) {
+    FOR_SCATTER_TILE(tile, sums)
+        FOR_TILE(e, tile) {
+            i64 u = group[src[e]], v = group[dst[e]];
+            if (u == v || u < 0 || v < 0) continue;
+            accumulate(sums + u * groups + v, weight[e]);
+            accumulate(sums + v * groups + u, weight[e]);
+        }
 }
 
 // Sums values[starts[i]] up to the next start, in order, and the negative ones apart if asked.
@@ -74,8 +76,10 @@ KERNEL(find_pairs, const i32* low, const i32* high, const i32* src, const i32* d
         i64 begin = 0, end = edges;
         while (begin < end) {
             i64 middle = (begin + end) / 2;
-            if (pair_key(src[middle], dst[middle]) < key) begin = middle + 1;
-            else end = middle;
+            if (pair_key(src[middle], dst[middle]) < key)
+                begin = middle + 1;
+            else
+                end = middle;
         }
         place[i] = begin < edges && pair_key(src[begin], dst[begin]) == key ? begin : -1;
     }

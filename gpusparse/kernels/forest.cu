@@ -11,7 +11,9 @@ INLINE i32 root_of(i32* parent, i32 v) {
     }
 }
 
-KERNEL(find_roots, i32* parent, i32* root) { FOR_EACH(v) root[v] = root_of(parent, (i32)v); }
+KERNEL(find_roots, i32* parent, i32* root) {
+    FOR_EACH(v) root[v] = root_of(parent, (i32)v);
+}
 
 // The larger root goes under the smaller, so a component's root is its first vertex. A retry
 // means that another thread has made progress.

@@ -34,7 +34,8 @@ TILED_KERNEL(contract_matrices, const double* parents, i64 branches, i64 start, 
             i64 kept = a < b ? a : b, gone = a < b ? b : a;
             double sum = 0;
             for (i64 v = 0; v <= last; ++v) {
-                double merged = v == kept || v == gone ? 0 : matrix[kept * from + v] + matrix[gone * from + v];
+                double merged =
+                    v == kept || v == gone ? 0 : matrix[kept * from + v] + matrix[gone * from + v];
                 sum += matrix[kept * from + v] = matrix[v * from + kept] = merged;
             }
             degree[kept] = sum;
@@ -42,7 +43,8 @@ TILED_KERNEL(contract_matrices, const double* parents, i64 branches, i64 start, 
             for (i64 v = 0; v < last; ++v)
                 matrix[gone * from + v] = matrix[v * from + gone] = v == gone ? 0 : matrix[last * from + v];
             degree[gone] = degree[last];
-            for (i64 v = 0; v < from; ++v) name[v] = (i32)(name[v] == gone ? kept : name[v] == last ? gone : name[v]);
+            for (i64 v = 0; v < from; ++v)
+                name[v] = (i32)(name[v] == gone ? kept : name[v] == last ? gone : name[v]);
         }
         for (i64 u = 0; u < to; ++u)
             for (i64 v = 0; v < to; ++v) children[(child * to + u) * to + v] = matrix[u * from + v];

@@ -5,7 +5,8 @@
 #define OUT_ROWS(array) ((Quad*)(array))
 
 // L x from differences along edges. D x - A x would round a faint cut away.
-TILED_KERNEL(laplacian_product, SCATTER, const i32* src, const i32* dst, const double* weight, const double* x) {
+TILED_KERNEL(laplacian_product, SCATTER, const i32* src, const i32* dst, const double* weight,
+             const double* x) {
     FOR_SCATTER_TILE(tile, sums) {
         for (i64 e = tile.begin; e < tile.end;) {
             const i32 u = src[e];
@@ -25,14 +26,15 @@ TILED_KERNEL(laplacian_product, SCATTER, const i32* src, const i32* dst, const d
 
 // Normal vectors whose covariance is the Laplacian; with no `dst`, the diagonal matrix `weight`.
 TILED_KERNEL(laplacian_noise, SCATTER, const i32* src, const i32* dst, const double* weight, u64 seed) {
-    FOR_SCATTER_TILE(tile, sums) FOR_TILE(e, tile) {
-        double normals[4];
-        normal_pair(draw(seed, 2 * e), normals);
-        normal_pair(draw(seed, 2 * e + 1), normals + 2);
-        const Quad flow = Quad{normals[0], normals[1], normals[2], normals[3]} * sqrt(weight[e]);
-        accumulate(OUT_ROWS(sums) + src[e], flow);
-        if (dst) accumulate(OUT_ROWS(sums) + dst[e], flow * -1.0);
-    }
+    FOR_SCATTER_TILE(tile, sums)
+        FOR_TILE(e, tile) {
+            double normals[4];
+            normal_pair(draw(seed, 2 * e), normals);
+            normal_pair(draw(seed, 2 * e + 1), normals + 2);
+            const Quad flow = Quad{normals[0], normals[1], normals[2], normals[3]} * sqrt(weight[e]);
+            accumulate(OUT_ROWS(sums) + src[e], flow);
+            if (dst) accumulate(OUT_ROWS(sums) + dst[e], flow * -1.0);
+        }
 }
 
 // y += diag(weight) x, at the listed vertices, which are distinct.
@@ -78,7 +80,8 @@ KERNEL(conjugate_turn, const double* energy, const double* energy_before, const 
 }
 
 TILED_KERNEL(sum_groups, SCATTER, const i32* group, const double* x) {
-    FOR_SCATTER_TILE(tile, sums) FOR_TILE(v, tile) accumulate(OUT_ROWS(sums) + group[v], ROWS(x)[v]);
+    FOR_SCATTER_TILE(tile, sums)
+        FOR_TILE(v, tile) accumulate(OUT_ROWS(sums) + group[v], ROWS(x)[v]);
 }
 
 // One level of the preconditioner: a Jacobi step, whose part that is constant on each group is

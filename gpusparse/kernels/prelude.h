@@ -23,9 +23,8 @@ struct Tile {
 #define INLINE __device__ __forceinline__
 #define KERNEL(name, ...) extern "C" __global__ void name(i64 item_count, __VA_ARGS__)
 #define TILED_KERNEL KERNEL
-#define FOR_EACH(i)                                                          \
-    for (i64 i = (i64)blockIdx.x * blockDim.x + threadIdx.x; i < item_count; \
-         i += (i64)gridDim.x * blockDim.x)
+#define FOR_EACH(i) \
+    for (i64 i = (i64)blockIdx.x * blockDim.x + threadIdx.x; i < item_count; i += (i64)gridDim.x * blockDim.x)
 
 INLINE u64 bits_of(double value) { return (u64)__double_as_longlong(value); }
 INLINE double from_bits(u64 bits) { return __longlong_as_double((i64)bits); }
@@ -42,10 +41,10 @@ struct Quad {
     INLINE double& operator[](int k) { return at[k]; }
     INLINE double operator[](int k) const { return at[k]; }
 };
-#define QUAD_OPERATOR(op)                                                                           \
-    INLINE Quad operator op(const Quad& a, const Quad& b) {                                         \
-        return {{a[0] op b[0], a[1] op b[1], a[2] op b[2], a[3] op b[3]}};                          \
-    }                                                                                               \
+#define QUAD_OPERATOR(op)                                                  \
+    INLINE Quad operator op(const Quad& a, const Quad& b) {                \
+        return {{a[0] op b[0], a[1] op b[1], a[2] op b[2], a[3] op b[3]}}; \
+    }                                                                      \
     INLINE Quad operator op(const Quad& a, double b) { return a op Quad{{b, b, b, b}}; }
 QUAD_OPERATOR(+)
 QUAD_OPERATOR(-)
@@ -100,10 +99,10 @@ INLINE Tile tile_of(i64 tile, i64 tiles, i64 size) {
 // The leading parameters of a kernel that scatters `size` elements into `width` sums.
 // Backend.scatter fills them in and adds up the copies.
 #define SCATTER i64 tiles, i64 size, i64 copies, i64 width, double *all_sums
-#define FOR_SCATTER_TILE(tile, sums)                                      \
-    FOR_EACH(tile_index)                                                  \
-    if (const Tile tile = tile_of(tile_index, tiles, size); true)         \
-        if (double* const sums = sums_of(all_sums, tile_index, copies, width); true)
+#define FOR_SCATTER_TILE(tile, sums)                                  \
+    FOR_EACH(tile_index)                                              \
+        if (const Tile tile = tile_of(tile_index, tiles, size); true) \
+            if (double* const sums = sums_of(all_sums, tile_index, copies, width); true)
 
 // One copy is shared, and arrives cleared. Else each tile clears its own.
 INLINE double* sums_of(double* all_sums, i64 tile, i64 copies, i64 width) {

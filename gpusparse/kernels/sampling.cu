@@ -1,9 +1,9 @@
 // Scores, Bernoulli sampling and rebalancing.
 
 // The fields of importance.scores.Scores, which explains them.
-#define SCORES                                                                                 \
-    const double *inverse_degree, const double *hub_time, const i32 *parent,                   \
-        const double *height, double bottleneck_boost, const double *directions, i64 columns
+#define SCORES                                                                                     \
+    const double *inverse_degree, const double *hub_time, const i32 *parent, const double *height, \
+        double bottleneck_boost, const double *directions, i64 columns
 
 INLINE double edge_score(i32 u, i32 v, double weight, SCORES) {
     double local = inverse_degree[u] + inverse_degree[v], score = weight * local;
@@ -18,7 +18,7 @@ INLINE double edge_score(i32 u, i32 v, double weight, SCORES) {
     }
     return score;
 }
-#define SCORE_OF(e)                                                                                  \
+#define SCORE_OF(e)                                                                                   \
     edge_score(src[e], dst[e], weight[e], inverse_degree, hub_time, parent, height, bottleneck_boost, \
                directions, columns)
 
@@ -37,13 +37,14 @@ KERNEL(flag_bernoulli, const double* probability, u64 seed, bool* kept) {
 
 // Counts, then sums, of the scores in each bin. Bins go down from 1, sixteen to a factor of two.
 TILED_KERNEL(score_histogram, SCATTER, const double* score) {
-    FOR_SCATTER_TILE(tile, sums) FOR_TILE(e, tile) {
-        double capped = smaller(score[e], 1);
-        i64 bins = width / 2, bin = (i64)((bits_of(1.0) - bits_of(capped)) >> 48);
-        if (bin >= bins) bin = bins - 1;
-        accumulate(sums + bin, 1);
-        accumulate(sums + bins + bin, capped);
-    }
+    FOR_SCATTER_TILE(tile, sums)
+        FOR_TILE(e, tile) {
+            double capped = smaller(score[e], 1);
+            i64 bins = width / 2, bin = (i64)((bits_of(1.0) - bits_of(capped)) >> 48);
+            if (bin >= bins) bin = bins - 1;
+            accumulate(sums + bin, 1);
+            accumulate(sums + bins + bin, capped);
+        }
 }
 
 // Adds weight * (spread of its pins along a direction)^2 to each hyperedge's score.

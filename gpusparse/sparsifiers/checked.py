@@ -3,7 +3,7 @@
 import math
 
 from ..backend import Array
-from ..edges import Edges, HyperBlock
+from ..edges import Block, Edges, HyperBlock
 from ..errors import InputError
 from ..progress import logger, note, stage
 from ..results import Guarantee
@@ -50,6 +50,9 @@ def sparsify_to_budget(
     if budget >= edges.num_edges:
         note(f"all {edges.num_edges:,} edges fit the budget of {budget:,}, so they are all kept")
         return everything(edges, 0.0)
+    if isinstance(edges, Block):
+        # A quick refusal: one edge from each vertex that has a later neighbour makes a forest.
+        _require_budget(budget, 1 + int(edges.backend.xp.count_nonzero(edges.src[1:] != edges.src[:-1])))
     sampler = _score(edges, budget, rng)
     sample = _draw_within(sampler, budget)
     check = _check(sampler, sample, None, failure_probability)
@@ -120,13 +123,17 @@ def _tighten(
     return sample
 
 
+def _require_budget(budget: int, needed: int) -> None:
+    if budget < needed:
+        raise InputError(
+            f"max_edges={budget:,} is too small: keeping the input connected takes {needed:,} edges or more"
+        )
+
+
 def _draw_within(sampler: Sampler, budget: int) -> Sample:
     """The largest of a few samples that fits. Sizes rise with the rate, so it is bracketed."""
     best = _draw(sampler, 1e-300)  # only the edges that keep the components whole
-    if len(best.index) > budget:
-        raise InputError(
-            f"max_edges={budget:,} is too small: keeping the input connected takes {len(best.index):,} edges"
-        )
+    _require_budget(budget, len(best.index))
     low, high, aim = 0.0, math.inf, float(budget)
     for _ in range(12):
         rate = sampler.histogram.rate_for(aim)

@@ -36,22 +36,51 @@ def bernoulli(block: Block | HyperBlock, probability: Array, seed: int) -> Array
     return block.backend.xp.flatnonzero(kept)
 
 
-def rebalanced(kept: Block | HyperBlock, index: Array, probability: Array, degrees: Array) -> Sample:
-    """Weights over their probabilities, scaled by symmetric Sinkhorn sweeps toward the input's degrees.
+def rebalanced(
+    kept: Block | HyperBlock, index: Array, probability: Array, original: Edges | HyperBlock
+) -> Sample:
+    """Weights over their probabilities, scaled so that each vertex has its original degree.
 
     This halves the error, which is worth four times the edges. Edges that were sure to be kept hold
-    their weight. They count in the degree ratio, so a vertex that they carry barely rescales its
-    other edges, which may be part of a faint cut.
+    their weight.
     """
-    backend, xp = kept.backend, kept.backend.xp
-    adjustable = probability < 1
+    xp, adjustable = kept.backend.xp, probability < 1
     drawn = xp.where(adjustable, kept.weight / probability, kept.weight)
-    factor, weight = xp.ones(kept.num_vertices), drawn.copy()
+    if isinstance(kept, Block):
+        _balance_clusters(kept, drawn, adjustable, original)
+    weight = _sinkhorn(kept.reweighted(drawn), adjustable, original.degrees)
+    return Sample(kept.reweighted(weight), index, float((weight / kept.weight).max()) if len(index) else 1.0)
+
+
+def _balance_clusters(kept: Block, weight: Array, adjustable: Array, original: Edges | HyperBlock) -> None:
+    """Clusters that sure edges hold together act as vertices too, whose degrees the light edges make."""
+    xp = kept.backend.xp
+    cluster, count = kept.take(xp.flatnonzero(~adjustable)).components()
+    if int(xp.count_nonzero(xp.bincount(cluster) > 1)) < 2:
+        return
+    src, dst = xp.take(cluster, kept.src), xp.take(cluster, kept.dst)
+    between = xp.flatnonzero(src != dst)
+    if len(between):
+        coarse = Block(kept.backend, count, src[between], dst[between], weight[between])
+        weight[between] = _sinkhorn(
+            coarse, adjustable[between], original.total(Block.boundaries, cluster, count)
+        )
+
+
+def _sinkhorn(edges: Block | HyperBlock, adjustable: Array, degrees: Array) -> Array:
+    """Symmetric sweeps toward `degrees`.
+
+    Fixed edges count in the ratio, so a vertex that they carry barely rescales its other edges,
+    which may be part of a faint cut.
+    """
+    backend, xp = edges.backend, edges.backend.xp
+    factor, weight = xp.ones(edges.num_vertices), edges.weight.copy()
     for _ in range(_SWEEPS):
-        current = kept.reweighted(weight).degrees
+        current = edges.reweighted(weight).degrees
         factor = xp.clip(
             factor * xp.where(current > 0, degrees / current, 1.0), 1 / _MOST_FACTOR, _MOST_FACTOR
         )
-        backend.launch("scale_by_pins", kept.num_edges, *kept.pin_arrays, drawn, adjustable, factor, weight)
-    weight = xp.where(weight > 0, weight, drawn)
-    return Sample(kept.reweighted(weight), index, float((weight / kept.weight).max()) if len(index) else 1.0)
+        backend.launch(
+            "scale_by_pins", edges.num_edges, *edges.pin_arrays, edges.weight, adjustable, factor, weight
+        )
+    return xp.where(weight > 0, weight, edges.weight)

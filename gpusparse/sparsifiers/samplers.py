@@ -92,7 +92,7 @@ class GraphSampler(Sampler):
             order = xp.argsort(index)
             kept, index = Block(self.backend, vertices, *arrays).take(order), index[order]
             probability = xp.concatenate((probability, xp.ones(len(src))))[order]
-        return rebalanced(kept, index, probability, self.edges.degrees)
+        return rebalanced(kept, index, probability, self.edges)
 
     def check(self, sample: Sample, epsilon: float | None, failure_probability: float) -> Check:
         return _certified(self.edges, sample.edges.links, epsilon, failure_probability, self.rng)
@@ -140,7 +140,7 @@ class HypergraphSampler(Sampler):
             assert links.clock_key is not None
             probability[links.clock_key[found]] = 1.0
             index = bernoulli(self.edges, probability, self.seed)
-        return rebalanced(self.edges.take(index), index, probability[index], self.edges.degrees)
+        return rebalanced(self.edges.take(index), index, probability[index], self.edges)
 
     def check(self, sample: Sample, epsilon: float | None, failure_probability: float) -> Check:
         if self.graph and (sparse := same_cuts_graph(sample.edges)):

@@ -147,3 +147,20 @@ def test_the_start_noise_and_the_error_bound(backend):
     assert np.corrcoef(white[0].reshape(-1, LANES).T) == pytest.approx(np.eye(LANES), abs=0.1)
     bound = system.error_bound(backend.put(noise[:, :LANES].copy()))
     assert (np.linalg.norm(white[:, :LANES], axis=0) <= bound).all()
+
+
+@pytest.mark.parametrize("orders", [3, 9, 20, 150, 320])
+def test_bounds_enclose_every_cut_whatever_the_weights(backend, orders):
+    sides, useful = oracles.all_sides(10), 0
+    for seed in range(15):
+        rng = np.random.default_rng(seed)
+        graph, cluster = families.with_chances(10, lambda u, v: 0.6, seed), rng.integers(5, size=10)
+        scale = 10.0 ** rng.uniform(-orders, min(orders, 290), (5, 5))
+        graph = families.reweighted(graph, np.maximum(scale, scale.T)[cluster[graph.src], cluster[graph.dst]])
+        sparse = _noisy(graph, seed, 0.15)
+        before, after = oracles.cut_weights(graph, sides), oracles.cut_weights(sparse, sides)
+        ratios = after[before > 0] / before[before > 0]
+        found = certify(graph._on(backend), sparse._on(backend), None, 1e-6, rng, QUICK)
+        assert found.lower <= ratios.min() and ratios.max() <= found.upper
+        useful += found.error < 1
+    assert useful >= 14

@@ -68,11 +68,11 @@ struct Parameters {
 template <class... Args>
 Parameters<Args...> parameters_of(void (*)(Args...));
 
-#define EXPORT_SIGNATURE(name, ...)                                               \
+#define EXPORT_SIGNATURE(name, ...)                                              \
     using name##_parameters = decltype(parameters_of((void (*)(__VA_ARGS__))0)); \
-    EXPORT const char* name##_signature() {                                       \
-        static const std::string signature = name##_parameters::signature();      \
-        return signature.c_str();                                                 \
+    EXPORT const char* name##_signature() {                                      \
+        static const std::string signature = name##_parameters::signature();     \
+        return signature.c_str();                                                \
     }
 
 #define HOST_KERNEL(name, heavy, ...)                                                   \

@@ -5,10 +5,11 @@
 
 #include "network.h"
 
-#define NETWORK                                                                                       \
+#define NETWORK                                                                                  \
     const i32 *cancel, i32 vertices, i32 terminals, i64 count, const i32 *tail, const i32 *head, \
         const double *capacity
-#define ARCS Arcs{vertices, count, tail, head, capacity, vertices == terminals}
+#define ARCS \
+    Arcs { vertices, count, tail, head, capacity, vertices == terminals }
 
 // Flow left from a much larger bound carries rounding errors that would swamp the new one.
 constexpr double RESTART_RATIO = 1e-3;
@@ -104,14 +105,16 @@ struct CutLister {
         Branch& branch = branches.emplace_back();
         branch.trial.emplace(network);
         const double slack = bound - flow;
-        const double more = network.push(order[place], where == Network::SINK ? Network::SOURCE : Network::SINK, slack);
+        const double more =
+            network.push(order[place], where == Network::SINK ? Network::SOURCE : Network::SINK, slack);
         if (more >= slack) return branches.pop_back();
         network.fix(order[place], where);
         branch.inside = network.source_side();
         branch.place = place + 1;
         branch.flow = flow + more;
         if (found < limit)
-            for (i32 v = 0; v < terminals; ++v) sides[found * ((terminals + 7) / 8) + v / 8] |= branch.inside[v] << v % 8;
+            for (i32 v = 0; v < terminals; ++v)
+                sides[found * ((terminals + 7) / 8) + v / 8] |= branch.inside[v] << v % 8;
         ++found;
     }
 
@@ -146,7 +149,8 @@ HOST_ROUTINE(list_small_cuts, NETWORK, double bound, i64 limit, u8* sides) {
     {
         Network::Trial rehearsal(network);
         Sweep sweep(network, terminals, busiest_terminal(network, terminals));
-        for (i32 v = sweep.after(-1); v >= 0; v = sweep.after(v)) lister.order.push_back(v), network.fix(v, Network::SINK);
+        for (i32 v = sweep.after(-1); v >= 0; v = sweep.after(v))
+            lister.order.push_back(v), network.fix(v, Network::SINK);
     }
     for (size_t place = 1; place < lister.order.size() && lister.found <= limit; ++place) {
         network.fix(lister.order[place - 1], Network::SINK);

@@ -33,8 +33,14 @@ class Network {
     std::vector<i32> reached;
 
     Network(const Arcs& arcs, const i32* cancel)
-        : first(arcs.vertices + 1), twin(2 * arcs.count), head(2 * arcs.count), spare(2 * arcs.count),
-          side(arcs.vertices, FREE), cancel(cancel), depth(arcs.vertices, -1), next_arc(arcs.vertices),
+        : first(arcs.vertices + 1),
+          twin(2 * arcs.count),
+          head(2 * arcs.count),
+          spare(2 * arcs.count),
+          side(arcs.vertices, FREE),
+          cancel(cancel),
+          depth(arcs.vertices, -1),
+          next_arc(arcs.vertices),
           scan_end(arcs.vertices) {
         for (i64 e = 0; e < arcs.count; ++e) ++first[arcs.tail[e] + 1], ++first[arcs.head[e] + 1];
         for (i32 v = 0; v < arcs.vertices; ++v) first[v + 1] += first[v];
@@ -71,8 +77,10 @@ class Network {
         if (shared_load(cancel)) throw Cancelled();
         wanted = limit;
         sent = 0;
-        if (target == SINK) push_toward<SINK>(start);
-        else push_toward<SOURCE>(start);
+        if (target == SINK)
+            push_toward<SINK>(start);
+        else
+            push_toward<SOURCE>(start);
         return satisfied() ? limit : sent;
     }
 
@@ -94,12 +102,15 @@ class Network {
     // Undoes all pushes and fixes made during its life.
     class Trial {
        public:
-        explicit Trial(Network& network) : network(network), values(network.journal.size()), fixes(network.fixed.size()) {
+        explicit Trial(Network& network)
+            : network(network), values(network.journal.size()), fixes(network.fixed.size()) {
             ++network.recording;
         }
         ~Trial() {
-            for (auto& log = network.journal; log.size() > values; log.pop_back()) *log.back().first = log.back().second;
-            for (auto& log = network.fixed; log.size() > fixes; log.pop_back()) network.side[log.back()] = FREE;
+            for (auto& log = network.journal; log.size() > values; log.pop_back())
+                *log.back().first = log.back().second;
+            for (auto& log = network.fixed; log.size() > fixes; log.pop_back())
+                network.side[log.back()] = FREE;
             --network.recording;
         }
 
@@ -192,14 +203,18 @@ class Network {
         for (i32 v = start; !satisfied();) {
             if (exit[Target][v] > 0) {
                 augment<Target>(v);
-                path.erase(std::find_if(path.begin(), path.end(), [&](u32 a) { return !(room<Target>(a) > 0); }),
-                           path.end());
+                path.erase(
+                    std::find_if(path.begin(), path.end(), [&](u32 a) { return !(room<Target>(a) > 0); }),
+                    path.end());
             } else {
                 u32& a = next_arc[v];
                 while (a < scan_end[v] && !(depth[head[a]] == depth[v] + 1 && room<Target>(a) > 0)) ++a;
-                if (a < scan_end[v]) path.push_back(a);
-                else if (path.empty()) return;
-                else depth[v] = -1, path.pop_back();
+                if (a < scan_end[v])
+                    path.push_back(a);
+                else if (path.empty())
+                    return;
+                else
+                    depth[v] = -1, path.pop_back();
             }
             v = path.empty() ? start : head[path.back()];
         }

@@ -64,7 +64,8 @@ class Pool {
     void serve(int rank) {
         for (unsigned seen = 0;;) {
             auto patience = std::chrono::steady_clock::now() + SPIN_TIME;
-            while (generation == seen && std::chrono::steady_clock::now() < patience) std::this_thread::yield();
+            while (generation == seen && std::chrono::steady_clock::now() < patience)
+                std::this_thread::yield();
             if (generation == seen) {
                 std::unique_lock<std::mutex> lock(sleep);
                 wake.wait(lock, [&] { return generation != seen; });

@@ -17,7 +17,8 @@ int bit_length(u64 value) { return value ? 64 - __builtin_clzll(value) : 0; }
 
 void sort_entries(std::vector<Entry>& entries, std::vector<Entry>& spare, int bits) {
     if (entries.size() < 256)
-        return std::stable_sort(entries.begin(), entries.end(), [](auto& a, auto& b) { return a.key < b.key; });
+        return std::stable_sort(entries.begin(), entries.end(),
+                                [](auto& a, auto& b) { return a.key < b.key; });
     spare.resize(entries.size());
     for (int shift = 0; shift < bits; shift += DIGIT_BITS) {
         size_t next[(1 << DIGIT_BITS) + 1] = {};
@@ -33,8 +34,8 @@ void sort_entries(std::vector<Entry>& entries, std::vector<Entry>& spare, int bi
 
 // `next` is (tiles, buckets): where each tile writes its edges of each bucket, or, with no
 // outputs, where it counts them. An edge's bucket is (its low end - least) >> shift.
-TILED_KERNEL(fill_buckets, i64 tiles, i64 edges, const i32* src, const i32* dst, const double* weight, i32 least,
-             i32 shift, i64 buckets, i64* next, i32* out_low, i32* out_high, double* out_value) {
+TILED_KERNEL(fill_buckets, i64 tiles, i64 edges, const i32* src, const i32* dst, const double* weight,
+             i32 least, i32 shift, i64 buckets, i64* next, i32* out_low, i32* out_high, double* out_value) {
     FOR_EACH(t) {
         const Tile tile = tile_of(t, tiles, edges);
         FOR_TILE(e, tile) {
@@ -59,7 +60,8 @@ TILED_KERNEL(sort_buckets, const i64* offsets, i32 least, i32 shift, i32 vertice
         try {
             entries.resize(offsets[bucket + 1] - begin);
             for (size_t i = 0; i < entries.size(); ++i)
-                entries[i] = {u64(low[begin + i] - base) << high_bits | (u64)high[begin + i], value[begin + i]};
+                entries[i] = {u64(low[begin + i] - base) << high_bits | (u64)high[begin + i],
+                              value[begin + i]};
             sort_entries(entries, spare, shift + high_bits);
         } catch (const std::bad_alloc&) {
             return shared_store(failed, 1);

@@ -26,7 +26,8 @@ using Groups = std::vector<i32>;  // a name below the number of vertices for eac
 // The subgraphs that the groups induce, where they have edges.
 std::vector<Piece> split(const Piece& whole, const Groups& group) {
     std::vector<i64> edges(whole.vertices);
-    for (i64 e = 0; e < whole.edges(); ++e) edges[group[whole.src[e]]] += group[whole.src[e]] == group[whole.dst[e]];
+    for (i64 e = 0; e < whole.edges(); ++e)
+        edges[group[whole.src[e]]] += group[whole.src[e]] == group[whole.dst[e]];
     std::vector<Piece> parts;
     std::vector<i32> part_of(whole.vertices, -1), name(whole.vertices);
     for (i32 v = 0; v < whole.vertices; ++v) {
@@ -35,7 +36,8 @@ std::vector<Piece> split(const Piece& whole, const Groups& group) {
         if (part_of[group[v]] < 0) {
             part_of[group[v]] = (i32)parts.size();
             Piece& part = parts.emplace_back();
-            part.src.reserve(size), part.dst.reserve(size), part.weight.reserve(size), part.edge_origin.reserve(size);
+            part.src.reserve(size), part.dst.reserve(size), part.weight.reserve(size),
+                part.edge_origin.reserve(size);
         }
         Piece& part = parts[part_of[group[v]]];
         name[v] = part.vertices++;
@@ -90,11 +92,14 @@ class Tournament {
 
     void lower(i32 v, double amount) {
         key[v] -= amount;
-        for (size_t node = (key.size() + v) / 2; node > 0 && key[v] <= key[winner[node]]; node /= 2) winner[node] = v;
+        for (size_t node = (key.size() + v) / 2; node > 0 && key[v] <= key[winner[node]]; node /= 2)
+            winner[node] = v;
     }
 
    private:
-    void replay(size_t node) { winner[node] = winner[2 * node + (key[winner[2 * node + 1]] < key[winner[2 * node]])]; }
+    void replay(size_t node) {
+        winner[node] = winner[2 * node + (key[winner[2 * node + 1]] < key[winner[2 * node]])];
+    }
 
     std::vector<double> key;
     std::vector<i32> winner;
@@ -121,7 +126,8 @@ struct Solver {
                 if (left >= level && (left -= network.spare[a]) < level) suspects.push_back(network.head[a]);
             }
         }
-        Sweep sweep(network, piece.vertices, i32(std::max_element(degree.begin(), degree.end()) - degree.begin()));
+        Sweep sweep(network, piece.vertices,
+                    i32(std::max_element(degree.begin(), degree.end()) - degree.begin()));
         const i32 root = sweep.after(-1);
         bool whole = true;
         for (i32 v = root; v >= 0; v = sweep.after(v)) {
@@ -146,7 +152,8 @@ struct Solver {
             Piece piece = std::move(open.back());
             open.pop_back();
             if (cut_below(piece, level, group)) {
-                for (i32 v = 0; v < piece.vertices; ++v) result[piece.vertex_origin[v]] = piece.vertex_origin[group[v]];
+                for (i32 v = 0; v < piece.vertices; ++v)
+                    result[piece.vertex_origin[v]] = piece.vertex_origin[group[v]];
                 continue;
             }
             for (Piece& part : split(piece, group)) {
@@ -169,7 +176,8 @@ struct Solver {
             core = std::max(core, network.degree(v));
             network.side[v] = Network::REMOVED;
             for (u32 a = network.first[v]; a < network.first[v + 1]; ++a)
-                if (network.side[network.head[a]] != Network::REMOVED) lightest.lower(network.head[a], network.spare[a]);
+                if (network.side[network.head[a]] != Network::REMOVED)
+                    lightest.lower(network.head[a], network.spare[a]);
         }
         return core;
     }
@@ -177,7 +185,8 @@ struct Solver {
     // The side of a minimum cut as group 1, and its weight.
     double minimum_cut(const Piece& piece, Groups& side) const {
         std::vector<double> degree(piece.vertices);
-        for (i64 e = 0; e < piece.edges(); ++e) degree[piece.src[e]] += piece.weight[e], degree[piece.dst[e]] += piece.weight[e];
+        for (i64 e = 0; e < piece.edges(); ++e)
+            degree[piece.src[e]] += piece.weight[e], degree[piece.dst[e]] += piece.weight[e];
         const auto lightest = std::min_element(degree.begin(), degree.end());
         LightestCut cut = lightest_cut(piece.arcs(), piece.vertices, *lightest, cancel);
         if (cut.side.empty()) cut.side.push_back(i32(lightest - degree.begin()));
@@ -195,7 +204,8 @@ struct Solver {
         const double floor = minimum_cut(piece, side);
         std::vector<double> strength(piece.edges(), floor);
         Groups group = strong_components(piece, std::nextafter(floor * (1 + TIE), infinity()));
-        if (std::count(group.begin(), group.end(), group[0]) == piece.vertices) group = side;  // hidden by rounding
+        if (std::count(group.begin(), group.end(), group[0]) == piece.vertices)
+            group = side;  // hidden by rounding
         for (const Piece& part : split(piece, group)) {
             const std::vector<double> inner = divide(part, floor, ceiling);
             for (i64 e = 0; e < part.edges(); ++e) strength[part.edge_origin[e]] = std::max(floor, inner[e]);

@@ -76,7 +76,9 @@ KERNEL(parse_integers, const i64* offsets, const u8* text, i32* narrow, i64* wid
         const u64 largest = narrow ? 0x3fffffffull : 0x7fffffffffffffffull + negative;  // differences fit too
         if (!plain || number > largest) return shared_store(other, 1);
         const i64 value = (i64)(negative ? 0 - number : number);
-        if (narrow) narrow[i] = (i32)value;
-        else wide[i] = value;
+        if (narrow)
+            narrow[i] = (i32)value;
+        else
+            wide[i] = value;
     }
 }
