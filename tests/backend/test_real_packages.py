@@ -79,7 +79,10 @@ def test_the_stand_in_offers_only_what_cupy_does():
         for name, keywords in table.items():
             assert not keywords or set(keywords) <= set(parameter_names(getattr(owner, name))), name
     assert {"code", "options"} <= set(parameter_names(cupy.RawModule))
-    assert "shape" in parameter_names(require("cupyx.scipy.sparse").csr_matrix)
+    constructors = (kind.__init__ for kind in require("cupyx.scipy.sparse").csr_matrix.__mro__)
+    assert ["self", "arg1", "shape"] in [
+        list(inspect.signature(made).parameters)[:3] for made in constructors
+    ]
     assert all(
         hasattr(cupy.cuda.MemoryPool, name)
         for name in vars(standin.cuda.OFFERED["get_default_memory_pool"]())

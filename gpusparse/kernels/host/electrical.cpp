@@ -12,7 +12,7 @@ HOST_ROUTINE(root_forest, i32 vertices, i64 edges, const i32* src, const i32* ds
              const i64* preference, i32* order, i32* parent, double* conductance) {
     std::vector<i64> first(vertices, -1), next(2 * edges);
     for (i64 arc = 0; arc < 2 * edges; ++arc) {
-        const i32 tail = (arc % 2 ? dst : src)[arc / 2];
+        const i32 tail = arc % 2 ? dst[arc / 2] : src[arc / 2];
         next[arc] = first[tail];
         first[tail] = arc;
     }
@@ -23,7 +23,7 @@ HOST_ROUTINE(root_forest, i32 vertices, i64 edges, const i32* src, const i32* ds
         seen[root] = true, parent[root] = -1, order[listed++] = root;
         for (; done < listed; ++done)
             for (i64 arc = first[order[done]]; arc >= 0; arc = next[arc]) {
-                const i32 child = (arc % 2 ? src : dst)[arc / 2];
+                const i32 child = arc % 2 ? src[arc / 2] : dst[arc / 2];
                 if (seen[child]) continue;
                 seen[child] = true, parent[child] = order[done], conductance[child] = weight[arc / 2];
                 order[listed++] = child;
