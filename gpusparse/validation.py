@@ -14,12 +14,15 @@ from .sizes import format_bytes
 
 MOST_VERTICES = 2**31 - 2
 MOST_TOTAL_WEIGHT = 1e300  # leaves room for the sums and the reweighting that follow
+_LEAST_FRACTION = 1e-100  # rates divide by its square
 _BYTES_PER_VERTEX = 64  # the least that any algorithm here needs
 
 
 def fraction(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < 1:
         raise InputError(f"{name} must be a number between 0 and 1, both excluded, not {value!r}")
+    if float(value) < _LEAST_FRACTION:
+        raise InputError(f"{name} is {value!r}, under the limit of {_LEAST_FRACTION:g}")
     return float(value)
 
 

@@ -20,6 +20,7 @@ from tests import families
         *(({"epsilon": epsilon}, "between 0 and 1") for epsilon in (0, 1, -0.1, np.nan, "0.3", True)),
         ({"epsilon": 0.3, "max_edges": 50}, "not both"),
         ({"max_edges": 18}, "too small"),
+        ({"epsilon": 1e-200}, "under the limit"),
         ({"max_edges": 2.5}, "whole number"),
         ({"max_edges": 50, "method": "strength"}, "default method"),
         ({"method": "strenght"}, "did you mean 'strength'"),

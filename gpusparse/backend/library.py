@@ -22,7 +22,6 @@ _SLOT_CODES = {"i": "q", "u": "Q", "f": "d"}
 class Parameter(NamedTuple):
     dtype: np.dtype[Any]
     is_array: bool
-    is_written: bool
 
 
 @functools.cache
@@ -47,8 +46,7 @@ class Function:
         signature = getattr(_library(), f"{name}_signature")
         signature.restype = ctypes.c_char_p
         self.parameters = [
-            Parameter(np.dtype(code[:2]), len(code) > 2, code.endswith("&"))
-            for code in signature().decode().split()
+            Parameter(np.dtype(code[:2]), len(code) > 2) for code in signature().decode().split()
         ]
         codes = ("Q" if p.is_array else _SLOT_CODES[p.dtype.kind] for p in self.parameters)
         self._slots = struct.Struct("=" + "".join(codes))

@@ -14,6 +14,7 @@ from ..seeds import Rng, kernel_seed
 AnyBlock = Block | HyperBlock
 _BEST_OF_EACH = 4
 _PLOTTED = 64
+_PLOTTED_RANGE = 1e100  # the ticks of a wider logarithmic axis overflow
 
 
 def relative_errors(backend: Backend, original: Array, sparse: Array) -> Array:
@@ -103,4 +104,5 @@ def cuts_to_plot(original: Edges | HyperBlock, sparse: AnyBlock, rng: Rng) -> tu
         some = backend.put(rng.choice(groups, min(groups, _PLOTTED // 8), replace=False))
         sides.append(group[None, :] == some[:, None])
     before, after = (cut_values(edges, xp.concatenate(sides)) for edges in (original, sparse))
-    return before[before > 0].tolist(), after[before > 0].tolist()
+    shown = (before > 1 / _PLOTTED_RANGE) & (before < _PLOTTED_RANGE)
+    return before[shown].tolist(), after[shown].tolist()

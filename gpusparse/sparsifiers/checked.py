@@ -23,7 +23,7 @@ _WORTH_TIGHTENING = 0.92  # of the edges that the passing sample has
 
 
 def sparsify(edges: Edges | HyperBlock, epsilon: float, failure_probability: float, rng: Rng) -> Outcome:
-    rate, share = FIRST_RATE / epsilon / epsilon, failure_probability / (_MOST_ROUNDS + _TIGHTENINGS)
+    rate, share = FIRST_RATE / epsilon**2, failure_probability / (_MOST_ROUNDS + _TIGHTENINGS)
     sampler = _score(edges, rate * edges.num_vertices, rng)
     for misses in range(_MOST_ROUNDS):
         sample = _draw(sampler, rate)

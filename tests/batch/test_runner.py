@@ -94,6 +94,16 @@ def test_records_summary_and_report_with_a_failure_and_hostile_text(saved, tmp_p
     assert not any(markup in page for markup in ("<b>", "<i>", "<script", 'src="http'))
 
 
+def test_extreme_inputs_reach_the_report(saved, tmp_path, run):
+    gs.write(families.two_scales(3, 30, [1e290, 1, 1e-300], 1e-305), tmp_path / "wild.parquet")
+    saved("", "empty.txt"), saved("5\n", "one.txt")
+    listed = [
+        {"task": task, "input": ["wild.parquet", "*.txt"]}
+        for task in ("sparsify", "plan", "info", "gomory-hu")
+    ]
+    assert set(run(saved(json.dumps({"jobs": listed}), "jobs.yaml")).values()) == {"done"}
+
+
 def test_a_version_one_record_still_counts_as_finished(saved, run):
     saved("1 2\n", "a.txt")
     path = saved("jobs:\n- {task: info, name: a, input: a.txt}", "jobs.yaml")

@@ -38,17 +38,16 @@ inline __attribute__((always_inline)) To reinterpret(From from) {
     return to;
 }
 
-// A NumPy type code, then '*' for an array that is read or '&' for one that is written.
+// A NumPy type code, then '*' for an array.
 template <class T>
 std::string type_code() {
-    using Target = std::remove_pointer_t<T>;
-    using Value = std::remove_cv_t<Target>;
+    using Value = std::remove_cv_t<std::remove_pointer_t<T>>;
     char kind = std::is_same_v<Value, bool>       ? 'b'
                 : std::is_floating_point_v<Value> ? 'f'
                 : std::is_signed_v<Value>         ? 'i'
                                                   : 'u';
     std::string code{kind, char('0' + sizeof(Value))};
-    return code + (!std::is_pointer_v<T> ? " " : std::is_const_v<Target> ? "* " : "& ");
+    return code + (std::is_pointer_v<T> ? "* " : " ");
 }
 
 template <class... Args>
