@@ -5,8 +5,10 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import time
 
 import numpy as np
+import psutil
 import scipy.sparse
 
 import gpusparse as gs
@@ -15,11 +17,13 @@ from . import graphs
 from .measure import Setup, product_seconds, require, table
 
 _PEER_SECONDS = 60
+_PEER_MEMORY_SHARE = 0.8
 _VIECUT = """
 import json, statistics, sys, time, scipy.sparse
 from chszlablib import Decomposition, Graph
 matrix = scipy.sparse.load_npz(sys.argv[1])
 graph, seconds = Graph.from_csr(matrix.indptr, matrix.indices, edge_weights=matrix.data.astype(int)), []
+print(flush=True)
 while len(seconds) < int(sys.argv[2]) and sum(seconds) < 10:
     start = time.perf_counter()
     value = Decomposition.mincut(graph, algorithm="exact", threads=1).cut_value
@@ -29,17 +33,24 @@ print(json.dumps([statistics.median(seconds), int(value)]))
 
 
 def _viecut(graph: gs.Graph, repeats: int) -> tuple[float, int | None]:
-    """In a process of its own, so that it can be stopped. Building its graph is not timed."""
+    """Seconds and the cut; or no cut, and the seconds after which it was stopped for time or memory.
+
+    Building its graph is not timed.
+    """
     with tempfile.TemporaryDirectory() as folder:
         scipy.sparse.save_npz(f"{folder}/g.npz", graph.to_scipy(), compressed=False)
         command = [sys.executable, "-c", _VIECUT, f"{folder}/g.npz", str(repeats)]
-        try:
-            done = subprocess.run(
-                command, capture_output=True, text=True, check=True, timeout=_PEER_SECONDS + 5
-            )
-        except subprocess.TimeoutExpired:
-            return _PEER_SECONDS, None
-    seconds, value = json.loads(done.stdout.splitlines()[-1])
+        with psutil.Popen(command, stdout=subprocess.PIPE, text=True) as peer:
+            peer.stdout.readline()
+            start, most_memory = time.perf_counter(), psutil.virtual_memory().available * _PEER_MEMORY_SHARE
+            while peer.poll() is None:
+                if (
+                    waited := time.perf_counter() - start
+                ) > _PEER_SECONDS or peer.memory_info().rss > most_memory:
+                    peer.kill()
+                    return waited, None
+                time.sleep(0.2)
+            seconds, value = json.loads(peer.stdout.read().splitlines()[-1])
     return seconds, value
 
 
