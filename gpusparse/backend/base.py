@@ -56,12 +56,10 @@ class Backend(ABC):
         """The product with (vertices, LANES) arrays, for edges with src < dst."""
 
     @abstractmethod
-    def sort_pairs(
-        self, vertices: int, src: Array, dst: Array, weight: Array | None
-    ) -> tuple[Array, Array, Array]:
-        """Low ends, high ends and weights, in a stable order, without self-loops or zero weights.
+    def sum_pairs(self, vertices: int, src: Array, dst: Array, weight: Array | None) -> tuple[Array, ...]:
+        """Sorted distinct low and high ends, without self-loops or zero weights, and each direction's sum.
 
-        A weight is negated where src > dst. None stands for ones.
+        The backward sums are None if no src is above its dst. A weight of None stands for ones.
         """
 
     @abstractmethod
@@ -86,6 +84,10 @@ class Backend(ABC):
         total, stretches = self.xp.empty(shape), -(-width // _STRETCH)
         self.launch("add_copies", stretches, stretches, copies, width, sums, total)
         return total
+
+    def run_starts(self, differs: Array) -> Array:
+        """Where each run begins, given whether each element differs from the next."""
+        return self.xp.flatnonzero(self.xp.concatenate((self.xp.ones(1, bool), differs)))
 
     def number_roots(self, root: Array) -> tuple[Array, int]:
         """Rename groups from their root vertices to 0, 1, ..., and count them."""

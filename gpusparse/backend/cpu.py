@@ -10,7 +10,7 @@ import psutil
 
 from .base import LANES, Array, Backend, gpu_of
 from .cuda import open_gpu
-from .library import function, thread_count
+from .library import function, run_on_host, thread_count
 
 # Tiles never depend on the number of threads, so neither does the rounding of a sum.
 _MOST_TILES = 32
@@ -52,9 +52,18 @@ class CpuBackend(Backend):
     def laplacian(self, vertices: int, src: Array, dst: Array, weight: Array) -> Callable[[Array], Array]:
         return lambda x: self.scatter("laplacian_product", len(src), (vertices, LANES), src, dst, weight, x)
 
-    def sort_pairs(
+    def sum_pairs(self, vertices: int, src: Array, dst: Array, weight: Array | None) -> tuple[Array, ...]:
+        low, high, signed = self._sort_pairs(vertices, src, dst, weight)
+        backward = np.empty(len(low)) if signed.min(initial=0) < 0 else None
+        count = run_on_host("merge_runs", len(low), low, high, signed, backward)
+        # A view would hold on to the memory of all the repeats.
+        trimmed = np.array if count < 0.9 * len(low) else np.asarray
+        return tuple(None if a is None else trimmed(a[:count]) for a in (low, high, signed, backward))
+
+    def _sort_pairs(
         self, vertices: int, src: Array, dst: Array, weight: Array | None
     ) -> tuple[Array, Array, Array]:
+        """A stable sort. The sign of a weight carries its direction."""
         least = int(min(src.min(), dst.min()))
         span = int(min(src.max(), dst.max())) - least
         shift = max(span.bit_length() - _BUCKET_BITS, 0)

@@ -175,9 +175,7 @@ class CudaBackend(Backend):
 
         return product
 
-    def sort_pairs(
-        self, vertices: int, src: Array, dst: Array, weight: Array | None
-    ) -> tuple[Array, Array, Array]:
+    def sum_pairs(self, vertices: int, src: Array, dst: Array, weight: Array | None) -> tuple[Array, ...]:
         xp = self.xp
         weight = xp.ones(len(src)) if weight is None else weight
         low, high, real = (
@@ -186,7 +184,13 @@ class CudaBackend(Backend):
             xp.flatnonzero((src != dst) & (weight > 0)),
         )
         order = real[xp.argsort(low[real].astype(np.int64) * vertices + high[real], kind="stable")]
-        return low[order], high[order], xp.where(src > dst, -weight, weight)[order]
+        low, high, signed = low[order], high[order], xp.where(src > dst, -weight, weight)[order]
+        if len(order) == 0:
+            return low, high, signed, None
+        starts = self.run_starts((low[1:] != low[:-1]) | (high[1:] != high[:-1]))
+        forward, backward = xp.empty(len(starts)), xp.empty(len(starts)) if float(signed.min()) < 0 else None
+        self.launch("sum_segments", len(starts), starts, len(starts), len(signed), signed, forward, backward)
+        return low[starts], high[starts], forward, backward
 
     def free_bytes(self) -> int:
         with self.active():

@@ -21,10 +21,6 @@ class Pairs(NamedTuple):
         return self.forward if self.backward is None else self.forward + self.backward
 
 
-def _run_starts(backend: Backend, differs: Array) -> Array:
-    return backend.xp.flatnonzero(backend.xp.concatenate((backend.xp.ones(1, bool), differs)))
-
-
 def _in_order(src: Array, dst: Array, weight: Array | None) -> bool:
     """Whether the edges are already as a Graph holds them."""
     if not (bool((src < dst).all()) and (weight is None or bool((weight > 0).all()))):
@@ -37,16 +33,7 @@ def merge_pairs(backend: Backend, vertices: int, src: Array, dst: Array, weight:
     xp = backend.xp
     if _in_order(src, dst, weight):
         return Pairs(src, dst, xp.ones(len(src)) if weight is None else weight, None)
-    low, high, signed = backend.sort_pairs(vertices, src, dst, weight)
-    if len(low) == 0:
-        return Pairs(low, high, signed, None)
-    starts = _run_starts(backend, (low[1:] != low[:-1]) | (high[1:] != high[:-1]))
-    forward, backward = xp.empty(len(starts)), xp.empty(len(starts)) if float(signed.min()) < 0 else None
-    backend.launch("sum_segments", len(starts), starts, len(starts), len(signed), signed, forward, backward)
-    del signed
-    if len(starts) < len(low):
-        low, high = xp.take(low, starts), xp.take(high, starts)
-    return Pairs(low, high, forward, backward)
+    return Pairs(*backend.sum_pairs(vertices, src, dst, weight))
 
 
 def offsets_of(backend: Backend, sizes: Array) -> Array:
@@ -72,7 +59,7 @@ def merge_hyperedges(
     xp, span = backend.xp, max(vertices, 1)
     keys = xp.sort(owners_of(backend, offsets) * span + pins)
     if len(keys):
-        keys = keys[_run_starts(backend, keys[1:] != keys[:-1])]
+        keys = keys[backend.run_starts(keys[1:] != keys[:-1])]
     offsets, pins = xp.searchsorted(keys, xp.arange(len(offsets)) * span), (keys % span).astype(np.int32)
     real = xp.flatnonzero((offsets[1:] - offsets[:-1] > 1) & (weight > 0))
     (offsets, pins), weight, count = take_pins(backend, offsets, pins, real), weight[real], len(real)
@@ -85,7 +72,7 @@ def merge_hyperedges(
         backend.launch("same_pins", count - 1, offsets, pins, None, order[:-1], order[1:], same)
         if bool((same == (fingerprint[order[:-1]] == fingerprint[order[1:]])).all()):
             break  # no two different hyperedges share a fingerprint
-    starts = _run_starts(backend, ~same)
+    starts = backend.run_starts(~same)
     summed = xp.empty(len(starts))
     backend.launch("sum_segments", len(starts), starts, len(starts), count, weight[order], summed, None)
     by_first = xp.argsort(order[starts])

@@ -88,8 +88,13 @@ def duplicates_rule(tally: Counter[str], options: ReadOptions) -> str:
 
 
 def combined(pairs: Pairs, rule: str) -> Array:
-    if pairs.backward is None or rule == "sum":
-        return pairs.summed
+    """One weight a pair. It may overwrite the forward sums."""
+    weight = pairs.forward
+    if pairs.backward is None:
+        return weight
+    if rule == "sum":
+        weight += pairs.backward
+        return weight
     xp = backend_of(pairs.src).xp
     top = xp.maximum(pairs.forward, pairs.backward)
     return top if rule == "max" else xp.where(pairs.summed > top, pairs.summed / 2, top)

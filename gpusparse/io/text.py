@@ -103,11 +103,12 @@ def wide_encoding(start: bytes, stated: str | None) -> str | None:
 
 
 def decode(name: str, data: bytes, stated: str | None = None) -> Text:
-    encoding = wide_encoding(data, stated)
+    encoding, plain, has_nulls = wide_encoding(data, stated), data.isascii(), b"\0" in data
     try:
         if encoding:
             data = data.decode(encoding).encode()
-        elif not data.isascii() and b"\0" not in data:
+            plain, has_nulls = False, b"\0" in data
+        elif not plain and not has_nulls:
             try:
                 data.decode()
             except UnicodeError:
@@ -115,10 +116,10 @@ def decode(name: str, data: bytes, stated: str | None = None) -> Text:
                 note(f"{name} is not UTF-8, and is read as Windows-1252; the option encoding names another")
     except UnicodeError as error:
         raise InputError(f"{name} cannot be decoded ({error}); set the option encoding") from None
-    if b"\0" in data:
+    if has_nulls:
         raise InputError(f"{name} is not text, nor a binary format that gpusparse reads (parquet, npy, npz)")
-    if not data.isascii():  # joined files carry marks inside
-        data = re.sub(rb"(?m)^(\xef\xbb\xbf)+", b"", data) if codecs.BOM_UTF8 in data else data
+    if not plain and codecs.BOM_UTF8 in data:  # joined files carry marks inside
+        data = re.sub(rb"(?m)^(\xef\xbb\xbf)+", b"", data)
     return Text(name, data.removesuffix(b"\x1a"), detected={"encoding": encoding or "utf-8"})
 
 

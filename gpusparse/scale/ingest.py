@@ -140,7 +140,5 @@ def _merge(
     columns = [np.concatenate(column) for column in zip(*listed, strict=True)]
     del listed
     pairs = merge_pairs(CpuBackend(), vertices, *columns)
-    weight = combined(pairs, rule)
-    return spill(folder, (pairs.src, pairs.dst, weight)), direction_tally(pairs) + Counter(
-        weight=weight.sum()
-    )
+    tally, weight = direction_tally(pairs), combined(pairs, rule)
+    return spill(folder, (pairs.src, pairs.dst, weight)), tally + Counter(weight=weight.sum())

@@ -1,14 +1,18 @@
 import bz2
 import gzip
 import json
+import re
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import gpusparse as gs
 from gpusparse.io import edgelist
+from gpusparse.io.fields import plain_integers
 
 
 def edges_of(graph):
@@ -207,6 +211,13 @@ def test_a_directed_file_is_summed_with_a_warning_and_counts(saved, caplog):
 def test_names_that_look_like_slips_get_a_warning(saved, caplog, text, warning):
     gs.read(saved(text))
     assert warning in caplog.text if warning else not caplog.text
+
+
+@given(st.lists(st.from_regex(r"-?[0-9]{1,20}|[0-9/:é+-]{0,9}", fullmatch=True), min_size=1, max_size=3))
+def test_only_plain_spellings_are_integers(cells):
+    plain = all(re.fullmatch(r"0|-?[1-9][0-9]*", cell) and -(2**63) <= int(cell) < 2**63 for cell in cells)
+    found = plain_integers(pa.array(["123456789", *cells], pa.large_string()))
+    assert found[1:].tolist() == list(map(int, cells)) if plain else found is None
 
 
 def test_regular_files_take_the_fast_path_and_both_paths_agree(saved, monkeypatch):

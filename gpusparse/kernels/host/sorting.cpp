@@ -73,3 +73,22 @@ TILED_KERNEL(sort_buckets, const i64* offsets, i32 least, i32 shift, i32 vertice
         }
     }
 }
+
+// Sums each run of equal pairs in place: positive values into `value`, and negative ones into
+// `backward`. Returns the number of runs.
+HOST_ROUTINE(merge_runs, i64 edges, i32* low, i32* high, double* value, double* backward) {
+    i64 last = -1;
+    i32 u = 0, v = 0;
+    double above = 0, below = 0;
+    for (i64 e = 0; e < edges; ++e) {
+        if (last < 0 || low[e] != u || high[e] != v) {
+            ++last, low[last] = u = low[e], high[last] = v = high[e];
+            above = below = 0;
+        }
+        // By masks: directions come in no order that a branch could predict.
+        const u64 bits = bits_of(value[e]), is_backward = 0 - (bits >> 63), size = bits << 1 >> 1;
+        value[last] = above += from_bits(size & ~is_backward);
+        if (backward) backward[last] = below += from_bits(size & is_backward);
+    }
+    return last + 1;
+}

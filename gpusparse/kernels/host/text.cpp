@@ -69,6 +69,17 @@ KERNEL(parse_integers, const i64* offsets, const u8* text, i32* narrow, i64* wid
         at += negative;
         bool plain = at < end && end - at <= 19 && (text[at] != '0' || (end - at == 1 && !negative));
         u64 number = 0;
+        if (plain && end - at <= 8 && end >= 8) {
+            // Eight digits in one word, with no branch on their number. Zeros replace what precedes them.
+            u64 word;
+            std::memcpy(&word, text + end - 8, 8);
+            const u64 digits = (word ^ 0x3030303030303030ull) & ~0ull << 8 * (8 - (end - at));
+            plain = !(((digits + 0x7676767676767676ull) | digits) & 0x8080808080808080ull);
+            number = (digits * 10 + (digits >> 8)) & 0x00ff00ff00ff00ffull;
+            number = (number * 100 + (number >> 16)) & 0x0000ffff0000ffffull;
+            number = (number * 10000 + (number >> 32)) & 0xffffffffull;
+            at = end;
+        }
         for (; plain && at < end; ++at) {
             plain = text[at] >= '0' && text[at] <= '9';
             number = number * 10 + (text[at] - '0');
