@@ -11,7 +11,7 @@ from .block import Block, Edges
 
 T = TypeVar("T")
 
-# The default method's working memory, measured in bench/scale.py and rounded up.
+# Upper estimates of the default method's working memory; docs/scale.md compares them with measurements.
 BYTES_PER_VERTEX = 2200
 BYTES_PER_KEPT_EDGE = 130
 _BYTES_PER_SHARD_EDGE = 320  # sorting a shard takes about 100; the rest is left to the driver

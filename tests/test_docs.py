@@ -1,0 +1,53 @@
+"""The manual's python, sh and yaml examples run, and its links lead somewhere."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import gpusparse as gs
+from gpusparse.cli import main
+from gpusparse.commands.options import TASKS
+from gpusparse.generate import FAMILIES, generate
+
+ROOT = Path(__file__).parents[1]
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+
+
+def examples(page):
+    return re.findall(r"^```(python|sh|yaml)\n(.*?)^```", PAGES[page].read_text(), re.M | re.S)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)])
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("edges.csv", "data/a.mtx", "data/b.mtx"):
+        gs.write(generate("kernel", vertices=150), name)
+    gs.write(generate("hypergraph", vertices=60), "netlist.hgr")
+    names = {}
+    for language, code in examples(page):
+        if language == "python":
+            exec(code, names)
+        elif language == "yaml":
+            Path("jobs.yaml").write_text(code)
+        else:
+            for program, *arguments in (shlex.split(line, comments=True) for line in code.splitlines()):
+                assert program == "gpusparse" and main(arguments) == 0, arguments
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", PAGES[page].read_text()):
+        path = PAGES[page].parent / (target or page)
+        headings = re.findall(r"^#+ (.*)", path.read_text(), re.M) if anchor else []
+        assert path.exists()
+        assert not anchor or anchor in [
+            re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings
+        ]
+
+
+def test_every_public_name_and_option_is_in_the_manual():
+    manual = "".join(path.read_text() for path in PAGES.values())
+    names = {*gs.__all__, *TASKS, *FAMILIES, *(name for task in TASKS.values() for name in task.options)}
+    assert not [name for name in names if not re.search(rf"`(gs\.)?{name}\b", manual)]
