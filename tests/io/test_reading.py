@@ -126,7 +126,7 @@ def test_what_is_read(saved, text, options, expected):
         ("g.txt", "1\t2\t1,234\n", "decimals or thousands.*option decimal"),
         ("g.txt", b"\x00\x01\x02\xff" * 9, "not text"),
         ("g.txt", '<?xml version="1.0"?>\n<graphml>\n', "XML"),
-        ("g.txt.gz", gzip.compress(b"1 2\n" * 999)[:-12], "cut short"),
+        ("g.txt.gz", gzip.compress(b"1 2\n" * 999, mtime=0)[:-12], "cut short"),
         ("g.csv", "source,target,year\na,b,2020\n", "'year' may or may not be the weight"),
         ("g.csv", "Target,Weight\na,1.5\nb,2\n", "do not say which"),
         ("g.csv", ",1.5,0.5,2\n1.5,0,2,1\n0.5,2,0,3\n2,1,3,0\n", "first cell is empty"),
