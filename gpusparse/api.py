@@ -43,6 +43,7 @@ from .vocabulary import (
     GRAPH_THEOREMS,
     HYPERGRAPH_METHODS,
     HYPERGRAPH_THEOREMS,
+    METHODS,
     PLAN_EPSILONS,
     check_sampling,
 )
@@ -119,7 +120,7 @@ def sparsify(
     >>> small.guarantee.kind, small.graph.num_edges <= 3 * 200 / 0.5**2
     ('certified', True)
     """
-    validation.one_of("method", method, dict.fromkeys(GRAPH_METHODS + HYPERGRAPH_METHODS))
+    validation.one_of("method", method, METHODS)
     check_sampling(method, epsilon, max_edges, exact, oversampling)
     accuracy = validation.fraction("epsilon", EPSILON if epsilon is None else epsilon)
     failure = validation.fraction("failure_probability", failure_probability)
@@ -298,7 +299,9 @@ def strengths(
     """
     failure, graph = validation.fraction("failure_probability", failure_probability), as_graph(graph)
     with call(graph, device, rng, progress) as this, stage("strengths"):
-        block = this.graph_block(graph, "strengths")
+        if isinstance(graph, Hypergraph):
+            raise InputError("strengths are defined for graphs; a hypergraph has sensitivities")
+        block = graph._on(this.backend)
         return this.deliver(
             flows.exact_strengths(block) if exact else strength_bounds(block, failure, this.rng)
         )

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from .backend import Array, Backend, backend_of, choose_backend
-from .edges import Block, HyperBlock
-from .errors import InputError, OutOfMemoryError
+from .errors import OutOfMemoryError
 from .graph import Graph
 from .hypergraph import Hypergraph
+from .io import adapters, reading
+from .io.options import ReadOptions
 from .progress import Journal, Progress, journal
 from .seeds import Rng, recorded_seed
 from .sizes import format_bytes
@@ -23,9 +24,6 @@ def as_graph(source: Any, **options: Any) -> Graph | Hypergraph:
     """Anything that the public functions accept, as a Graph or a Hypergraph."""
     if isinstance(source, Graph | Hypergraph):
         return source
-    from .io import adapters, reading
-    from .io.options import ReadOptions
-
     if isinstance(source, str | os.PathLike):
         return reading.read(Path(source), ReadOptions(**options))
     return adapters.adapt(source, ReadOptions(**options))
@@ -43,12 +41,6 @@ class Call:
     def deliver(self, array: Array) -> Array:
         with self.home.active():
             return self.home.put(array)
-
-    def graph_block(self, graph: Graph | Hypergraph, what: str) -> Block:
-        block = graph._on(self.backend)
-        if isinstance(block, HyperBlock):
-            raise InputError(f"{what} are defined for graphs; a hypergraph has sensitivities")
-        return block
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from . import __version__
-from .commands.options import CLUSTER, FLAG, PATH, READING, TASKS, Option, Task
+from .commands.options import BATCH_CLUSTER, FLAG, PATH, READING, TASKS, Option, Task
 from .errors import DeviceError, Error, InputError
 
 Outcome = tuple[dict[str, Any], list[str], bool]
@@ -69,7 +69,7 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("jobs", type=Path)
     run.add_argument("--force", action="store_true", help="redo finished jobs too")
     run.add_argument("--dry-run", action="store_true", help="check the file, and list what would run")
-    _add_option(run, CLUSTER._replace(help=f"spread the jobs over workers: {CLUSTER.help}"))
+    _add_option(run, BATCH_CLUSTER)
     for task in TASKS.values():
         sub = command(task.name, task.help)
         for name in task.inputs:

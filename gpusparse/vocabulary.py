@@ -13,7 +13,9 @@ GRAPH_THEOREMS = ("strength", "uniform", "connectivity")
 HYPERGRAPH_THEOREMS = ("sensitivity", "draws")
 GRAPH_METHODS = ("auto", "certified", *GRAPH_THEOREMS)
 HYPERGRAPH_METHODS = ("auto", "tested", *HYPERGRAPH_THEOREMS)
-CUT_METHODS = ("auto", "exact", "karger", "karger-stein")
+METHODS = tuple(dict.fromkeys(GRAPH_METHODS + HYPERGRAPH_METHODS))
+RANDOMISED_CUT_METHODS = ("karger", "karger-stein")
+CUT_METHODS = ("auto", "exact", *RANDOMISED_CUT_METHODS)
 DEVICES = r"auto|cpu|cuda(:[0-9]{1,4})?"
 
 EPSILON = 0.3
@@ -37,3 +39,8 @@ def check_sampling(
         raise InputError(
             f"exact applies only to the methods {', '.join(GRAPH_THEOREMS + HYPERGRAPH_THEOREMS)}"
         )
+
+
+def check_runs(method: str, runs: object) -> None:
+    if runs is not None and method not in RANDOMISED_CUT_METHODS:
+        raise InputError("runs applies only to the methods karger and karger-stein")

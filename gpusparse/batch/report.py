@@ -1,7 +1,6 @@
 """report.html: one self-contained page, with no script."""
 
 import base64
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from html import escape
 from pathlib import Path
@@ -14,7 +13,7 @@ from ..results import percent_up
 from .plots import cut_plot
 from .records import Record
 from .runs import Batch
-from .summary import status_of
+from .summary import status_of, tally
 
 VERSION = 1
 MOST_LINES = 40
@@ -103,7 +102,6 @@ def _section(place: int, record: Record, plotted: bool) -> Iterator[str]:
 
 
 def write(batch: Batch, done: list[Record]) -> None:
-    tally = ", ".join(f"{count} {status}" for status, count in Counter(map(status_of, done)).items())
     plottable = [place for place, record in enumerate(done) if record["guarantee"]]
     plotted = set(plottable[:_MOST_PLOTS])
     limit = f" · the first {_MOST_PLOTS} sparsifiers are plotted" if len(plottable) > _MOST_PLOTS else ""
@@ -115,7 +113,7 @@ def write(batch: Batch, done: list[Record]) -> None:
         "style-src 'unsafe-inline'\">",
         f"<title>{_text(batch.path.name)} · gpusparse</title>",
         f"<style>{Path(__file__).with_suffix('.css').read_text()}</style></head><body><main>",
-        f'<h1>{_text(batch.path.name)}</h1><p class="quiet">{_text(tally)} · gpusparse '
+        f'<h1>{_text(batch.path.name)}</h1><p class="quiet">{_text(tally(done))} · gpusparse '
         f"{__version__}{limit}</p>",
         '<section><table class="overview"><tr><th>Run</th><th>Task</th><th>Status</th><th '
         'class="number">Edges before</th>'

@@ -4,7 +4,6 @@ import fcntl
 import functools
 import os
 import time
-from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -46,13 +45,12 @@ def run_file(
         summary.write(batch, done)
         report.write(batch, done)
     lines = [line for record in done for line in _lines(record)]
-    counts = Counter(map(summary.status_of, done))
-    tally = ", ".join(f"{count} {status}" for status, count in counts.items())
+    tally = summary.tally(done)
     lines.append(
         f"{tally} in {time.perf_counter() - start:.1f} s. Report: {os.path.relpath(batch.report_path)}"
     )
     data = {"runs": done, "summary": str(batch.summary_path), "report": str(batch.report_path)}
-    return data, lines, counts.keys() <= {"done", "skipped"}
+    return data, lines, all(record["status"] == "done" for record in done)
 
 
 def _lines(record: Record) -> list[str]:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..commands.options import CLUSTER, PATH, PROBABILITY, TASKS, TEXT, Option, Task, choice, whole
+from ..commands.options import BATCH_CLUSTER, PATH, PROBABILITY, TASKS, TEXT, Option, Task, choice, whole
 from ..generate import FAMILIES, parameters
 
 VERSION = 1
@@ -11,7 +11,7 @@ TOP = {
     for option in (
         Option("version", whole(1), "of the job file's format", VERSION),
         Option("output_dir", PATH, "for outputs, records and the report", "results"),
-        CLUSTER._replace(help=f"spread the jobs over workers: {CLUSTER.help}"),
+        BATCH_CLUSTER,
     )
 }
 NAME = Option("name", TEXT, "names the job's runs and files")

@@ -2,6 +2,7 @@
 
 import csv
 import io
+from collections import Counter
 from typing import Any
 
 from ..commands.display import describe
@@ -15,6 +16,10 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 def status_of(record: Record) -> str:
     return "skipped" if record.get("skipped") else record["status"]
+
+
+def tally(done: list[Record]) -> str:
+    return ", ".join(f"{count} {status}" for status, count in Counter(map(status_of, done)).items())
 
 
 def _as_text(cell: Any) -> Any:

@@ -17,7 +17,7 @@ from ..io.options import ReadOptions
 from ..io.sidecar import sidecar_of
 from ..progress import stage
 from ..scale.source import Scale, Source, open_source
-from ..vocabulary import check_sampling
+from ..vocabulary import RANDOMISED_CUT_METHODS, check_runs, check_sampling
 from .options import READING, Task
 
 Settings = Mapping[str, Any]
@@ -47,11 +47,10 @@ def check_settings(task: Task, settings: Settings) -> None:
             *(settings[key] for key in ("method", "epsilon", "max_edges", "exact", "oversampling"))
         )
     if task.name == "mincut":
-        randomised = settings["method"] not in ("auto", "exact")
+        randomised = settings["method"] in RANDOMISED_CUT_METHODS
         if randomised and (settings["all"] or settings["alpha"]):
             raise InputError("all and alpha list cuts exactly, so they take no randomised method")
-        if settings["runs"] and not randomised:
-            raise InputError("runs applies only to the methods karger and karger-stein")
+        check_runs(settings["method"], settings["runs"])
     if (output := settings.get("output")) is None:
         return
     if task.output == "graph":

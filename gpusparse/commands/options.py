@@ -134,7 +134,7 @@ _RANDOM = (
 _EXACT = Option("exact", FLAG, "use exact values in place of bounds", False)
 _ALLOWED_ERROR = "the allowed relative error of a cut"
 CLUSTER = Option("cluster", TEXT, "local, or the address of a Dask scheduler")
-_METHODS = dict.fromkeys(vocabulary.GRAPH_METHODS + vocabulary.HYPERGRAPH_METHODS)
+BATCH_CLUSTER = CLUSTER._replace(help=f"spread the jobs over workers: {CLUSTER.help}")
 
 
 class Task(NamedTuple):
@@ -158,7 +158,7 @@ _TASKS = (
         (
             Option("epsilon", FRACTION, f"{_ALLOWED_ERROR} (default: {vocabulary.EPSILON})"),
             Option("max_edges", whole(0), "a budget in place of epsilon; the epsilon reached is reported"),
-            Option("method", choice(*_METHODS), "how to sample", "auto"),
+            Option("method", choice(*vocabulary.METHODS), "how to sample", "auto"),
             _EXACT,
             Option(
                 "oversampling",

@@ -9,6 +9,7 @@ from ..errors import InputError
 from ..progress import note
 from ..results import Cut
 from ..seeds import Rng
+from ..vocabulary import check_runs
 from . import karger, karger_stein
 from .flows import minimum_cut_side, sides_below
 from .values import cut_value, cut_values
@@ -30,8 +31,7 @@ def min_cut(
 ) -> Cut:
     if method in _RANDOMISED and isinstance(block, HyperBlock):
         raise InputError(f"method {method} is for graphs; a hypergraph takes auto or exact")
-    if runs is not None and method not in _RANDOMISED:
-        raise InputError("runs applies only to the methods karger and karger-stein")
+    check_runs(method, runs)
     part, members, components = _connected_part(block, largest_component)
     if part is None:
         note(f"{_disconnected(components)}, so its minimum cut is 0; {_LARGEST_HINT}")

@@ -13,7 +13,7 @@ from .text import LineError, Text
 
 RAGGED_HINT = "if each line is a hyperedge, set `format: hyperedges` (--format hyperedges)"
 _SAMPLE_ROWS = 2000
-_TITLE_ROWS = 20
+TITLE_ROWS = 20
 _SPACED_DECIMAL_COMMA = re.compile(r"\s*[^\s,]+\s+[^\s,]+\s+[+-]?\d+(,\d+)?\s*")
 
 
@@ -56,7 +56,7 @@ def _detect_delimiter(head: Text) -> str:
         numeric = all(is_number(cell) for line in lines for cell in line.split())
         return " " if numeric or 2 * most < spaced else "\t"
     # A title may hold spaces and no delimiter, or the reverse.
-    if most == 0 or (most < spaced and (most < spaced - _TITLE_ROWS or tied[0] not in lines[-1])):
+    if most == 0 or (most < spaced and (most < spaced - TITLE_ROWS or tied[0] not in lines[-1])):
         return " "
     if tied == [","] and all(_SPACED_DECIMAL_COMMA.fullmatch(line) for line in lines):
         return " "
@@ -138,7 +138,7 @@ def _find_header(table: Table, options: ReadOptions) -> tuple[int, list[str] | N
     wanted = {
         name.casefold() for name in options.columns or () if isinstance(name, str) and not name.isdecimal()
     }
-    for place, row in enumerate(rows[:_TITLE_ROWS] if options.header is not False else []):
+    for place, row in enumerate(rows[:TITLE_ROWS] if options.header is not False else []):
         if (wanted <= {cell.casefold() for cell in row}) if wanted else names_the_ends(row):
             if place == 0 or not _looks_like_data(rows[place - 1], rows[place + 1 :], len(row)):
                 return place + 1, row
@@ -146,7 +146,7 @@ def _find_header(table: Table, options: ReadOptions) -> tuple[int, list[str] | N
     later = [row for row in rows[1:] if len(row) == width and any(map(is_number, row))]
     numeric_ids = bool(later) and all(is_number(row[0]) and is_number(row[1]) for row in later)
     first = 0
-    while options.skip_rows is None and first < min(len(rows) - 1, _TITLE_ROWS):
+    while options.skip_rows is None and first < min(len(rows) - 1, TITLE_ROWS):
         row = rows[first]
         if len(row) == width or is_number(row[0]) or all(len(other) == 1 for other in rows):
             break

@@ -13,14 +13,13 @@ from ..graph import Graph
 from .columns import names_the_ends
 from .fields import Complain, is_number, numbers, split
 from .labels import as_labels, as_names
-from .layout import Table
+from .layout import TITLE_ROWS, Table
 from .options import ReadOptions
 from .rules import clean_entries, graph_from
 from .sidecar import Extras
 from .text import Text
 
 _WIDER_THAN_EDGES = 5
-_TITLE_ROWS = 20
 
 
 def _square_size(name: str, shape: tuple[int, ...], dtype: Any) -> int:
@@ -107,8 +106,8 @@ def write_npz(file: BinaryIO, graph: Graph, suffix: str) -> Extras:
 
 def _without_titles(table: Table) -> int:
     """The first row that is as wide as the matrix, or as its row of labels."""
-    widths = [len(row) for row in table.rows[:_TITLE_ROWS]]
-    for place, row in enumerate(table.rows[:_TITLE_ROWS]):
+    widths = [len(row) for row in table.rows[:TITLE_ROWS]]
+    for place, row in enumerate(table.rows[:TITLE_ROWS]):
         if is_number(row[0]) or widths[place] >= max(table.width - 1, 2):
             return place
     return 0
@@ -118,7 +117,7 @@ def is_matrix(table: Table) -> bool:
     """Whether a delimited file with no stated format holds a matrix and not edges."""
     rows, width = table.rows[_without_titles(table) :], table.width
     commented = [line.lstrip("#% ").split() for line in table.head.lines()[:2] if line.startswith("#")]
-    if len(rows) < 2 or any(names_the_ends(row) for row in [*commented, *table.rows[:_TITLE_ROWS]]):
+    if len(rows) < 2 or any(names_the_ends(row) for row in [*commented, *table.rows[:TITLE_ROWS]]):
         return False
     first, rest = rows[0], rows[1:]
     regular = [row for row in rest if len(row) == width and all(map(is_number, row[1:]))]

@@ -76,14 +76,20 @@ def open_edge_table(
 
 def read(path: Path, options: ReadOptions) -> Graph | Hypergraph:
     with reading(path):
-        format, options, extras = identify(path, options)
-        labels = extras.labels
-        if format in TABLE_FORMATS:
-            table = open_edge_table(path, format, options)
-            graph: Graph | Hypergraph = read_whole(table, options)
-            labels = table.stored_labels if labels is None else labels
-        else:
-            graph = _read_other(path, format, options, extras)
+        return read_identified(path, *identify(path, options))
+
+
+def read_identified(
+    path: Path, format: str, options: ReadOptions, extras: sidecar.Extras
+) -> Graph | Hypergraph:
+    """For a caller that has run `identify`, inside `reading`."""
+    labels = extras.labels
+    if format in TABLE_FORMATS:
+        table = open_edge_table(path, format, options)
+        graph: Graph | Hypergraph = read_whole(table, options)
+        labels = table.stored_labels if labels is None else labels
+    else:
+        graph = _read_other(path, format, options, extras)
     if labels is not None and format in (*TABLE_FORMATS, "hyperedges"):
         graph = onto(graph, labels, f"the labels stored with {path}")
     elif labels is not None:

@@ -97,7 +97,10 @@ def combined(pairs: Pairs, rule: str) -> Array:
         return weight
     xp = backend_of(pairs.src).xp
     top = xp.maximum(pairs.forward, pairs.backward)
-    return top if rule == "max" else xp.where(pairs.summed > top, pairs.summed / 2, top)
+    if rule == "max":
+        return top
+    summed = pairs.summed
+    return xp.where(summed > top, summed / 2, top)
 
 
 def account(name: str, tally: Counter[str], options: ReadOptions) -> dict[str, Any]:

@@ -136,7 +136,8 @@ def _merge(
         low, high = np.searchsorted(arrays[0], np.array([start, end], np.int32))
         src, dst, *directions = (array[low:high] for array in arrays)
         for tail, head, weight in zip((src, dst), (dst, src), directions, strict=False):
-            listed.append((tail[weight > 0], head[weight > 0], weight[weight > 0]))
+            present = weight > 0
+            listed.append((tail[present], head[present], weight[present]))
     columns = [np.concatenate(column) for column in zip(*listed, strict=True)]
     del listed
     pairs = merge_pairs(CpuBackend(), vertices, *columns)

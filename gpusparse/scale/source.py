@@ -17,7 +17,7 @@ from ..hypergraph import Hypergraph
 from ..io.formats import members
 from ..io.options import ReadOptions
 from ..io.parquet import row_count
-from ..io.reading import TABLE_FORMATS, identify, open_edge_table, read, reading
+from ..io.reading import TABLE_FORMATS, identify, open_edge_table, read_identified, reading
 from ..io.text import compression_of
 from ..progress import note, stage
 from ..sizes import format_bytes
@@ -42,10 +42,6 @@ class Scale:
     scratch: Path | None = None
     cluster: str | None = None
     client: Any = None
-
-    @property
-    def distributed(self) -> bool:
-        return self.cluster is not None or self.client is not None
 
     def budget(self) -> int:
         """Bytes for data."""
@@ -131,10 +127,10 @@ def open_source(
                         f"and only edge lists and Parquet can be streamed; this is {format}"
                     )
                 else:
-                    source = read(given, options)
+                    source = read_identified(given, format, known, extras)
         else:
             source = given
-        if isinstance(source, Hypergraph) and scale.distributed:
+        if isinstance(source, Hypergraph) and client is not None:
             raise InputError("a hypergraph is sparsified on one machine; leave out the cluster")
         if isinstance(source, Graph) and (client or scale.memory_limit is not None):
             shards: Sequence[Shard] = slices(
