@@ -15,8 +15,9 @@ extras_bench := [bench$(gpu)]
 demo: .venv-demo/installed
 	.venv-demo/bin/gpusparse run configs/quickstart.yaml
 
+# The workers fill the cores, where spinning BLAS threads would only slow them.
 test: .venv-test/installed
-	.venv-test/bin/pytest -q -n auto --maxprocesses 4 $(ARGS)
+	OPENBLAS_NUM_THREADS=1 .venv-test/bin/pytest -q -n auto --maxprocesses 4 $(ARGS)
 
 lint: .venv-lint/installed
 	.venv-lint/bin/ruff check .

@@ -8,17 +8,17 @@ import gpusparse as gs
 from gpusparse.backend import choose_backend
 from gpusparse.backend.library import thread_count
 
-from .cuts import mincut, strengths
-from .hypergraphs import hypergraphs
+from . import cuts, hypergraphs, payoff, quality, scale, solvers, speed
 from .measure import Setup
-from .payoff import payoff
-from .quality import quality
-from .scale import scale
-from .speed import reading, scaling, sparsify, startup
 
 SUITES = {
     suite.__name__: suite
-    for suite in (sparsify, scaling, mincut, strengths, reading, startup, quality, payoff, hypergraphs, scale)
+    for suite in (
+        *(speed.sparsify, speed.growth, speed.scaling, solvers.solvers),
+        *(cuts.mincut, cuts.small_cuts, cuts.strengths),
+        *(quality.quality, payoff.payoff, hypergraphs.hypergraphs, hypergraphs.planted),
+        *(scale.scale, speed.reading, speed.startup),
+    )
 }
 
 

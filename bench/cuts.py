@@ -14,7 +14,8 @@ import scipy.sparse
 import gpusparse as gs
 
 from . import graphs
-from .measure import Setup, product_seconds, require, table
+from .measure import Setup, product_seconds, require, strength_bounds, table
+from .memory import peak_mib
 
 _PEER_SECONDS = 60
 _PEER_MEMORY_SHARE = 0.8
@@ -58,7 +59,10 @@ def mincut(setup: Setup) -> None:
     ratios = []
 
     def rows():
-        for name, given in graphs.each(setup.data):
+        for name, given in (
+            *graphs.each(setup.data),
+            *((name, make()) for name, make in graphs.SPARSE.items()),
+        ):
             graph = graphs.with_whole_weights(graphs.largest_component(given))
             ours, cut = setup.median(
                 lambda _, graph=graph: gs.min_cut(graph, device=setup.device),
@@ -74,25 +78,51 @@ def mincut(setup: Setup) -> None:
     table("Minimum cut", ("Graph", "Cut", "min_cut, s", "VieCut exact, s", "Times faster"), rows())
 
 
+def small_cuts(setup: Setup) -> None:
+    def rows():
+        for name, graph in graphs.each(setup.data, "100 nearest of 20,000"):
+            degrees = graph.to_scipy().sum(axis=1)
+            seconds, cuts = setup.median(
+                lambda _, graph=graph: gs.small_cuts(graph, device=setup.device),
+                lambda cuts, degrees=degrees: len(cuts) == (degrees == degrees.min()).sum(),
+            )
+            yield (
+                name,
+                len(cuts),
+                seconds,
+                seconds / product_seconds(graph),
+                peak_mib(setup, graph, "small_cuts"),
+            )
+
+    table("All minimum cuts", ("Graph", "Cuts", "Seconds", "Products", "Peak, MiB"), rows())
+
+
 def strengths(setup: Setup) -> None:
     def rows():
         for name, graph in graphs.each(
-            setup.data, "G(4000, 0.25)", "100 nearest of 20,000", "Northwestern25"
+            setup.data, "G(4000, 0.25)", "MNIST, sharp", "100 nearest of 20,000", "Northwestern25"
         ):
-            unit, size = product_seconds(graph), graph.num_vertices
+            unit, least = product_seconds(graph), gs.min_cut(graph, largest_component=True).value
             exact_seconds, exact = setup.median(
                 lambda _, graph=graph: gs.strengths(graph, exact=True, device=setup.device),
-                lambda k, g=graph: (
-                    (g.weight / k).sum() < g.num_vertices
-                    and k.min() == gs.min_cut(g, largest_component=True).value
+                lambda k, g=graph, least=least: (
+                    (g.weight / k).sum() < g.num_vertices and np.isclose(k.min(), least)
                 ),
             )
-            seconds, lower = setup.median(
-                lambda seed, graph=graph: gs.strengths(graph, rng=seed, device=setup.device),
-                lambda k, exact=exact: (k <= exact).all(),
+            (seconds, lower), (default_seconds, _) = (
+                setup.median(
+                    lambda seed, graph=graph, find=find: find(graph, rng=seed, device=setup.device),
+                    lambda k, exact=exact: (k <= exact).all(),
+                )
+                for find in (strength_bounds, gs.strengths)
             )
-            quality = float(np.median(lower / exact)), float((graph.weight / lower).sum() / size)
-            yield name, seconds, seconds / unit, *quality, exact_seconds, exact_seconds / unit
+            cost = seconds, seconds / unit, peak_mib(setup, graph, "bounds")
+            quality = (
+                float(np.median(lower / exact)),
+                float((graph.weight / lower).sum() / graph.num_vertices),
+            )
+            exact_cost = exact_seconds, exact_seconds / unit, peak_mib(setup, graph, "exact strengths")
+            yield name, *cost, *quality, *exact_cost, default_seconds / exact_seconds
 
-    header = "Graph", "Bounds, s", "Products", "Median bound / exact", "Σ w/k̃ over n", "Exact, s", "Products"
-    table("Strengths", header, rows())
+    header = "Graph", "Bounds, s", "Products", "Peak, MiB", "Median bound / exact", "Σ w/k̃ over n"
+    table("Strengths", (*header, "Exact, s", "Products", "Peak, MiB", "Default over exact"), rows())

@@ -5,6 +5,7 @@ import tempfile
 import numpy as np
 
 import gpusparse as gs
+from tests.families import PLANTED, communities
 from tests.oracles import annealed_error, cut_weights
 
 from .measure import EPSILON, Setup, require, table, timed
@@ -15,6 +16,7 @@ _FILES = {
     "ibm01": "ibm01.hgr",
 }
 _STARTS, _STEPS = 600, 600
+_SEEDS = 100
 
 
 def hypergraphs(setup: Setup) -> None:
@@ -70,3 +72,30 @@ def hypergraphs(setup: Setup) -> None:
     table(f"Hypergraphs, ε = {EPSILON}", header, rows())
     header = "Hypergraph", "Cut found on the original", "Seconds", "Cut found on the sparsifier", "Seconds"
     table("Mt-KaHyPar's bisection, weighed on the original", header, bisections)
+
+
+def planted(setup: Setup) -> None:
+    """Many seeds on hypergraphs whose hard cuts are known."""
+
+    def rows():
+        for name, shape in PLANTED.items():
+            graph, sets = communities(*shape)
+            least, before = gs.min_cut(graph), cut_weights(graph, sets)
+            shares, misses, kept = [], 0, []
+            for seed in range(_SEEDS):
+                small = setup.sparsify(
+                    graph, seed, **({"max_edges": graph.num_edges // 6} if seed % 2 else {})
+                )
+                errors = abs(gs.cut_values(small.graph, sets) / before - 1)
+                minima = np.array([least.side, gs.min_cut(small.graph).side])
+                at_minima = abs(gs.cut_values(small.graph, minima) / gs.cut_values(graph, minima) - 1)
+                shares.append(max(*errors, *at_minima) / small.guarantee.epsilon)
+                kept.append(small.graph.num_edges)
+                misses += (
+                    gs.verify(graph, small.graph, rng=seed, device=setup.device).worst_error
+                    < errors.max() - 1e-9
+                )
+            yield name, graph.num_edges, int(np.median(kept[::2])), float(max(shares)), int(misses)
+
+    header = "Shape", "Hyperedges", f"Kept at ε = {EPSILON}", "Worst error over the reported ε"
+    table(f"Planted communities, {_SEEDS} seeds each", (*header, "Times verify missed the worst"), rows())

@@ -13,9 +13,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 import gpusparse as gs
+from gpusparse.backend import choose_backend, to_host
+from gpusparse.importance import strength
 
 T = TypeVar("T")
 EPSILON = 0.3
+_LONG_SECONDS = 15  # such work is not repeated
 
 
 @dataclass(frozen=True)
@@ -33,10 +36,19 @@ class Setup:
             require(check(result), "a result failed its check")
             seconds.append(elapsed)
             results.append(result)
+            if elapsed > _LONG_SECONDS:
+                break
         return statistics.median(seconds), results[0]
 
     def sparsify(self, graph: Any, seed: int = 0, **options: Any) -> gs.Sparsifier:
         return gs.sparsify(graph, **(options or {"epsilon": EPSILON}), rng=seed, device=self.device)
+
+
+def strength_bounds(graph: gs.Graph, rng: int, device: str) -> np.ndarray:
+    """By contraction and components, also on the CPU, where `strengths` takes the exact path."""
+    backend = choose_backend(device)
+    with backend.active():
+        return to_host(strength.strength_bounds(graph._on(backend), 1e-6, np.random.default_rng(rng)))
 
 
 def require(holds: bool, fault: str) -> None:

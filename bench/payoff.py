@@ -1,5 +1,7 @@
 """Whether sparsifying pays: other programs on the sparsifier, judged on the original."""
 
+from functools import partial
+
 import numpy as np
 
 import gpusparse as gs
@@ -7,8 +9,15 @@ import gpusparse as gs
 from . import graphs
 from .measure import Setup, cuts_hold, table
 
-_GRAPHS = "MNIST kernel", "planted blocks", "100 nearest of 20,000", "Northwestern25"
-_CLUSTERS = 4
+# Each graph with the number of clusters to look for.
+_GRAPHS = {
+    "MNIST kernel": 10,
+    "MNIST, sharp": 10,
+    "planted blocks": 4,
+    "100 nearest of 20,000": 4,
+    "Northwestern25": 4,
+}
+_CLOSE = 0.9  # of the way from a random answer to the direct one
 
 
 def _weight(graph: gs.Graph, side: np.ndarray) -> float:
@@ -23,10 +32,10 @@ def _bisection(graph: gs.Graph) -> np.ndarray:
     return np.array(pymetis.part_graph(2, adjacency, eweights=matrix.data.astype(np.int64)).vertex_part) == 1
 
 
-def _clusters(graph: gs.Graph) -> np.ndarray:
+def _clusters(graph: gs.Graph, count: int) -> np.ndarray:
     from sklearn.cluster import spectral_clustering
 
-    return spectral_clustering(graph.to_scipy(), n_clusters=_CLUSTERS, eigen_solver="lobpcg", random_state=0)
+    return spectral_clustering(graph.to_scipy(), n_clusters=count, eigen_solver="lobpcg", random_state=0)
 
 
 def _normalised_cut(graph: gs.Graph, cluster: np.ndarray) -> float:
@@ -42,45 +51,52 @@ def _flow_side(graph: gs.Graph) -> np.ndarray:
     return side
 
 
-_TASKS = {
-    "METIS bisection": (_bisection, _weight),
-    "spectral clustering": (_clusters, _normalised_cut),
-    "s-t max flow": (_flow_side, _weight),
-}
+def _shuffled(answer: np.ndarray) -> np.ndarray:
+    """A random answer with parts of the same sizes."""
+    return np.random.default_rng(0).permutation(answer)
+
+
+def _either_side(side: np.ndarray) -> np.ndarray:
+    """A random s-t cut."""
+    return np.concatenate(([True], np.random.default_rng(0).random(len(side) - 2) < 0.5, [False]))
 
 
 def payoff(setup: Setup) -> None:
     def rows():
         for name, given in graphs.each(setup.data, *_GRAPHS):
-            graph = graphs.largest_component(given)
-            shrinking, small = setup.median(
-                lambda seed, g=graph: setup.sparsify(g, seed), lambda s, g=graph: cuts_hold(g, s)
+            graph, count = graphs.largest_component(given), _GRAPHS[name]
+            plain, clustered = (
+                setup.median(
+                    lambda seed, g=graph, o=options: setup.sparsify(g, seed, **o), partial(cuts_hold, graph)
+                )
+                for options in ({}, {"clusters": count})
             )
-            for task, (solve, judge) in _TASKS.items():
-                (direct, expected), (after, found) = (
-                    setup.median(
-                        lambda _, g=g, solve=solve: solve(g), lambda answer: len(np.unique(answer)) > 1
-                    )
-                    for g in (graph, small.graph)
-                )
-                pays = "yes" if shrinking + after < direct else "no"
-                yield (
-                    name,
-                    task,
-                    direct,
-                    after,
-                    shrinking + after,
-                    pays,
-                    f"{judge(graph, found) / judge(graph, expected):.3f}",
-                )
+            tasks = {
+                "METIS bisection": (_bisection, _weight, _shuffled, {"": plain}),
+                "spectral clustering": (
+                    partial(_clusters, count=count),
+                    _normalised_cut,
+                    _shuffled,
+                    {"": plain, f", `clusters={count}`": clustered},
+                ),
+                "s-t max flow": (_flow_side, _weight, _either_side, {"": plain}),
+            }
+            for task, (solve, judge, at_random, sparsifiers) in tasks.items():
 
-    header = (
-        "Graph",
-        "Task",
-        "On the original, s",
-        "On the sparsifier, s",
-        "With sparsifying, s",
-        "Pays at once",
-        "Cut over the direct one",
-    )
-    table("Whether it pays", header, rows())
+                def run(given: gs.Graph, solve=solve) -> tuple[float, np.ndarray]:
+                    return setup.median(lambda _: solve(given), lambda answer: len(np.unique(answer)) > 1)
+
+                direct_seconds, direct = run(graph)
+                best, worst = judge(graph, direct), judge(graph, at_random(direct))
+                for how, (shrinking, small) in sparsifiers.items():
+                    seconds, found = run(small.graph)
+                    cut, seconds = judge(graph, found), shrinking + seconds
+                    closeness = (worst - cut) / (worst - best)
+                    verdict = (
+                        "harms" if closeness < _CLOSE else "pays" if seconds < direct_seconds else "slower"
+                    )
+                    ratios = f"{cut / best:.3f}", f"{worst / best:.3f}", f"{closeness:.2f}"
+                    yield name, task + how, small.graph.num_edges, direct_seconds, seconds, *ratios, verdict
+
+    header = "Graph", "Task", "Edges out", "Direct, s", "With sparsifying, s", "Cut over the direct one"
+    table("Whether it pays", (*header, "A random answer's", "Closeness", "Verdict"), rows())

@@ -8,6 +8,7 @@ from . import graphs
 from .measure import Setup, require, table
 
 _SHARE = 0.1
+_UNMET = 0.01  # no sample is certified at this epsilon, so each gets the whole search
 _GRAPHS = "G(4000, 0.25)", "planted blocks", "chain of 20 cliques", "Schaefer 400", "DSJC250.9"
 
 
@@ -62,7 +63,8 @@ def quality(setup: Setup) -> None:
                 *(_by_networkit(graph, peer, count) for peer in peers),
             ]
             errors[name] = [
-                gs.verify(graph, sample, rng=1, device=setup.device).worst_error for sample in samples
+                gs.verify(graph, sample, epsilon=_UNMET, rng=1, device=setup.device).worst_error
+                for sample in samples
             ]
             require(errors[name][0] <= ours.guarantee.epsilon, f"{name}: a false certificate")
             yield name, count, ours.guarantee.epsilon, *errors[name]

@@ -12,10 +12,13 @@ import pyarrow as pa
 from pyarrow import csv
 
 import gpusparse as gs
+from gpusparse.backend import CpuBackend
+from gpusparse.checks.spectrum import count_above
 from gpusparse.generate import generate
 
 from . import graphs
-from .measure import EPSILON, Setup, cuts_hold, in_fresh_process, product_seconds, resident, table, timed
+from .measure import EPSILON, Setup, cuts_hold, product_seconds, table, timed
+from .memory import peak_mib
 
 
 def _certified(setup: Setup, graph: gs.Graph) -> tuple[float, gs.Sparsifier]:
@@ -28,19 +31,28 @@ def sparsify(setup: Setup) -> None:
     def rows():
         for name, graph in graphs.each(setup.data):
             (seconds, small), unit = _certified(setup, graph), product_seconds(graph)
-            sizes.append(small.graph.num_edges * EPSILON**2 / graph.num_vertices)
-            yield (
-                name,
-                graph.num_vertices,
-                graph.num_edges,
-                small.graph.num_edges,
-                sizes[-1],
-                seconds,
-                seconds / unit,
+            checking, _ = setup.median(
+                lambda seed, g=graph, s=small: gs.verify(g, s.graph, rng=seed, device=setup.device),
+                lambda verdict: verdict.status == "certified",
             )
-        yield "median", "", "", "", statistics.median(sizes), "", ""
+            sizes.append(small.graph.num_edges * EPSILON**2 / graph.num_vertices)
+            counts = graph.num_vertices, graph.num_edges, small.graph.num_edges, sizes[-1]
+            visible = small.visible_clusters, f"{_counting_seconds(small) / seconds:.0%}"
+            memory = peak_mib(setup, graph, "sparsify"), peak_mib(setup, graph, "verify", small.graph)
+            yield name, *counts, seconds, seconds / unit, checking / seconds, *memory, *visible
+        yield "median", "", "", "", statistics.median(sizes), *[""] * 7
 
-    header = "Graph", "Vertices", "Edges in", "Edges out", "Out·ε²/n", "Seconds", "Products"
+    header = (
+        "Graph",
+        "Vertices",
+        "Edges in",
+        "Edges out",
+        "Out·ε²/n",
+        "Seconds",
+        "Products",
+        "verify over that",
+    )
+    header += "Peak, MiB", "Of verify", "Visible clusters", "Their share of the time"
     table(f"Certified sparsify, ε = {EPSILON}", header, rows())
 
     def against_random():
@@ -50,23 +62,30 @@ def sparsify(setup: Setup) -> None:
     table("Thin graphs", ("Graph", "Time over a random graph's of equal n and m"), against_random())
 
 
-def extra_memory(folder: str, device: str) -> None:
-    """Print the peak resident bytes that one call adds. The input is loaded with no temporaries."""
-    src, dst, weight = (np.load(f"{folder}/{name}.npy") for name in ("src", "dst", "weight"))
-    graph = gs.Graph(num_vertices=int(dst.max()) + 1, src=src, dst=dst, weight=weight)
-    gs.sparsify(np.ones((100, 100)), rng=0, device=device)  # loads the libraries
-    before = resident("VmRSS")
-    Path("/proc/self/clear_refs").write_text("5")
-    gs.sparsify(graph, epsilon=EPSILON, rng=0, device=device)
-    print(resident("VmHWM") - before)
+def _counting_seconds(small: gs.Sparsifier) -> float:
+    backend = CpuBackend()
+    with backend.active():
+        counts = (lambda: count_above(small.graph._on(backend), EPSILON, np.random.default_rng(0)),) * 3
+        return statistics.median(timed(count)[0] for count in counts)
 
 
-def _extra_memory(setup: Setup, graph: gs.Graph) -> int:
-    with tempfile.TemporaryDirectory() as folder:
-        for name in ("src", "dst", "weight"):
-            np.save(f"{folder}/{name}.npy", getattr(graph, name))
-        script = "import sys; from bench.speed import extra_memory; extra_memory(*sys.argv[1:])"
-        return int(in_fresh_process(script, folder, setup.device))
+def growth(setup: Setup) -> None:
+    def rows():
+        for name, (make, *sizes) in graphs.TENFOLD.items():
+            times = []
+            for graph in map(make, sizes):
+                times.append(_certified(setup, graph)[0])
+                cost = times[-1], times[-1] / product_seconds(graph), peak_mib(setup, graph, "sparsify")
+                yield (
+                    name,
+                    graph.num_vertices,
+                    graph.num_edges,
+                    *cost,
+                    times[1] / times[0] if times[1:] else "",
+                )
+
+    header = "Graph", "Vertices", "Edges", "Seconds", "Products", "Peak, MiB", "Times the smaller's time"
+    table("Ten times the vertices, in random order", header, rows())
 
 
 def scaling(setup: Setup) -> None:
@@ -78,7 +97,11 @@ def scaling(setup: Setup) -> None:
             del os.environ["GPUSPARSE_THREADS"]
 
     rows = (
-        (name, _extra_memory(setup, graph) / graph.num_edges, on_threads(graph, 1) / on_threads(graph, 2))
+        (
+            name,
+            peak_mib(setup, graph, "sparsify") * 2**20 / graph.num_edges,
+            on_threads(graph, 1) / on_threads(graph, 2),
+        )
         for name, graph in graphs.each(setup.data, "MNIST kernel", "G(6400, 0.5)", "R-MAT")
     )
     table(
@@ -94,7 +117,7 @@ def scaling(setup: Setup) -> None:
         }.items():
             small, large = (generate("random", vertices=size, density=density) for size, density in pair)
             seconds = _certified(setup, large)[0] / _certified(setup, small)[0]
-            yield name, seconds, _extra_memory(setup, large) / _extra_memory(setup, small)
+            yield name, seconds, peak_mib(setup, large, "sparsify") / peak_mib(setup, small, "sparsify")
 
     table("Ten times the edges", ("Graphs", "Times the time", "Times the memory"), tenfold())
 

@@ -16,33 +16,29 @@ import numpy as np
 
 from . import validation
 from .backend import Array, backend_of
-from .calls import Call, as_graph, call
+from .calls import as_graph, call
 from .checks import verdict
 from .cuts import flows, minimum, values
-from .edges import Edges, HyperBlock
+from .edges.lifting import lift_for, lifted, lifted_block, lowered
 from .errors import InputError
 from .graph import Graph
 from .hypergraph import Hypergraph, from_block
 from .importance import connectivity
-from .importance.strength import strength_bounds
+from .importance.strength import exact_is_faster, strength_bounds
 from .io import writing
 from .io.options import ReadOptions
 from .io.relabel import onto
-from .progress import Progress, note, stage
+from .progress import Progress, stage
 from .results import Cut, Sparsifier, Verdict
 from .scale.source import Scale, ShardedGraph, edges_of, open_source
 from .sizes import parse_bytes
-from .sparsifiers import checked, planning, theorems
-from .sparsifiers.sample import Outcome, everything
+from .sparsifiers import planning
+from .sparsifiers.methods import NO_HYPERGRAPH_CLUSTERS, Request, sparsified
 from .vocabulary import (
     CUT_LIMIT,
     CUT_METHODS,
     EPSILON,
     FAILURE_PROBABILITY,
-    GRAPH_METHODS,
-    GRAPH_THEOREMS,
-    HYPERGRAPH_METHODS,
-    HYPERGRAPH_THEOREMS,
     METHODS,
     PLAN_EPSILONS,
     check_sampling,
@@ -94,6 +90,7 @@ def sparsify(
     *,
     epsilon: float | None = None,
     max_edges: int | None = None,
+    clusters: int | None = None,
     method: str = "auto",
     exact: bool = False,
     oversampling: float | None = None,
@@ -121,11 +118,16 @@ def sparsify(
     ('certified', True)
     """
     validation.one_of("method", method, METHODS)
-    check_sampling(method, epsilon, max_edges, exact, oversampling)
-    accuracy = validation.fraction("epsilon", EPSILON if epsilon is None else epsilon)
-    failure = validation.fraction("failure_probability", failure_probability)
-    budget = None if max_edges is None else validation.whole_number("max_edges", max_edges)
-    rate = None if oversampling is None else validation.positive("oversampling", oversampling)
+    check_sampling(method, epsilon, max_edges, exact, oversampling, clusters)
+    request = Request(
+        method=method,
+        epsilon=validation.fraction("epsilon", EPSILON if epsilon is None else epsilon),
+        max_edges=None if max_edges is None else validation.whole_number("max_edges", max_edges),
+        clusters=None if clusters is None else validation.cluster_count(clusters),
+        exact=exact,
+        rate=None if oversampling is None else validation.positive("oversampling", oversampling),
+        failure_probability=validation.fraction("failure_probability", failure_probability),
+    )
     limit = None if memory_limit is None else parse_bytes(memory_limit)
     scale, options = (
         Scale(limit, None if scratch is None else Path(scratch), client=client),
@@ -138,12 +140,19 @@ def sparsify(
     with call(graph, device, rng, progress) as this, ExitStack() as stack:
         if not isinstance(graph, ShardedGraph):
             graph = stack.enter_context(open_source(graph, options, scale, this.backend, device))
-        sample, guarantee = _sparsify(
-            this, edges_of(graph, this.backend), method, accuracy, budget, exact, rate, failure
-        )
-        small, index = from_block(sample.edges, graph._labels, this.home), this.deliver(sample.index)
+        outcome = sparsified(edges_of(graph, this.backend), request, this.rng)
+        small = from_block(outcome.sample.edges, graph._labels, this.home)
+        index = this.deliver(outcome.sample.index)
     return Sparsifier(
-        small, index, guarantee, this.seed, this.journal.timings, this.backend.name, tuple(this.journal.notes)
+        graph=small,
+        edge_index=index,
+        guarantee=outcome.guarantee,
+        seed=this.seed,
+        timings=this.journal.timings,
+        device=this.backend.name,
+        notes=tuple(this.journal.notes),
+        visible_clusters=outcome.visible_clusters,
+        signal_kept=outcome.signal_kept,
     )
 
 
@@ -151,34 +160,6 @@ def _options(given: Mapping[str, Any] | None) -> ReadOptions:
     for name in given or {}:
         validation.one_of("a read option", name, read.__kwdefaults__ or {})
     return ReadOptions(**(given or {}))
-
-
-def _sparsify(
-    this: Call,
-    edges: Edges | HyperBlock,
-    method: str,
-    epsilon: float,
-    budget: int | None,
-    exact: bool,
-    rate: float | None,
-    failure: float,
-) -> Outcome:
-    hyper = isinstance(edges, HyperBlock)
-    validation.one_of(
-        f"the method for a {'hyper' * hyper}graph", method, HYPERGRAPH_METHODS if hyper else GRAPH_METHODS
-    )
-    if budget is not None:
-        return checked.sparsify_to_budget(edges, budget, failure, this.rng)
-    if edges.num_edges == 0:
-        note("the input has no edges, so it comes back whole")
-        return everything(edges, epsilon)
-    if method in GRAPH_THEOREMS + HYPERGRAPH_THEOREMS:
-        return theorems.sparsify(
-            theorems.prepare(edges.whole(), method, exact, failure, this.rng), epsilon, rate, this.rng
-        )
-    if rate is not None:
-        return checked.sparsify_unchecked(edges, rate, epsilon, this.rng)
-    return checked.sparsify(edges, epsilon, failure, this.rng)
 
 
 def verify(
@@ -207,9 +188,9 @@ def verify(
     if not by_position:
         sparse = onto(sparse, original.labels, "the original's vertices")
     with call(original, device, rng, progress) as this:
-        found = verdict.verify(
-            original._on(this.backend), sparse._on(this.backend), epsilon, failure, this.rng
-        )
+        before, after = original._on(this.backend), sparse._on(this.backend)
+        lift = lift_for(before, after)
+        found = verdict.verify(lifted(before, lift), lifted_block(after, lift), epsilon, failure, this.rng)
         return replace(found, witness=this.deliver(found.witness))
 
 
@@ -259,8 +240,9 @@ def min_cut(
     runs = None if runs is None else validation.whole_number("runs", runs, least=1)
     failure, graph = validation.fraction("failure_probability", failure_probability), as_graph(graph)
     with call(graph, device, rng, progress) as this, stage("cut"):
-        cut = minimum.min_cut(graph._on(this.backend), method, runs, largest_component, failure, this.rng)
-        return replace(cut, side=this.deliver(cut.side))
+        block = lifted_block(graph._on(this.backend))
+        cut = minimum.min_cut(block, method, runs, largest_component, failure, this.rng)
+        return replace(cut, value=cut.value / block.lift, side=this.deliver(cut.side))
 
 
 def small_cuts(
@@ -280,8 +262,9 @@ def small_cuts(
         raise InputError(f"alpha must be at least 1, not {alpha!r}")
     limit, graph = validation.whole_number("limit", limit, least=1), as_graph(graph)
     with call(graph, device, rng) as this, stage("cut"):
-        cuts = minimum.small_cuts(graph._on(this.backend), alpha, limit, largest_component)
-        return [replace(cut, side=this.deliver(cut.side)) for cut in cuts]
+        block = lifted_block(graph._on(this.backend))
+        cuts = minimum.small_cuts(block, alpha, limit, largest_component)
+        return [replace(cut, value=cut.value / block.lift, side=this.deliver(cut.side)) for cut in cuts]
 
 
 def strengths(
@@ -301,10 +284,10 @@ def strengths(
     with call(graph, device, rng, progress) as this, stage("strengths"):
         if isinstance(graph, Hypergraph):
             raise InputError("strengths are defined for graphs; a hypergraph has sensitivities")
-        block = graph._on(this.backend)
-        return this.deliver(
-            flows.exact_strengths(block) if exact else strength_bounds(block, failure, this.rng)
-        )
+        block = lifted_block(graph._on(this.backend))
+        exact = exact or exact_is_faster(this.backend)
+        found = flows.exact_strengths(block) if exact else strength_bounds(block, failure, this.rng)
+        return this.deliver(found / block.lift)
 
 
 def connectivities(
@@ -322,7 +305,8 @@ def connectivities(
     """
     failure, graph = validation.fraction("failure_probability", failure_probability), as_graph(graph)
     with call(graph, device, rng, progress) as this, stage("connectivities"):
-        return this.deliver(connectivity.connectivities(graph._on(this.backend), exact, failure, this.rng))
+        block = lifted_block(graph._on(this.backend))
+        return this.deliver(connectivity.connectivities(block, exact, failure, this.rng) / block.lift)
 
 
 def sensitivities(
@@ -353,7 +337,8 @@ def gomory_hu_tree(graph: Any, *, device: str = "auto") -> Graph:
     """
     graph = as_graph(graph)
     with call(graph, device) as this, stage("flows"):
-        tree = from_block(flows.gomory_hu(graph._on(this.backend)), graph._labels, this.home)
+        block = lifted_block(graph._on(this.backend))
+        tree = from_block(lowered(flows.gomory_hu(block), block.lift), graph._labels, this.home)
     assert isinstance(tree, Graph)
     return tree
 
@@ -362,6 +347,7 @@ def plan(
     graph: Any,
     *,
     epsilons: Sequence[float] = PLAN_EPSILONS,
+    clusters: Sequence[int] | int = (),
     exact: bool = False,
     failure_probability: float = FAILURE_PROBABILITY,
     rng: Any = None,
@@ -370,6 +356,9 @@ def plan(
 ) -> list[planning.Estimate]:
     """The edges, memory and kind of guarantee to expect from each method at each epsilon."""
     epsilons = [validation.fraction("epsilon", epsilon) for epsilon in np.atleast_1d(epsilons).tolist()]
+    counts = [validation.cluster_count(count) for count in np.atleast_1d(clusters).tolist()]
     failure, graph = validation.fraction("failure_probability", failure_probability), as_graph(graph)
     with call(graph, device, rng, progress) as this, stage("plan"):
-        return planning.plan(graph._on(this.backend), epsilons, exact, failure, this.seed)
+        if counts and isinstance(graph, Hypergraph):
+            raise InputError(NO_HYPERGRAPH_CLUSTERS)
+        return planning.plan(lifted(graph._on(this.backend)), epsilons, counts, exact, failure, this.seed)

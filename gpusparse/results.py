@@ -1,22 +1,14 @@
 """What the public functions return."""
 
-import math
 from dataclasses import dataclass, field
 from typing import Literal
 
 from .backend import Array
 from .graph import Graph
 from .hypergraph import Hypergraph
+from .rounding import chance_up, percent_up
 
 GuaranteeKind = Literal["certified", "theorem", "tested", "none"]
-
-
-def percent_up(epsilon: float) -> str:
-    """Three digits, rounded up, so that words never claim more than the number."""
-    if not 0 < epsilon < math.inf:
-        return f"{epsilon:.0%}"
-    unit = 10 ** math.floor(math.log10(epsilon) - 2)
-    return f"{100 * math.ceil(epsilon / unit - 1e-9) * unit:.3g}%"
 
 
 @dataclass(frozen=True)
@@ -27,6 +19,8 @@ class Guarantee:
     epsilon: float
     failure_probability: float
     """The chance that the claim is false; 1 where nothing is proved."""
+    assumption: str = field(default="", compare=False)
+    """What a theorem's claim takes on trust, if anything."""
 
     def __str__(self) -> str:
         within = f"within ±{percent_up(self.epsilon)} of its weight"
@@ -37,7 +31,10 @@ class Guarantee:
         if self.kind == "certified" and self.failure_probability == 0:
             return f"Certified: every cut is {within}, with certainty."
         source = "Certified" if self.kind == "certified" else "By theorem, unchecked"
-        return f"{source}: every cut is {within}, except with probability {self.failure_probability:.2g}."
+        claim = (
+            f"{source}: every cut is {within}, except with probability {chance_up(self.failure_probability)}."
+        )
+        return f"{claim} This assumes {self.assumption}." if self.assumption else claim
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +50,10 @@ class Sparsifier:
     device: str
     notes: tuple[str, ...] = ()
     """What the call had to say, as it was logged."""
+    visible_clusters: int | None = None
+    """How many clusters stand above the sampling noise: 1 means none, and 16 means 16 or more."""
+    signal_kept: float | None = None
+    """With `clusters`: how much of their signal is kept, from about 0 for none to 1 for all."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,7 @@
-"""Seeds: the one that a call records, and those that its kernels take."""
+"""Randomness: the seed that a call records, those that its kernels take, and the chance of failure."""
 
+import itertools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -21,3 +23,8 @@ def recorded_seed(rng: Any) -> int:
 
 def kernel_seed(rng: Rng) -> int:
     return int(rng.integers(1 << 64, dtype=np.uint64))
+
+
+def chances(failure_probability: float) -> Iterator[float]:
+    """Shares for any number of attempts, which sum to the whole. The first, often the only one, has half."""
+    return (failure_probability / (attempt * (attempt + 1)) for attempt in itertools.count(1))

@@ -11,6 +11,7 @@ import numpy as np
 from .backend import Array, Backend, CpuBackend, to_host
 from .errors import InputError
 from .sizes import format_bytes
+from .vocabulary import MOST_CLUSTERS
 
 MOST_VERTICES = 2**31 - 2
 MOST_TOTAL_WEIGHT = 1e300  # leaves room for the sums and the reweighting that follow
@@ -36,6 +37,12 @@ def whole_number(name: str, value: Any, least: int = 0) -> int:
     integral = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not integral or value < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def cluster_count(value: Any) -> int:
+    if whole_number("clusters", value, least=2) > MOST_CLUSTERS:
+        raise InputError(f"clusters={value} is past the limit of {MOST_CLUSTERS}")
     return int(value)
 
 

@@ -21,11 +21,14 @@ DEVICES = r"auto|cpu|cuda(:[0-9]{1,4})?"
 EPSILON = 0.3
 FAILURE_PROBABILITY = 1e-6
 CUT_LIMIT = 100_000
+MOST_CLUSTERS = 200  # each eight take a further pass in each step of the eigensolver
+MOST_VISIBLE = 16  # clusters that are counted; that many means "or more"
+PLAN_CLUSTERS = (2, 5, 10)
 PLAN_EPSILONS = (0.1, 0.2, 0.3, 0.5)
 
 
 def check_sampling(
-    method: str, epsilon: object, max_edges: object, exact: bool, oversampling: object
+    method: str, epsilon: object, max_edges: object, exact: bool, oversampling: object, clusters: object
 ) -> None:
     """Refuse options of `sparsify` that contradict each other."""
     by_theorem = method in GRAPH_THEOREMS + HYPERGRAPH_THEOREMS
@@ -34,6 +37,11 @@ def check_sampling(
     if max_edges is not None and (by_theorem or oversampling is not None):
         raise InputError(
             "max_edges sets the rate of the default method, so it takes no other method or oversampling"
+        )
+    if clusters is not None and (by_theorem or oversampling is not None or max_edges is not None):
+        raise InputError(
+            "clusters chooses the rate of the default method, so it takes no other method, "
+            "oversampling or max_edges"
         )
     if exact and not by_theorem:
         raise InputError(

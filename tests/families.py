@@ -87,3 +87,31 @@ DENSE = {
         complete(n), np.random.default_rng(0).lognormal(0, 3, n * (n - 1) // 2)
     ),
 }
+
+
+def faint_vertices(vertices):
+    """A complete graph in which all edges of every fourth vertex are very light."""
+    whole = complete(vertices)
+    return reweighted(whole, np.where((whole.src % 4 == 0) | (whole.dst % 4 == 0), 1e-12, 1.0))
+
+
+def communities(sizes, inner, crossing, pins, seed=0):
+    """A hypergraph, and its communities as sides. A hyperedge has `pins(size)` vertices of a community."""
+    rng, member = np.random.default_rng(seed), np.repeat(np.arange(len(sizes)), sizes)
+    name = rng.permutation(len(member))
+
+    def some(community):
+        return rng.choice(name[member == community], pins(sizes[community]), replace=False).tolist()
+
+    edges = [some(community) for community in range(len(sizes)) for _ in range(inner)]
+    for _ in range(crossing):
+        one, other = rng.choice(len(sizes), 2, replace=False)
+        edges.append(some(one) + some(other))
+    return gs.Hypergraph.from_edges(edges), member[np.argsort(name)] == np.arange(len(sizes))[:, None]
+
+
+PLANTED = {
+    "halves": ([40] * 20, 400, 2000, lambda size: size // 2),
+    "few pins": ([30] * 12, 1500, 1200, lambda size: 4),
+    "unequal": ([12, 20, 30, 45, 70, 100], 500, 900, lambda size: size // 3),
+}

@@ -133,3 +133,23 @@ class _Incidence:
         self.side[vertex] = 1 - self.side[vertex]
         value, gains = self._terms(edges, rows)
         self.value, self.gains = self.value + value - old_value, self.gains + gains - old_gains
+
+
+def normalised(graph):
+    """D^-½·A·D^-½."""
+    matrix = adjacency(graph)
+    scale = np.where(matrix.any(axis=1), 1 / np.sqrt(np.maximum(matrix.sum(axis=1), 1e-300)), 0)
+    return scale[:, None] * matrix * scale
+
+
+def leading_values(graph, count):
+    size = graph.num_vertices
+    return scipy.linalg.eigvalsh(normalised(graph), subset_by_index=(size - count, size - 1))[::-1]
+
+
+def signal_kept(original, sparse, count):
+    size = original.num_vertices
+    vectors = scipy.linalg.eigh(normalised(sparse), subset_by_index=(size - count, size - 1))[1]
+    return (np.trace(vectors.T @ normalised(original) @ vectors) - 1) / leading_values(original, count)[
+        1:
+    ].sum()

@@ -2,7 +2,6 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Any, TypeAlias
 
@@ -11,8 +10,8 @@ import numpy as np
 Array: TypeAlias = Any
 """A NumPy or CuPy array."""
 
-LANES = 4
-"""Vectors that the Laplacian kernels handle at once; see kernels/laplacian.cu."""
+LANES = 8
+"""Vectors that the Laplacian kernels handle at once; see kernels/lanes.h."""
 
 _STRETCH = 4096  # of sums that one work item adds up
 _DLPACK_CUDA_KINDS = (2, 13)  # device and managed memory
@@ -34,6 +33,8 @@ class Backend(ABC):
     name: str
     xp: Any
     """numpy or cupy. Algorithms use only what the two do alike."""
+    items_per_row: int
+    """The work items that share one row of a small dense matrix."""
 
     @abstractmethod
     def launch(self, kernel: str, count: int, *args: Any) -> None:
@@ -50,10 +51,6 @@ class Backend(ABC):
     @abstractmethod
     def components(self, vertices: int, src: Array, dst: Array) -> tuple[Array, int]:
         """Each vertex's component, numbered in order of first vertices, and their count."""
-
-    @abstractmethod
-    def laplacian(self, vertices: int, src: Array, dst: Array, weight: Array) -> Callable[[Array], Array]:
-        """The product with (vertices, LANES) arrays, for edges with src < dst."""
 
     @abstractmethod
     def sum_pairs(self, vertices: int, src: Array, dst: Array, weight: Array | None) -> tuple[Array, ...]:
@@ -73,15 +70,22 @@ class Backend(ABC):
     def active(self) -> AbstractContextManager[Any]:
         """The context in which this backend's arrays are made and used."""
 
+    def aligned(self, shape: tuple[int, ...]) -> Array:
+        """Uninitialised float64 values that start on a cache line, so that no row of LANES spans two."""
+        return self.xp.empty(shape)
+
+    def cleared(self, shape: tuple[int, ...]) -> Array:
+        return self.xp.zeros(shape)
+
     def scatter(self, kernel: str, size: int, shape: tuple[int, ...], *args: Any) -> Array:
         """Run a kernel that adds `size` elements into sums of the given shape."""
         width = math.prod(shape)
         tiles, copies = self.tiling(size, width)
-        sums = self.xp.zeros(shape) if copies == 1 else self.xp.empty((copies, *shape))
+        sums = self.cleared(shape) if copies == 1 else self.aligned((copies, *shape))
         self.launch(kernel, tiles if size else 0, tiles, size, copies, width, sums, *args)
         if copies == 1:
             return sums
-        total, stretches = self.xp.empty(shape), -(-width // _STRETCH)
+        total, stretches = self.aligned(shape), -(-width // _STRETCH)
         self.launch("add_copies", stretches, stretches, copies, width, sums, total)
         return total
 
@@ -89,11 +93,19 @@ class Backend(ABC):
         """Where each run begins, given whether each element differs from the next."""
         return self.xp.flatnonzero(self.xp.concatenate((self.xp.ones(1, bool), differs)))
 
+    def distinct(self, values: Array) -> Array:
+        """Sorted. NumPy's own `unique` hashes, which takes many times as long."""
+        values = self.xp.sort(values)
+        return self.xp.take(values, self.run_starts(values[1:] != values[:-1])) if len(values) else values
+
     def number_roots(self, root: Array) -> tuple[Array, int]:
         """Rename groups from their root vertices to 0, 1, ..., and count them."""
         xp = self.xp
         rank = xp.cumsum(root == xp.arange(len(root), dtype=np.int32), dtype=np.int32)
         return xp.take(rank, root) - 1, int(rank[-1]) if len(root) else 0
+
+    def group_sums(self, group: Array, values: Array, groups: int) -> Array:
+        return self.scatter("group_sums", len(group), (groups,), group, values)
 
     def group_minima(self, group: Array, values: Array, groups: int) -> Array:
         """The least of each group's values, none of which is negative; infinity for an empty group."""

@@ -1,6 +1,6 @@
 """The kernels on CPU threads."""
 
-from collections.abc import Callable
+import math
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Any
@@ -18,12 +18,15 @@ _LEAST_TILE = 8192
 _ELEMENTS_PER_SUM = 2  # with fewer, clearing and adding a tile's copy outweighs its work
 _BATCH_BYTES = 256 << 20  # larger batches fall out of the caches and gain nothing
 _BUCKET_BITS = 10
+_CACHE_LINE = 64
+_LEAST_ALIGNED = 4096  # fewer values lie in the first-level cache, where it hardly matters
 _CGROUP = Path("/sys/fs/cgroup")
 
 
 class CpuBackend(Backend):
     name = "cpu"
     xp = np
+    items_per_row = 1
 
     def __init__(self) -> None:
         self.threads = thread_count()
@@ -33,8 +36,23 @@ class CpuBackend(Backend):
 
     def tiling(self, size: int, width: int) -> tuple[int, int]:
         worthwhile = max(min(size // _LEAST_TILE, size // max(_ELEMENTS_PER_SUM * width, 1), _MOST_TILES), 1)
+        if size >= 2 * _LEAST_TILE and size >= width // 2:
+            worthwhile = max(worthwhile, 2)  # a second thread repays even a dear copy
         tiles = 1 << (worthwhile.bit_length() - 1)
         return tiles, tiles
+
+    def aligned(self, shape: tuple[int, ...]) -> Array:
+        size = math.prod(shape)
+        if size < _LEAST_ALIGNED:
+            return np.empty(shape)
+        room = np.empty(size + LANES)
+        start = -room.ctypes.data % _CACHE_LINE // 8
+        return room[start : start + size].reshape(shape)
+
+    def cleared(self, shape: tuple[int, ...]) -> Array:
+        values = self.aligned(shape)
+        values.fill(0)
+        return values
 
     def put(self, array: Any) -> Array:
         if (number := gpu_of(array)) is None:
@@ -48,9 +66,6 @@ class CpuBackend(Backend):
         self.launch("unite_ends", len(src), src, dst, parent)
         self.launch("find_roots", vertices, parent, root)
         return self.number_roots(root)
-
-    def laplacian(self, vertices: int, src: Array, dst: Array, weight: Array) -> Callable[[Array], Array]:
-        return lambda x: self.scatter("laplacian_product", len(src), (vertices, LANES), src, dst, weight, x)
 
     def sum_pairs(self, vertices: int, src: Array, dst: Array, weight: Array | None) -> tuple[Array, ...]:
         low, high, signed = self._sort_pairs(vertices, src, dst, weight)

@@ -1,16 +1,16 @@
-"""The kernels on an NVIDIA GPU: CuPy, cuSPARSE and cuGraph. Only this module imports them."""
+"""The kernels on an NVIDIA GPU: CuPy and cuGraph. Only this module imports them."""
 
 import functools
 import importlib
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from ..errors import DeviceError
-from .base import LANES, Array, Backend, gpu_of
+from .base import Array, Backend, gpu_of
 from .library import KERNEL_FOLDER, function
 
 COMPILE_OPTIONS = ("--std=c++17", "--fmad=false")
@@ -23,7 +23,6 @@ _BLOCK = 128  # the cut kernel's 64 sums need many registers a thread
 _MOST_BLOCKS = 1 << 16  # kernels stride over what is left
 _MOST_TILES = 1 << 17
 _LEAST_TILE = 16
-_PRODUCT_EDGES = 1 << 22  # a product's temporaries take 64 bytes an edge
 _MOST_CUGRAPH_EDGES = (1 << 30) - 1  # both directions must count in 32 bits
 
 
@@ -54,7 +53,7 @@ def open_gpu(number: int) -> "CudaBackend":
         ) from None
     if number >= count:
         raise DeviceError(f"there is no GPU cuda:{number}; CUDA finds {count}")
-    backend = CudaBackend(number, cupy, _load("cupyx.scipy.sparse", "CuPy"), _load("pylibcugraph", "cuGraph"))
+    backend = CudaBackend(number, cupy, _load("pylibcugraph", "cuGraph"))
     try:
         with backend.active():
             backend.uniforms(0, 1).get()
@@ -64,9 +63,11 @@ def open_gpu(number: int) -> "CudaBackend":
 
 
 class CudaBackend(Backend):
-    def __init__(self, number: int, cupy: Any, sparse: Any, cugraph: Any) -> None:
+    items_per_row = 32  # a warp
+
+    def __init__(self, number: int, cupy: Any, cugraph: Any) -> None:
         self.name, self.number = f"cuda:{number}", number
-        self.xp, self._sparse, self._cugraph = cupy, sparse, cugraph
+        self.xp, self._cugraph = cupy, cugraph
         self._module = cupy.RawModule(code=kernel_source(), options=COMPILE_OPTIONS)
         self._kernels: dict[str, Any] = {}
 
@@ -149,31 +150,6 @@ class CudaBackend(Backend):
         root = xp.empty(vertices, np.int32)
         root[listed] = first[group]
         return self.number_roots(root)
-
-    def laplacian(self, vertices: int, src: Array, dst: Array, weight: Array) -> Callable[[Array], Array]:
-        """B'WB with the incidence matrix B: edge differences, which keep faint cuts, on cuSPARSE."""
-        xp, parts = self.xp, []
-        longest = min(len(src), _PRODUCT_EDGES)
-        signs = xp.ones(2 * longest)
-        signs[1::2] = -1.0
-        row_starts = xp.arange(0, 2 * longest + 1, 2, dtype=np.int32)
-        for start in range(0, len(src), _PRODUCT_EDGES):
-            part = slice(start, start + _PRODUCT_EDGES)
-            ends = xp.stack((src[part], dst[part]), axis=1).ravel()
-            rows = len(ends) // 2
-            incidence = self._sparse.csr_matrix(
-                (signs[: 2 * rows], ends, row_starts[: rows + 1]), shape=(rows, vertices)
-            )
-            incidence.has_canonical_format = True  # src < dst; saves a check in each product
-            parts.append((incidence, weight[part, None]))
-
-        def product(x: Array) -> Array:
-            total = xp.zeros((vertices, LANES))
-            for incidence, conductance in parts:
-                total += incidence.T @ ((incidence @ x) * conductance)
-            return total
-
-        return product
 
     def sum_pairs(self, vertices: int, src: Array, dst: Array, weight: Array | None) -> tuple[Array, ...]:
         xp = self.xp

@@ -25,7 +25,8 @@ from .document import Document, is_null
 from .runs import Batch, Run
 
 _MOST_RUNS = 100_000
-_EXCLUSIVE = {"epsilon": "max_edges", "max_edges": "epsilon"}  # a job's one displaces the default other
+# A default is displaced where the job itself has any of these keys.
+_DISPLACED_BY = {"epsilon": {"max_edges"}, "clusters": {"max_edges"}, "max_edges": {"epsilon", "clusters"}}
 
 
 def load(path: Path) -> Batch:
@@ -89,7 +90,11 @@ def _expand(document: Document, batch: Batch, job: Node, defaults: dict[str, Nod
     own = document.mapping(job, f"a {task.name} job", schema.job_keys(task))
     sweeps = {}
     for name, option in task.options.items():
-        inherited = name in defaults and _accepts(option, defaults[name]) and _EXCLUSIVE.get(name) not in own
+        inherited = (
+            name in defaults
+            and _accepts(option, defaults[name])
+            and not own.keys() & _DISPLACED_BY.get(name, ())
+        )
         node = own.get(name, defaults[name] if inherited else None)
         sweeps[name] = [option.default] if node is None else document.values(node, option)
     for name in task.inputs:

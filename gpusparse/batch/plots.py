@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..rounding import percent_up
+
 _INK, _BAND, _LINE = "#1d5fb4", "#d7ecdd", "#5b8a6a"
 
 
@@ -29,7 +31,9 @@ def cut_plot(original: Sequence[float], sparse: Sequence[float], epsilon: float)
         weights.plot(span, span, color=_LINE, linewidth=0.6)
         weights.set(yscale="log", ylabel="cut weight in the sparsifier")
         weights.yaxis.set_minor_formatter(NullFormatter())
-        relative.axhspan(-epsilon, epsilon, color=_BAND, linewidth=0, label=f"allowed: ±{100 * epsilon:.3g}%")
+        relative.axhspan(
+            -epsilon, epsilon, color=_BAND, linewidth=0, label=f"allowed: ±{percent_up(epsilon)}"
+        )
         relative.axhline(0, color=_LINE, linewidth=0.6)
         reach = 1.4 * max(epsilon, float(abs(errors).max()), 0.01)
         relative.set(ylim=(-reach, reach), ylabel="error")

@@ -49,6 +49,9 @@ def _row(record: Record) -> dict[str, Any]:
         "seconds": record["seconds"] and round(record["seconds"], 3),
         "message": record["error"] or describe(record["task"], result)[0],
         "version": VERSION,
+        # Later columns come last, so that those before keep their places.
+        "visible_clusters": result.get("visible_clusters"),
+        "signal_kept": result.get("signal_kept"),
     }
 
 

@@ -12,6 +12,7 @@ from ..edges import Block, Edges, HyperBlock
 from ..seeds import Rng, kernel_seed
 
 AnyBlock = Block | HyperBlock
+AnyEdges = Edges | HyperBlock
 _BEST_OF_EACH = 4
 _PLOTTED = 64
 _PLOTTED_RANGE = 1e100  # the ticks of a wider logarithmic axis overflow
@@ -27,7 +28,7 @@ def worst_groups(backend: Backend, group: Array, original: Array, sparse: Array,
     return group[None, :] == worst[:, None]
 
 
-def single_vertices(original: AnyBlock, sparse: AnyBlock, count: int) -> Array:
+def single_vertices(original: AnyEdges, sparse: AnyBlock, count: int) -> Array:
     """The worst of all single vertices."""
     everyone = original.backend.xp.arange(original.num_vertices)
     return worst_groups(original.backend, everyone, original.degrees, sparse.degrees, count)
@@ -47,16 +48,26 @@ def random_sets(backend: Backend, vertices: int, count: int, rng: Rng) -> Array:
     return backend.uniforms(kernel_seed(rng), count, vertices) < shares[:, None]
 
 
-def merged_sets(original: AnyBlock, sparse: AnyBlock, rng: Rng) -> Array:
+def group_cuts(block: AnyBlock, group: Array, groups: int) -> Array:
+    """The weight of each group's cut."""
+    if isinstance(block, Block):
+        return block.boundaries(group, groups)
+    return block.backend.scatter(
+        "group_cuts", block.num_edges, (groups,), *block.pin_arrays, block.weight, group
+    )
+
+
+def merged_sets(original: AnyEdges, sparse: AnyBlock, rng: Rng) -> Array:
     """The worst of the sets that contraction merges in either graph; components are among them."""
-    backend, xp, found = original.backend, original.backend.xp, []
-    for group, groups in (*_groupings(original.links, rng), *_groupings(sparse.links, rng)):
-        before, after = (block.links.boundaries(group, groups) for block in (original, sparse))
+    backend, found = original.backend, []
+    links = original.links if isinstance(original, HyperBlock) else original
+    for group, groups in (*_groupings(links, rng), *_groupings(sparse.links, rng)):
+        before, after = (edges.total(group_cuts, group, groups) for edges in (original, sparse))
         found.append(worst_groups(backend, group, before, after, _BEST_OF_EACH))
-    return xp.concatenate(found)
+    return backend.xp.concatenate(found)
 
 
-def _groupings(links: Block, rng: Rng) -> Iterator[tuple[Array, int]]:
+def _groupings(links: Edges, rng: Rng) -> Iterator[tuple[Array, int]]:
     backend, vertices = links.backend, links.num_vertices
     run = next(contraction_runs(links, 1, kernel_seed(rng), lambda runs: runs))
     yield from _rounds(spanning_forest(backend, vertices, run.src, run.dst, run.clock))
@@ -73,7 +84,7 @@ def _rounds(forest: Forest) -> Iterator[tuple[Array, int]]:
         yield group, level.groups
 
 
-def sweeps(original: AnyBlock, sparse: AnyBlock, direction: Array) -> Array:
+def sweeps(original: AnyEdges, sparse: AnyBlock, direction: Array) -> Array:
     """The worst prefixes of the vertices in a direction's order, and those before its widest gaps.
 
     Prefix weights are running differences, which lose a faint cut; but such a cut shows as a gap.
@@ -82,18 +93,19 @@ def sweeps(original: AnyBlock, sparse: AnyBlock, direction: Array) -> Array:
     order = xp.argsort(direction)
     rank = xp.empty(vertices, np.int32)
     rank[order] = xp.arange(vertices, dtype=np.int32)
-    weights = (
-        xp.cumsum(backend.scatter("sweep_steps", b.num_edges, (vertices,), *b.pin_arrays, b.weight, rank))[
-            :-1
-        ]
-        for b in (original, sparse)
-    )
+    weights = (xp.cumsum(edges.total(_sweep_steps, rank))[:-1] for edges in (original, sparse))
     worst = xp.argsort(-relative_errors(backend, *weights))[:_BEST_OF_EACH]
     widest = xp.argsort(direction[order[:-1]] - direction[order[1:]])[:_BEST_OF_EACH]
     return rank[None, :] <= xp.concatenate((worst, widest))[:, None]
 
 
-def cuts_to_plot(original: Edges | HyperBlock, sparse: AnyBlock, rng: Rng) -> tuple[list[float], list[float]]:
+def _sweep_steps(block: AnyBlock, rank: Array) -> Array:
+    return block.backend.scatter(
+        "sweep_steps", block.num_edges, rank.shape, *block.pin_arrays, block.weight, rank
+    )
+
+
+def cuts_to_plot(original: AnyEdges, sparse: AnyBlock, rng: Rng) -> tuple[list[float], list[float]]:
     """The weights in both graphs of single vertices, clusters and random sets. One pass finds them."""
     backend, xp, vertices = sparse.backend, sparse.backend.xp, sparse.num_vertices
     if sparse.num_edges == 0:

@@ -1,18 +1,38 @@
 """Arithmetic on (vertices, LANES) arrays: several independent vectors side by side."""
 
-from ..backend import LANES, Array, Backend
+import numpy as np
+
+from ..backend import LANES, Array, Backend, to_host
+from ..seeds import Rng, kernel_seed
 
 
-def dots(backend: Backend, x: Array, y: Array) -> Array:
-    return backend.scatter("lane_dots", len(x), (LANES,), x, y)
+def dots(backend: Backend, x: Array, y: Array, z: Array | None = None) -> Array:
+    """Each lane's x·y and x·z, as two rows on the host."""
+    return to_host(backend.scatter("lane_dots", len(x), (2, LANES), x, y, y if z is None else z))
 
 
-def add_scaled(backend: Backend, x: Array, scale: Array, y: Array, out: Array | None = None) -> Array:
-    """x + scale * y, with one scale a lane."""
-    out = backend.xp.empty_like(x) if out is None else out
-    backend.launch("add_scaled", len(x), x, scale, y, out)
+def combine(backend: Backend, *terms: tuple[Array | float, Array], out: Array | None = None) -> Array:
+    """The sum of two or three terms (scale, vectors). A scale is a number, or one a lane on the host."""
+    scales, vectors = np.zeros((3, LANES)), [None, None, None]
+    for place, term in enumerate(terms):
+        scales[place], vectors[place] = term
+    out = backend.aligned(terms[0][1].shape) if out is None else out
+    backend.launch("combine_lanes", len(out), backend.put(scales), *vectors, out)
+    return out
+
+
+def take_rows(backend: Backend, x: Array, places: Array) -> Array:
+    out = backend.aligned((len(places), LANES))
+    backend.launch("take_rows", len(places), places, x, out)
     return out
 
 
 def sum_groups(backend: Backend, group: Array, groups: int, x: Array) -> Array:
     return backend.scatter("sum_groups", len(x), (groups, LANES), group, x)
+
+
+def normals(backend: Backend, variance: Array, rng: Rng) -> Array:
+    """Independent normal numbers, with one variance a vertex."""
+    out = backend.aligned((len(variance), LANES))
+    backend.launch("normal_rows", len(variance), kernel_seed(rng), variance, out)
+    return out

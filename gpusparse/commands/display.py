@@ -1,6 +1,7 @@
 """Results in plain words, and progress and warnings on standard error."""
 
 import logging
+import math
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -8,7 +9,9 @@ from contextlib import contextmanager
 from typing import Any
 
 from ..progress import Progress, logger
+from ..rounding import chance_up, percent_down, percent_up, rounded_down, rounded_up
 from ..sizes import format_bytes
+from ..vocabulary import MOST_VISIBLE
 
 _QUIET_SECONDS = 2.0  # shorter work shows no progress
 _LOG_SECONDS = 10.0  # between progress lines in a log file
@@ -108,33 +111,42 @@ def _share(part: float, whole: float) -> str:
 
 
 def _verify_lines(result: Mapping[str, Any]) -> list[str]:
-    allowed = f"±{100 * result['epsilon']:.3g}%"
+    allowed = f"±{percent_up(result['epsilon'])}"
     first = {
         "certified": f"Certified: every cut is within {allowed} of its weight.",
-        "violated": f"Violated: a cut is outside {allowed} of its weight.",
+        "violated": f"Violated: a cut is outside ±{100 * result['epsilon']:.12g}% of its weight.",
         "not_refuted": f"Not refuted: no cut outside {allowed} was found, but not all are covered.",
     }[result["status"]]
     error = float("inf") if result["worst_error"] is None else result["worst_error"]
     lines = [
         first,
-        f"The worst cut found is off by {100 * error:.3g}%. Its side has {_some(result['witness'])}",
+        f"The worst cut found is off by {percent_down(error)}. Its side has {_some(result['witness'])}",
     ]
     if result["bounds"]:
         (lower, upper), chance = result["bounds"], result["failure_probability"]
-        doubt = f", except with probability {chance:.2g}" if chance else ""
-        lines.append(f"Every cut keeps between {lower:.4g} and {upper:.4g} of its weight{doubt}.")
+        doubt = f", except with probability {chance_up(chance)}" if chance else ""
+        span = f"{rounded_down(lower, 4):.4g} and {rounded_up(math.inf if upper is None else upper, 4):.4g}"
+        lines.append(f"Every cut keeps between {span} of its weight{doubt}.")
     return lines
 
 
 def _sparsify_lines(result: Mapping[str, Any]) -> list[str]:
     before, after, vertices = result["edges_in"], result["edges_out"], result["vertices"]
     first = f"{before:,} edges in, {after:,} out ({_share(after, before)}), on {vertices:,} vertices."
-    return [first, result["in_words"]]
+    lines = [first, result["in_words"]]
+    if visible := result.get("visible_clusters"):
+        count = {1: "1 (no cluster stands above the noise)", MOST_VISIBLE: f"{MOST_VISIBLE} or more"}
+        lines.append(f"Visible clusters: {count.get(visible, visible)}.")
+    if result.get("signal_kept") is not None:
+        lines.append(
+            f"Signal kept: {percent_down(result['signal_kept'])} of the clusters that were asked for."
+        )
+    return lines
 
 
 def _mincut_lines(result: Mapping[str, Any]) -> list[str]:
     missed = result["failure_probability"]
-    doubt = f"a lighter one was missed with probability at most {missed:.2g}" if missed else "exact"
+    doubt = f"a lighter one was missed with probability at most {chance_up(missed)}" if missed else "exact"
     lines = [f"Minimum cut {result['value']:.12g} ({doubt}).", f"Its side has {_some(result['side'])}"]
     if "count" in result:
         lines.append(f"Cuts listed: {result['count']:,}")
@@ -147,7 +159,7 @@ def _strengths_lines(result: Mapping[str, Any]) -> list[str]:
     if result["exact"]:
         return [f"Exact {subject}"]
     side = "Upper" if result["measure"] == "sensitivity" else "Lower"
-    doubt = f"All hold, except with probability {result['failure_probability']:.2g}."
+    doubt = f"All hold, except with probability {chance_up(result['failure_probability'])}."
     return [f"{side} bounds on the {subject}", doubt]
 
 
@@ -161,10 +173,11 @@ def _size(result: Mapping[str, Any]) -> str:
 
 def _plan_lines(result: Mapping[str, Any]) -> list[str]:
     rows = [["method", "guarantee", "epsilon", "edges", "kept", "output", "working memory"]]
-    for row in result["estimates"]:
+    for row in [*result["estimates"], *result.get("clusters", [])]:
         sizes = f"{row['edges']:,.0f}", _share(row["edges"], result["edges"])
         memory = format_bytes(row["output_bytes"]), format_bytes(row["working_bytes"])
-        rows.append([row["method"], row["guarantee"], f"{row['epsilon']:g}", *sizes, *memory])
+        method = f"clusters={row['clusters']}" if row.get("clusters") else row["method"]
+        rows.append([method, row["guarantee"], f"{row['epsilon']:g}", *sizes, *memory])
     return [_size(result), *_table(rows, left=2)]
 
 

@@ -15,6 +15,7 @@ from .. import __version__
 from ..backend import LANES, Array, Backend, CpuBackend, gpu_is_present, to_host
 from ..backend.cuda import CudaBackend, kernel_source, open_gpu
 from ..checks.candidates import random_sets
+from ..checks.spectrum import count_above
 from ..checks.verdict import verify
 from ..contraction.merge_times import mean_merge_times
 from ..cuts import minimum
@@ -26,7 +27,8 @@ from ..generate import generate
 from ..importance.connectivity import connectivities
 from ..importance.strength import strength_bounds
 from ..sizes import format_bytes
-from ..sparsifiers import checked
+from ..sparsifiers import checked, clusters
+from ..sparsifiers.sample import bernoulli
 from ..sparsifiers.samplers import sampler_for
 
 _PACKAGES = (
@@ -67,9 +69,9 @@ def _components(backend: Backend) -> list[Array]:
 def _products(backend: Backend) -> list[Array]:
     graph = _graph(backend)
     x = backend.uniforms(1, graph.num_vertices, LANES)
-    by_kernel = backend.scatter("laplacian_product", graph.num_edges, x.shape, *graph.arrays, x)
-    _expect(np.allclose(to_host(by_kernel), to_host(graph.laplacian_product(x))), "the two products disagree")
-    return [by_kernel, cut_values(graph, random_sets(backend, graph.num_vertices, 100, _rng()))]
+    product, padded = graph.laplacian_product(x), to_host(x)[1:] - to_host(x)[0]
+    _expect(np.allclose(to_host(product)[1:], _dense_laplacian(graph) @ padded), "the product is wrong")
+    return [product, cut_values(graph, random_sets(backend, graph.num_vertices, 100, _rng()))]
 
 
 def _contraction(backend: Backend) -> list[Array]:
@@ -86,6 +88,7 @@ def _sampling(backend: Backend) -> list[Array]:
         for rate in (0.5, sampler.histogram.rate_for(2000)):
             sample = sampler.draw(rate)
             results += [sample.index, sample.edges.weight]
+        results.append(bernoulli(block, backend.xp.full(block.num_edges, 0.5), 0))
     return results
 
 
@@ -111,6 +114,9 @@ def _pipeline(backend: Backend) -> list[Array]:
     _expect(
         verify(graph, doubled, _EPSILON, _FAILURE, _rng()).status == "violated", "verify missed a bad cut"
     )
+    clustered = clusters.sparsify(graph, 6, _EPSILON, _FAILURE, _rng())
+    _expect((clustered.signal_kept or 0) > 0.95, "the clusters were lost")
+    _expect(count_above(small, _EPSILON, _rng()) > 1, "no cluster is visible")
     hyper: HyperBlock = _graph(backend, "hypergraph", 40)
     kept = checked.sparsify(hyper, _EPSILON, _FAILURE, _rng()).sample.edges
     _expect(kept.num_edges < hyper.num_edges, "the hypergraph did not shrink")

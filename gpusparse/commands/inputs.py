@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from .. import validation
 from ..backend import CpuBackend, choose_backend
 from ..errors import InputError
 from ..generate import generate
@@ -23,6 +24,7 @@ from .options import READING, Task
 Settings = Mapping[str, Any]
 """Each option of a task by name, with its inputs and `output`. Paths are Path objects."""
 
+SAMPLING = "method", "epsilon", "max_edges", "exact", "oversampling", "clusters"
 _SOURCE_KEYS = ("input", "memory_limit", "scratch", "cluster", "device", *(option.name for option in READING))
 
 
@@ -43,9 +45,9 @@ def check_settings(task: Task, settings: Settings) -> None:
     """Everything that can be refused without reading the input."""
     read_options(settings)
     if task.name == "sparsify":
-        check_sampling(
-            *(settings[key] for key in ("method", "epsilon", "max_edges", "exact", "oversampling"))
-        )
+        check_sampling(*(settings[key] for key in SAMPLING))
+        if settings["clusters"] is not None:
+            validation.cluster_count(settings["clusters"])
     if task.name == "mincut":
         randomised = settings["method"] in RANDOMISED_CUT_METHODS
         if randomised and (settings["all"] or settings["alpha"]):

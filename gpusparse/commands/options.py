@@ -158,6 +158,7 @@ _TASKS = (
         (
             Option("epsilon", FRACTION, f"{_ALLOWED_ERROR} (default: {vocabulary.EPSILON})"),
             Option("max_edges", whole(0), "a budget in place of epsilon; the epsilon reached is reported"),
+            Option("clusters", whole(2), "lower epsilon as far as this many clusters need"),
             Option("method", choice(*vocabulary.METHODS), "how to sample", "auto"),
             _EXACT,
             Option(
@@ -237,6 +238,7 @@ _TASKS = (
         "estimate edges and memory, by method and epsilon",
         (
             Option("epsilon", _list_of(FRACTION), "one or more, with commas", list(vocabulary.PLAN_EPSILONS)),
+            Option("clusters", _list_of(whole(2)), "numbers of clusters to plan for (default: 2,5,10)"),
             _EXACT,
             *_RANDOM,
         ),

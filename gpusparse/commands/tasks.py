@@ -14,6 +14,7 @@ from ..checks.candidates import cuts_to_plot
 from ..errors import InputError
 from ..graph import Graph
 from ..hypergraph import Hypergraph
+from ..importance.strength import exact_is_faster
 from ..io import hyperedges, writing
 from ..io.formats import BY_SUFFIX, suffix_of
 from ..io.labels import spellings
@@ -24,8 +25,10 @@ from ..io.relabel import places_of
 from ..io.text import load_text
 from ..progress import note, stage
 from ..results import Cut
+from ..rounding import chance_up, rounded_up
 from ..scale.source import Source, edges_of
-from .inputs import Settings, read_file
+from ..vocabulary import PLAN_CLUSTERS
+from .inputs import SAMPLING, Settings, read_file
 
 Result = dict[str, Any]
 Whole = Graph | Hypergraph
@@ -43,8 +46,7 @@ def _random(settings: Settings) -> dict[str, Any]:
 
 def sparsify(source: Source, settings: Settings) -> Result:
     writing.output_format(settings["output"], settings["output_format"], isinstance(source, Hypergraph))
-    method = _chosen(settings, "epsilon", "max_edges", "method", "exact", "oversampling")
-    small = api.sparsify(source, **method, **_random(settings))
+    small = api.sparsify(source, **_chosen(settings, *SAMPLING), **_random(settings))
     guarantee, result = small.guarantee, Result()
     if settings.get("plot"):
         with call(source, small.device, small.seed) as this, stage("plot"):
@@ -55,16 +57,18 @@ def sparsify(source: Source, settings: Settings) -> Result:
     if rounding:
         guarantee = replace(guarantee, epsilon=(1 + guarantee.epsilon) * (1 + rounding) - 1)
         note(
-            f"whole weights changed each by at most {rounding:.2g}, so the file's epsilon is "
-            f"{guarantee.epsilon:.6g}"
+            f"whole weights changed each by at most {chance_up(rounding)}, so the file's epsilon is "
+            f"{rounded_up(guarantee.epsilon, 6):.6g}"
         )
     return result | {
         "vertices": source.num_vertices,
         "edges_in": source.num_edges,
         "edges_out": small.graph.num_edges,
         "method": settings["method"],
-        "guarantee": asdict(guarantee),
+        "guarantee": {key: value for key, value in asdict(guarantee).items() if value != ""},
         "in_words": str(guarantee),
+        "visible_clusters": small.visible_clusters,
+        "signal_kept": small.signal_kept,
     }
 
 
@@ -138,13 +142,16 @@ def strengths(graph: Whole, settings: Settings) -> Result:
         writing.write_table(
             ends | {"weight": pa.array(graph.weight), measure: pa.array(values)}, settings["output"]
         )
+    exact = settings["exact"] or (
+        measure == "strength" and exact_is_faster(choose_backend(settings["device"]))
+    )
     return {
         "edges": graph.num_edges,
         "measure": measure,
-        "exact": settings["exact"],
+        "exact": exact,
         "least": float(values.min()) if len(values) else None,
         "greatest": float(values.max()) if len(values) else None,
-        "failure_probability": 0.0 if settings["exact"] else settings["failure_probability"],
+        "failure_probability": 0.0 if exact else settings["failure_probability"],
     }
 
 
@@ -152,7 +159,7 @@ def gomory_hu(graph: Whole, settings: Settings) -> Result:
     tree = api.gomory_hu_tree(graph, device=settings["device"])
     with stage("write"):
         if rounding := writing.write(tree, settings["output"]):
-            note(f"whole weights changed each by at most {rounding:.2g}")
+            note(f"whole weights changed each by at most {chance_up(rounding)}")
     return {"vertices": tree.num_vertices, "edges": tree.num_edges}
 
 
@@ -187,11 +194,18 @@ def info(graph: Whole, settings: Settings) -> Result:
 
 
 def plan(graph: Whole, settings: Settings) -> Result:
-    estimates = api.plan(graph, epsilons=settings["epsilon"], exact=settings["exact"], **_random(settings))
+    clusters = settings["clusters"] or ()
+    if not clusters and not isinstance(graph, Hypergraph):
+        linked = np.count_nonzero(edges_of(graph, CpuBackend()).degrees)
+        clusters = [count for count in PLAN_CLUSTERS if count < linked]
+    estimates = api.plan(
+        graph, epsilons=settings["epsilon"], clusters=clusters, exact=settings["exact"], **_random(settings)
+    )
     return {
         "vertices": graph.num_vertices,
         "edges": graph.num_edges,
-        "estimates": list(map(asdict, estimates)),
+        "estimates": [asdict(row) for row in estimates if row.clusters is None],
+        "clusters": [asdict(row) for row in estimates if row.clusters],
     }
 
 

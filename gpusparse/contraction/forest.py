@@ -55,16 +55,36 @@ class Forest:
 
     @cached_property
     def merge_tree(self) -> MergeTree:
-        xp, parents, nodes = self.backend.xp, [], 0
-        if self.num_vertices + sum(level.groups for level in self.levels) >= 2**31:
-            raise MemoryError("the merge tree does not fit 32-bit ids")
-        for level in self.levels:
-            nodes += len(level.group)
-            parents.append(level.group + np.int32(nodes))
-        # Separate trees meet at an infinite height, in a node that is never read.
-        parents.append(xp.full(self.num_trees, nodes + self.num_trees, np.int32))
-        heights = [*(level.height for level in self.levels), xp.full(self.num_trees, np.inf)]
-        return MergeTree(xp.concatenate(parents), xp.concatenate(heights))
+        return merge_tree_of(self.backend, self.levels, self.num_trees)
+
+
+def merge_tree_of(backend: Backend, levels: list[Level], trees: int) -> MergeTree:
+    xp, parents, nodes = backend.xp, [], 0
+    if trees + sum(len(level.group) for level in levels) >= 2**31:
+        raise MemoryError("the merge tree does not fit 32-bit ids")
+    for level in levels:
+        nodes += len(level.group)
+        parents.append(level.group + np.int32(nodes))
+    # Separate trees meet at an infinite height, in a node that is never read.
+    parents.append(xp.full(trees, nodes + trees, np.int32))
+    heights = [*(level.height for level in levels), xp.full(trees, np.inf)]
+    return MergeTree(xp.concatenate(parents), xp.concatenate(heights))
+
+
+def merge_round(
+    backend: Backend, vertices: int, src: Array, dst: Array, key: Array, heaviest: bool, limit: Array | None
+) -> tuple[Level, Array]:
+    """Merge each vertex along its best edge. Also gives that edge, or -1 for one vertex of each group."""
+    xp, flip = backend.xp, _ALL_ONES if heaviest else 0
+    best = xp.full((2, vertices), np.uint64(_ALL_ONES))
+    best_key, best_edge = best[0], best[1]
+    backend.launch("offer_keys", len(src), src, dst, key, flip, best_key)
+    backend.launch("offer_edges", len(src), src, dst, key, flip, best_key, best_edge)
+    parent, root = xp.empty(vertices, np.int32), xp.empty(vertices, np.int32)
+    joined_by, height = xp.empty(vertices, np.int64), xp.empty(vertices)
+    backend.launch("hook_vertices", vertices, src, dst, key, best_edge, limit, parent, joined_by, height)
+    backend.launch("find_roots", vertices, parent, root)
+    return Level(*backend.number_roots(root), height), joined_by
 
 
 def spanning_forest(
@@ -84,17 +104,10 @@ def spanning_forest(
     xp = backend.xp
     if len(src) >= 2**32:
         raise MemoryError("the edges of a batch do not fit 32-bit ids")
-    flip, count, origin = _ALL_ONES if heaviest else 0, vertices, None
+    count, origin = vertices, None
     levels, chosen = list[Level](), [xp.empty(0, np.int64)]
     while len(src):
-        best_key, best_edge = (xp.full(count, np.uint64(_ALL_ONES)) for _ in range(2))
-        backend.launch("offer_keys", len(src), src, dst, key, flip, best_key)
-        backend.launch("offer_edges", len(src), src, dst, key, flip, best_key, best_edge)
-        parent, root = xp.empty(count, np.int32), xp.empty(count, np.int32)
-        joined_by, height = xp.empty(count, np.int64), xp.empty(count)
-        backend.launch("hook_vertices", count, src, dst, key, best_edge, limit, parent, joined_by, height)
-        backend.launch("find_roots", count, parent, root)
-        group, groups = backend.number_roots(root)
+        (group, groups, height), joined_by = merge_round(backend, count, src, dst, key, heaviest, limit)
         if groups == count:
             break
         joined = xp.take(joined_by, xp.flatnonzero(joined_by >= 0))

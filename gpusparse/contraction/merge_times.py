@@ -37,7 +37,7 @@ def mean_merge_times(edges: Edges, runs: int, rng: Rng) -> MergeTimes:
             low, high = (
                 (xp.take(ends, offered) % vertices).astype(np.int64) for ends in (batch.src, batch.dst)
             )
-            pairs = xp.unique(low * vertices + high)
+            pairs = backend.distinct(low * vertices + high)
             state = (
                 (pairs // vertices).astype(np.int32),
                 (pairs % vertices).astype(np.int32),

@@ -20,11 +20,11 @@ from .forest import Forest, spanning_forest
 
 T = TypeVar("T")
 
-_BUNDLE = 16  # as in kernels/clocks.cu
+_LARGEST_BUNDLE = 16  # kernels/clocks.cu names a run in four bits
 _REACH = 6.0  # clocks that ring at a vertex before its first horizon, on average
 _GROWTH = 1.5, 3.0  # of the reach, from one horizon to the next
 _BYTES_PER_CLOCK = 48
-_BYTES_PER_VERTEX = 96
+_BYTES_PER_VERTEX = 80
 _MOST_COPIED_VERTICES = 1 << 28  # keeps a batch's merge tree inside 32-bit ids
 
 
@@ -49,20 +49,20 @@ def contraction_runs(
 ) -> Iterator[T]:
     """use(batch) for batches of at least `least` runs, as large as memory allows."""
     vertices = edges.num_vertices
-    clocks = min(edges.num_edges, _REACH * vertices)
-    bytes_each = clocks * _BYTES_PER_CLOCK + vertices * _BYTES_PER_VERTEX + edges.longest_block / _BUNDLE
+    clocks, bundle = min(edges.num_edges, 0.6 * _REACH * vertices), min(total, _LARGEST_BUNDLE)
+    bytes_each = clocks * _BYTES_PER_CLOCK + vertices * _BYTES_PER_VERTEX + edges.longest_block / bundle
     return in_batches(
         edges.backend,
-        lambda first, count: use(_contract(edges, seed, first, count)),
+        lambda first, count: use(_contract(edges, seed, bundle, first, count)),
         total,
         bytes_each,
-        budget=edges.batch_bytes(),
+        budget=edges.batch_bytes(bundle * bytes_each),
         least=least,
         most=max(_MOST_COPIED_VERTICES // max(vertices, 1), 1),
     )
 
 
-def _contract(edges: Edges, seed: int, first: int, count: int) -> Runs:
+def _contract(edges: Edges, seed: int, bundle: int, first: int, count: int) -> Runs:
     backend, xp, vertices = edges.backend, edges.backend.xp, edges.num_vertices
     if count * vertices >= 2**31:
         raise MemoryError("the vertices of a batch do not fit 32-bit ids")
@@ -71,7 +71,7 @@ def _contract(edges: Edges, seed: int, first: int, count: int) -> Runs:
     group, groups = xp.arange(count * vertices, dtype=np.int32), count * vertices
     core, unfinished, found = None, vertices, []
     while True:
-        src, dst, clock = edges.gather(_early_clocks, horizon, core, seed, first, count)
+        src, dst, clock = edges.gather(_early_clocks, horizon, core, seed, bundle, first, count)
         limit = backend.group_minima(group, xp.tile(horizon, count), groups)
         ends = (src, dst) if core is None else (xp.take(group, src), xp.take(group, dst))
         forest = spanning_forest(backend, groups, *ends, clock, limit=limit)
@@ -105,12 +105,12 @@ def _merged_in_all(backend: Backend, group: Array, runs: int, vertices: int) -> 
 
 
 def _early_clocks(
-    block: Block, horizon: Array, core: Array | None, seed: int, first: int, count: int
+    block: Block, horizon: Array, core: Array | None, seed: int, bundle: int, first: int, count: int
 ) -> tuple[Array, Array, Array]:
     backend, xp = block.backend, block.backend.xp
-    first_bundle = first // _BUNDLE
-    bundles = (first + count - 1) // _BUNDLE - first_bundle + 1
-    clocks = *block.arrays, block.clock_key, horizon, seed, first_bundle, bundles
+    first_bundle = first // bundle
+    bundles = (first + count - 1) // bundle - first_bundle + 1
+    clocks = *block.arrays, block.clock_key, horizon, seed, bundle, first_bundle, bundles
     early = xp.zeros(bundles * block.num_edges, bool)
     backend.launch("flag_early_clocks", block.num_edges, *clocks, core, early)
     flagged = xp.flatnonzero(early)

@@ -48,6 +48,13 @@ def minimum_cut_side(block: Block | HyperBlock) -> Array:
     return block.backend.put(side)
 
 
+def unsplit_sets(block: Block | HyperBlock, bound: float) -> tuple[Array, int]:
+    """Each vertex's set, and their count. No cut lighter than `bound` splits a set."""
+    root = np.empty(block.num_vertices, np.int32)
+    run_interruptibly("unsplit_sets", *_network(block), bound, root)
+    return block.backend.number_roots(block.backend.put(root))
+
+
 def sides_below(block: Block | HyperBlock, bound: float, limit: int) -> Array | None:
     """One side of each cut lighter than `bound`, or None if there are more than `limit`."""
     packed = np.zeros((limit, -(-block.num_vertices // 8)), np.uint8)

@@ -1,5 +1,7 @@
 """Minimum cuts and small cuts: the choice of method, disconnected input, and limits."""
 
+import math
+
 import numpy as np
 
 from .. import bounds
@@ -11,7 +13,7 @@ from ..results import Cut
 from ..seeds import Rng
 from ..vocabulary import check_runs
 from . import karger, karger_stein
-from .flows import minimum_cut_side, sides_below
+from .flows import minimum_cut_side, sides_below, unsplit_sets
 from .values import cut_value, cut_values
 
 _LARGEST_HINT = "the option largest_component (--largest-component) cuts the largest one instead"
@@ -60,15 +62,19 @@ def small_cuts(block: Block | HyperBlock, alpha: float, limit: int, largest_comp
     possible = part.num_vertices ** min(2 * alpha, 60) if isinstance(part, Block) else np.inf
     limit = min(limit, block.backend.free_bytes() // (_BYTES_PER_SIDE_ENTRY * block.num_vertices))
     room = int(min(limit, possible, 2.0 ** min(part.num_vertices, 62)))
-    sides = sides_below(part, alpha * least * (1 + _TIE), room)
+    bound = math.nextafter(alpha * least * (1 + _TIE), math.inf)
+    # Listing a cut takes a pass, so it runs on what is left once the heavy parts are contracted.
+    group, groups = unsplit_sets(part, bound)
+    part = part.contracted(group, groups)
+    sides = sides_below(part, bound, room)
     if sides is None:
         raise InputError(
-            f"more than {limit:,} cuts lie within {alpha:g} times the minimum of {least:g}; "
+            f"more than {limit:,} cuts lie within {alpha:g} times the minimum of {least / block.lift:g}; "
             "lower alpha, or raise limit as far as memory allows"
         )
     values = cut_values(part, sides)
     order = xp.argsort(values, kind="stable")
-    sides = _smaller_sides(block, members, sides[order])
+    sides = _smaller_sides(block, members, xp.take(sides[order], group, axis=1))
     return [Cut(value, sides[row], 0.0, components) for row, value in enumerate(values[order].tolist())]
 
 
@@ -104,8 +110,11 @@ def _connected_part(block: Block | HyperBlock, largest: bool) -> tuple[Block | H
 def _smaller_sides(block: Block | HyperBlock, members: Array, sides: Array) -> Array:
     """The smaller side of each cut of a part, on all of the block's vertices."""
     xp = block.backend.xp
+    smaller = sides ^ (2 * sides.sum(axis=1) > sides.shape[1])[:, None]
+    if sides.shape[1] == block.num_vertices:
+        return smaller
     whole = xp.zeros((len(sides), block.num_vertices), bool)
-    whole[:, xp.flatnonzero(members)] = sides ^ (2 * sides.sum(axis=1) > sides.shape[1])[:, None]
+    whole[:, xp.flatnonzero(members)] = smaller
     return whole
 
 

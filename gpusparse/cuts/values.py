@@ -8,6 +8,7 @@ from ..edges import Block, EdgeSet, HyperBlock
 SETS_PER_WORD = 64
 _WORK_PER_LAUNCH = 1 << 26  # words times edges; Ctrl-C is seen between launches
 _MOST_PARTIAL_SUMS = 1 << 17
+_LEAST_COPIES = 32  # of the sums, so that a GPU's atomic adds do not all queue at one address
 
 
 def pack(backend: Backend, sides: Array) -> Array:
@@ -20,14 +21,15 @@ def pack(backend: Backend, sides: Array) -> Array:
 
 def weigh_words(block: Block | HyperBlock, words: Array) -> Array:
     backend, xp = block.backend, block.backend.xp
-    tiles, _ = backend.tiling(block.num_edges, SETS_PER_WORD)
-    step = max(min(_WORK_PER_LAUNCH // max(block.num_pins, 1), _MOST_PARTIAL_SUMS // tiles), 1)
+    tiles, copies = backend.tiling(block.num_edges, SETS_PER_WORD)
+    copies = max(copies, min(tiles, _LEAST_COPIES))
+    step = max(min(_WORK_PER_LAUNCH // max(block.num_pins, 1), _MOST_PARTIAL_SUMS // copies), 1)
     values = xp.empty((len(words), SETS_PER_WORD))
     for start in range(0, len(words), step):
         some = words[start : start + step]
-        partial = xp.empty((len(some), tiles, SETS_PER_WORD))
+        partial = xp.zeros((len(some), copies, SETS_PER_WORD))
         edges = *block.pin_arrays, block.weight, block.num_edges, tiles
-        backend.launch("cut_weights", len(some) * tiles, *edges, some, block.num_vertices, partial)
+        backend.launch("cut_weights", len(some) * tiles, *edges, some, block.num_vertices, copies, partial)
         values[start : start + step] = partial.sum(axis=1)
     return values.ravel()
 

@@ -1,15 +1,22 @@
 """A graph's edges as a series of blocks: one in memory, or many on disk or on workers."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
+import numpy as np
+
 from ..backend import Array, Backend
-from .merging import merge_pairs
+from .merging import merge_pairs, offsets_of
 
 T = TypeVar("T")
+
+
+def _least_weight(block: "Block") -> float:
+    return float(block.weight.min()) if block.num_edges else math.inf
 
 
 class EdgeSet(ABC):
@@ -17,6 +24,8 @@ class EdgeSet(ABC):
 
     backend: Backend
     num_vertices: int
+    lift: float = 1.0
+    """The power of two by which these weights exceed the user's; see `lifting`."""
 
     @property
     @abstractmethod
@@ -39,8 +48,19 @@ class EdgeSet(ABC):
             return results[0]
         return tuple(self.backend.xp.concatenate(column) for column in zip(*results, strict=True))
 
-    def batch_bytes(self) -> int:
-        return self.backend.batch_bytes()
+    @cached_property
+    def least_weight(self) -> float:
+        return min(self.each(_least_weight))
+
+    def representable(self, weight: Array) -> Array:
+        """New weights, rounded as they will be once the lift is undone."""
+        if self.lift == 1:
+            return weight
+        return self.backend.xp.maximum(weight / self.lift, np.finfo(float).smallest_subnormal) * self.lift
+
+    def batch_bytes(self, wanted: float) -> int:
+        """The memory for a batch of runs: more than is usual, if that much is `wanted` and free."""
+        return int(max(self.backend.batch_bytes(), min(wanted + 1, self.backend.free_bytes() // 4)))
 
     def reserve(self, output_edges: int) -> None:
         """Refuse at once if a sample of this size would break the memory limit, where there is one."""
@@ -53,6 +73,10 @@ class Edges(EdgeSet):
     @cached_property
     def degrees(self) -> Array:
         return self.total(Block.boundaries, None, self.num_vertices)
+
+    @property
+    def num_pins(self) -> int:
+        return 2 * self.num_edges
 
     @property
     def longest_block(self) -> int:
@@ -76,14 +100,11 @@ class Block(Edges):
     """The place of this block's first edge in the whole graph."""
     clock_key: Array | None = None
     """Edges with the same key share their clocks. They need not be sorted or distinct."""
+    lift: float = 1.0
 
     @property
     def num_edges(self) -> int:
         return len(self.weight)
-
-    @property
-    def num_pins(self) -> int:
-        return 2 * self.num_edges
 
     @property
     def arrays(self) -> tuple[Array, Array, Array]:
@@ -109,6 +130,10 @@ class Block(Edges):
         src, dst, weight = (self.backend.xp.take(array, places) for array in self.arrays)
         return Block(self.backend, self.num_vertices, src, dst, weight)
 
+    def listed(self, places: Array) -> tuple[Array, ...]:
+        """Some edges as a pass returns them: their places in the whole graph, their ends and weights."""
+        return places + self.first_edge, *self.take(places).arrays
+
     def reweighted(self, weight: Array) -> Self:
         return replace(self, weight=weight)
 
@@ -127,8 +152,15 @@ class Block(Edges):
         return self.backend.scatter("dense_adjacency", self.num_edges, shape, *self.arrays, group, groups)
 
     def laplacian_product(self, x: Array) -> Array:
-        return self._laplacian(x)
+        """The product with a (vertices, LANES) array."""
+        return self.backend.scatter("laplacian_product", self.num_edges, x.shape, *self.arrays, x)
 
-    @cached_property
-    def _laplacian(self) -> Callable[[Array], Array]:
-        return self.backend.laplacian(self.num_vertices, *self.arrays)
+    def reordered(self, order: Array, place: Array) -> "Block":
+        """With vertex order[i] renamed to i, and v to place[v]. The edges are sorted by src alone."""
+        xp, vertices = self.backend.xp, self.num_vertices
+        starts = xp.searchsorted(self.src, xp.arange(vertices + 1, dtype=np.int32))
+        new_starts = offsets_of(self.backend, xp.take(starts[1:] - starts[:-1], order))
+        renamed = tuple(xp.empty_like(array) for array in self.arrays)
+        rows = starts, new_starts, order, place, self.dst, self.weight
+        self.backend.launch("reorder_rows", vertices, *rows, *renamed)
+        return Block(self.backend, vertices, renamed[0], renamed[1], renamed[2])

@@ -7,7 +7,7 @@ from typing import Any, Self, TypeVar
 
 from ..backend import Array, Backend
 from .block import Block, EdgeSet
-from .merging import merge_pairs, owners_of, take_pins
+from .merging import merge_hyperedges, merge_pairs, owners_of, take_pins
 
 T = TypeVar("T")
 
@@ -21,6 +21,7 @@ class HyperBlock(EdgeSet):
     offsets: Array
     pins: Array
     weight: Array
+    lift: float = 1.0
 
     @property
     def num_edges(self) -> int:
@@ -89,6 +90,10 @@ class HyperBlock(EdgeSet):
 
     def reweighted(self, weight: Array) -> Self:
         return replace(self, weight=weight)
+
+    def contracted(self, group: Array, groups: int) -> "HyperBlock":
+        merged = merge_hyperedges(self.backend, groups, self.offsets, group[self.pins], self.weight)
+        return HyperBlock(self.backend, groups, *merged)
 
     def components(self) -> tuple[Array, int]:
         return self.links.components()

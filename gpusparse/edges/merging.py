@@ -57,9 +57,7 @@ def merge_hyperedges(
 ) -> tuple[Array, Array, Array]:
     """Sort and collapse pins, drop what no cut can cut, and sum equal hyperedges at the first one."""
     xp, span = backend.xp, max(vertices, 1)
-    keys = xp.sort(owners_of(backend, offsets) * span + pins)
-    if len(keys):
-        keys = keys[backend.run_starts(keys[1:] != keys[:-1])]
+    keys = backend.distinct(owners_of(backend, offsets) * span + pins)
     offsets, pins = xp.searchsorted(keys, xp.arange(len(offsets)) * span), (keys % span).astype(np.int32)
     real = xp.flatnonzero((offsets[1:] - offsets[:-1] > 1) & (weight > 0))
     (offsets, pins), weight, count = take_pins(backend, offsets, pins, real), weight[real], len(real)

@@ -81,8 +81,8 @@ class Shards(Edges):
             src, dst, weight = map(self.backend.put, shard.load())
             yield step(Block(self.backend, self.num_vertices, src, dst, weight, first), *args)
 
-    def batch_bytes(self) -> int:
-        return min(self.backend.batch_bytes(), self.budget // 3)
+    def batch_bytes(self, wanted: float) -> int:
+        return min(super().batch_bytes(wanted), self.budget // 3)
 
     def reserve(self, output_edges: int) -> None:
         require_room(self.budget, self.num_vertices, output_edges)

@@ -3,6 +3,7 @@
 No guarantee rests on them. A poor score costs edges or rounds, and the check has the last word.
 """
 
+import math
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -11,12 +12,30 @@ from ..backend import Array, Backend, to_host
 from ..contraction.merge_times import MergeTimes
 from ..edges import Block, Edges
 
-RUNS = 16
+RUNS = 8
 # A bottleneck cut gets few samples, and rebalancing does not steady it. Such cuts are usually few,
 # so they can be sampled more densely at a small share of the output.
 _MOST_BOOST = 8.0
 _BOOST_SHARE = 0.02
+_SATURATION = 1.15  # as in kernels/sampling.cu
+_SURE_SCORE = 0.95  # over the square root of the rate; that is about 0.63·epsilon
 _BINS = 16 * 64  # sixteen to a factor of two, as in kernels/sampling.cu
+
+
+def sure_score(rate: Array) -> Array:
+    """Losing an edge with this score would use up most of the allowed error by itself."""
+    return _SURE_SCORE / np.sqrt(rate)
+
+
+def chance_of(score: Array, rate: Array) -> Array:
+    """The chance of keeping an edge, on the host.
+
+    A draw at chance p adds the variance score·(1/p - 1) to the edge's share of a cut. The chance
+    x / (1 + x), with x = rate·score, makes that 1 / rate for every edge, however dense the graph is. It
+    is raised a little, so that it reaches 1 and no edge is dropped to save next to nothing.
+    """
+    x = rate * score
+    return np.where(score < sure_score(rate), np.minimum(_SATURATION * x / (_SATURATION + x), 1.0), 1.0)
 
 
 class Scores(NamedTuple):
@@ -24,9 +43,13 @@ class Scores(NamedTuple):
 
     They are 1/degree(u) + 1/degree(v); the boosted excess of the merge time over that, which marks
     bottlenecks; and the squared distance along `directions`, which repairs add.
+
+    The first term is up to halved for a light edge between unequal degrees. The noise of a sample between
+    two sides goes as the sum of their roots (Marchenko and Pastur), which is less than between equal ones.
     """
 
-    inverse_degree: Array
+    inverse_root: Array
+    """Of each degree."""
     hub_time: Array
     """Each vertex's merge time with the heaviest one."""
     parent: Array
@@ -48,7 +71,7 @@ def edge_scores(edges: Edges, times: MergeTimes, degrees: Array) -> Scores:
     excess = 1 - (inverse[times.src] + inverse[times.dst]) / times.time
     bottlenecks = float(xp.where(excess > 0, excess, 0.0).sum())
     boost = min(max(_BOOST_SHARE * vertices / max(bottlenecks, 1e-9), 1.0), _MOST_BOOST)
-    return Scores(inverse, hub_time, *times.forest.merge_tree, boost, xp.empty((vertices, 0)), 0)
+    return Scores(xp.sqrt(inverse), hub_time, *times.forest.merge_tree, boost, xp.empty((vertices, 0)), 0)
 
 
 def score_block(block: Block, scores: Scores) -> Array:
@@ -69,12 +92,15 @@ class ScoreHistogram:
     """Enough about the scores to tell the size of a sample at any rate."""
 
     def __init__(self, bins: Array) -> None:
-        self.counts, self.sums = to_host(bins)
+        counts, sums = to_host(bins)
+        self.counts, self.scores = counts[counts > 0], sums[counts > 0] / counts[counts > 0]
 
     def expected_edges(self, rate: float) -> float:
-        return float(np.minimum(self.counts, rate * self.sums).sum())
+        return float((self.counts * chance_of(self.scores, rate)).sum())
 
     def rate_for(self, edges: float) -> float:
-        rates = np.geomspace(1e-3, 1e15, 4096)
-        sizes = np.minimum(self.counts, rates[:, None] * self.sums).sum(axis=1)
-        return float(rates[min(int(np.searchsorted(sizes, edges)), len(rates) - 1)])
+        low, high = 1e-3, 1e15
+        while high > 1.0001 * low:
+            middle = math.sqrt(low * high)
+            low, high = (middle, high) if self.expected_edges(middle) < edges else (low, middle)
+        return high

@@ -1,68 +1,105 @@
-"""Lower bounds on edge strengths.
+"""Lower bounds on edge strengths, from the strongest parts of a graph outward.
 
-Fresh contraction runs on an induced subgraph prove a connectivity for it, and that is a lower bound
-on the strength of all its edges. Each piece then loses its weakest links and lightest vertices, and
-the connected components that remain are the next round's pieces. Degrees and connectivities only
-steer which subgraphs are tried: as values they would be upper bounds.
+Fresh contraction runs on an induced subgraph prove a connectivity for it, and that is a lower bound on
+the strength of all its edges. A proved subgraph then shrinks to one vertex. A cut of a larger subgraph
+either splits a shrunken one, and so weighs at least its bound, or is a cut of what is left. So each
+vertex takes part in the runs about once, however uneven the strengths are.
+
+Degrees only steer which subgraphs are tried: as values they would be upper bounds.
 """
 
-import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from ..backend import Array
+from ..backend import Array, Backend
+from ..contraction.forest import Level, merge_tree_of
 from ..edges import Block
-from ..seeds import Rng
+from ..progress import advance
+from ..seeds import Rng, chances
 from .connectivity import connectivity_bounds
 
-_LEVEL_STEP = math.sqrt(2)
-# A vertex under this multiple of its piece's bound is unlikely to reach the next level, since the
-# runs lose a factor of two. Dropping it adds at most this much to the sum of weight / bound.
-_PEEL_FACTOR = 3.0
-_PEEL_SWEEPS = 8  # what is left goes in a later round
-_STALL_STEP = 1.15  # a piece that only crumbles at its rim is held to a higher level each round
+_LEVEL_STEP = 1.5
+# The runs prove a quarter to a half of a subgraph's least degree. A link far under that is a bottleneck.
+_WEAK_SHARE = 0.2
+_ATTEMPTS = 2  # at each level: the first finds the bottlenecks, and the second proves the parts
+_PEEL_SWEEPS = 12  # a rim that is still crumbling then does little harm
 
 
 def strength_bounds(block: Block, failure_probability: float, rng: Rng) -> Array:
     """True lower bounds for all edges at once, except with the given probability."""
-    xp = block.backend.xp
-    strength = block.weight.copy()
-    piece, place = block, xp.arange(block.num_edges)
-    proven, level = xp.zeros(block.num_vertices), xp.zeros(block.num_vertices)
-    for attempt in itertools.count(1):
+    backend, xp, shares = block.backend, block.backend.xp, chances(failure_probability)
+    rest, group = block, xp.arange(block.num_vertices, dtype=np.int32)
+    proven, merges, level = xp.full(block.num_vertices, np.inf), list[Level](), math.inf
+    while True:
+        advance(block.num_vertices - len(proven), block.num_vertices)
+        degrees = rest.boundaries(group, len(proven))
+        if int(xp.count_nonzero(degrees)) == 0:
+            break
+        # The level reaches zero where weights are so faint that their clocks overflow.
+        level = min(level, float(xp.sort(degrees)[-2])) / _LEVEL_STEP * (level > np.finfo(float).tiny)
+        piece, members = _induced(rest, group, (degrees >= level) & (degrees > 0))
+        if found := _proved_trees(piece, members, level, shares, rng):
+            src, dst, bound = map(xp.concatenate, zip(*found, strict=True))
+            merged, count = backend.components(len(proven), src, dst)
+            proven[src] = xp.minimum(proven[src], bound)
+            proven = backend.group_minima(merged, proven, count)
+            merges.append(Level(merged, count, xp.take(1 / proven, merged)))
+            group = xp.take(merged, group)
+        if 2 * len(proven) <= rest.num_vertices:
+            rest, group = rest.contracted(group, len(proven)), xp.arange(len(proven), dtype=np.int32)
+    tree = merge_tree_of(backend, merges, len(proven))
+    return xp.maximum(1 / tree.between(backend, block.src, block.dst), block.weight)
+
+
+def _proved_trees(
+    piece: Block, members: Array, level: float, shares: Iterator[float], rng: Rng
+) -> list[tuple[Array, Array, Array]]:
+    """Spanning trees of the well-connected parts of a piece: their edges' ends, and their part's bound."""
+    backend, xp, found = piece.backend, piece.backend.xp, []
+    part = xp.zeros(piece.num_vertices, np.int32)
+    for _ in range(_ATTEMPTS):
+        piece, kept = _core(piece, part, level)
         if piece.num_edges == 0:
             break
-        bounds = connectivity_bounds(piece, failure_probability / (attempt * (attempt + 1)), rng)
-        proven = xp.maximum(proven, bounds.of_components())
-        strength[place] = xp.maximum(xp.take(proven, piece.src), piece.weight)
-        # The step past zero ends the loop where weights are so faint that their clocks overflow.
-        level = xp.maximum(proven * _LEVEL_STEP, level * _STALL_STEP + np.finfo(float).tiny)
-        strong = bounds.on_forest >= level[bounds.times.src]
-        part, _ = block.backend.components(
-            piece.num_vertices, bounds.times.src[strong], bounds.times.dst[strong]
-        )
-        piece, kept = _peel(piece, part, level * (_PEEL_FACTOR / _LEVEL_STEP))
-        alive = piece.degrees > 0
-        name = xp.cumsum(alive, dtype=np.int32) - 1
-        place, proven, level = xp.take(place, kept), proven[alive], level[alive]
-        piece = Block(
-            block.backend, len(proven), xp.take(name, piece.src), xp.take(name, piece.dst), piece.weight
-        )
-    return strength
+        members = xp.take(members, kept)
+        bounds = connectivity_bounds(piece, next(shares), rng)
+        src, dst, bound = bounds.times.src, bounds.times.dst, bounds.of_components()
+        proved = bound >= _WEAK_SHARE * level
+        if len(done := xp.flatnonzero(proved[src])):
+            found.append((members[src[done]], members[dst[done]], bound[src[done]]))
+        if len(done) == len(src):
+            break
+        strong = xp.flatnonzero(~proved[src] & (bounds.on_forest >= _WEAK_SHARE * level))
+        part, _ = backend.components(piece.num_vertices, src[strong], dst[strong])
+    return found
 
 
-def _peel(piece: Block, part: Array, least_degree: Array) -> tuple[Block, Array]:
-    """The edges inside parts whose ends keep enough degree, and their places."""
+def _induced(block: Block, group: Array, chosen: Array) -> tuple[Block, Array]:
+    """The graph on the chosen groups, and their numbers."""
+    backend, xp = block.backend, block.backend.xp
+    name = xp.take(xp.where(chosen, xp.cumsum(chosen, dtype=np.int32) - 1, -1).astype(np.int32), group)
+    members, between = xp.flatnonzero(chosen).astype(np.int32), xp.empty(block.num_edges, bool)
+    backend.launch("flag_named_pairs", block.num_edges, block.src, block.dst, name, False, between)
+    return block.take(xp.flatnonzero(between)).contracted(name, len(members)), members
+
+
+def _core(piece: Block, part: Array, level: float) -> tuple[Block, Array]:
+    """The edges inside parts, among the vertices that keep a degree of `level` there; and those vertices."""
     backend, xp = piece.backend, piece.backend.xp
-    alone = -1 - xp.arange(piece.num_vertices, dtype=np.int32)
-    crosses = xp.empty(piece.num_edges, bool)
-    scratch = xp.empty_like(piece.src)
     for sweep in range(_PEEL_SWEEPS + 1):
-        backend.launch("rename_ends", piece.num_edges, piece.src, piece.dst, part, scratch, scratch, crosses)
-        light = (piece.reweighted(piece.weight * ~crosses).degrees < least_degree) & (part >= 0)
+        degrees = backend.scatter("inner_degrees", piece.num_edges, part.shape, *piece.arrays, part)
+        light = (degrees < level) & (part >= 0)
         if sweep == _PEEL_SWEEPS or not bool(light.any()):
             break
-        part = xp.where(light, alone, part)
-    kept = xp.flatnonzero(~crosses)
-    return piece.take(kept), kept
+        part = xp.where(light, np.int32(-1), part)
+    inside, name = xp.empty(piece.num_edges, bool), xp.cumsum(degrees > 0, dtype=np.int32) - 1
+    backend.launch("flag_named_pairs", piece.num_edges, piece.src, piece.dst, part, True, inside)
+    edges, kept = piece.take(xp.flatnonzero(inside)), xp.flatnonzero(degrees > 0)
+    return Block(backend, len(kept), xp.take(name, edges.src), xp.take(name, edges.dst), edges.weight), kept
+
+
+def exact_is_faster(backend: Backend) -> bool:
+    """On the CPU the exact strengths seldom take longer than their bounds, and they are the best bounds."""
+    return backend.name == "cpu"

@@ -1,13 +1,11 @@
 // The early clocks of many contraction runs.
 //
-// An edge's clock is Exp(1) / weight in each run. Runs come in bundles of 16, and an edge draws a
-// bundle's clocks in rising order, so one hash shows that none of the 16 rings before the horizon.
-
-const int BUNDLE = 16;
+// An edge's clock is Exp(1) / weight in each run. Runs come in bundles of up to 16, and an edge draws
+// a bundle's clocks in rising order, so one hash shows that none of them rings before the horizon.
 
 #define CLOCKS                                                                                         \
     const i32 *src, const i32 *dst, const double *weight, const i64 *clock_key, const double *horizon, \
-        u64 seed, i64 first_bundle, i64 bundles
+        u64 seed, i32 bundle_size, i64 first_bundle, i64 bundles
 
 INLINE u64 clock_stream(u64 seed, i64 bundle, const i64* clock_key, i64 e, i32 u, i32 v) {
     return draw(seed + bundle * 0xd1b54a32d192ed03ull, clock_key ? (u64)clock_key[e] : pair_key(u, v));
@@ -19,7 +17,7 @@ KERNEL(flag_early_clocks, CLOCKS, const i32* group, bool* early) {
         const i32 u = src[e], v = dst[e];
         if (group && group[u] == group[v]) continue;
         // An exponential variable is never below the uniform one that it is made from.
-        const double expected = weight[e] * larger(horizon[u], horizon[v]) * BUNDLE;
+        const double expected = weight[e] * larger(horizon[u], horizon[v]) * bundle_size;
         early[e * bundles] = uniform(clock_stream(seed, first_bundle, clock_key, e, u, v)) <= expected;
         for (i64 b = 1; b < bundles; ++b)
             early[e * bundles + b] =
@@ -39,7 +37,7 @@ KERNEL(list_early_clocks, CLOCKS, const i64* flagged, i64 first_run, i64 runs, i
         u64 waiting = 0xfedcba9876543210ull;  // the runs whose clock has not rung, four bits each
         double limit = weight[e] * larger(horizon[u], horizon[v]), time = 0;
         i64 place = ends ? ends[i] - room[i] : 0;
-        for (int left = BUNDLE; left > 0; --left) {
+        for (int left = bundle_size; left > 0; --left) {
             const double chance = uniform(bits), share = 1.0 / left;
             // The start of the series of -log(1 - chance), shrunk so that rounding cannot lift it.
             const double at_least = time + 0.999 * chance * (1 + chance * (0.5 + chance * 0.333)) * share;
@@ -47,8 +45,8 @@ KERNEL(list_early_clocks, CLOCKS, const i64* flagged, i64 first_run, i64 runs, i
             time = ends ? time + exponential(bits) * share : at_least;
             if (time > limit) break;
             bits = draw(stream, left);
-            int shift = 4 * (int)((draw(stream, BUNDLE + left) >> 32) * left >> 32);
-            i64 run = (first_bundle + bundle) * BUNDLE + (i64)(waiting >> shift & 15) - first_run;
+            int shift = 4 * (int)((draw(stream, bundle_size + left) >> 32) * left >> 32);
+            i64 run = (first_bundle + bundle) * bundle_size + (i64)(waiting >> shift & 15) - first_run;
             waiting = (waiting & ((1ull << shift) - 1)) | (waiting >> shift >> 4 << shift);
             if (run < 0 || run >= runs) continue;
             if (ends) {

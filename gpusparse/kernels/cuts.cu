@@ -13,9 +13,10 @@ KERNEL(pack_sides, const bool* sides, i64 sets, i64 vertices, u64* words) {
     }
 }
 
-// Item (word, tile) writes 64 partial sums. Nothing is subtracted, so faint cuts are exact too.
+// Item (word, tile) adds to one of that word's `copies` of 64 sums. Nothing is subtracted, so faint cuts
+// are exact too.
 TILED_KERNEL(cut_weights, PINS, const double* weight, i64 edges, i64 tiles, const u64* words, i64 vertices,
-             double* partial) {
+             i64 copies, double* partial) {
     FOR_EACH(item) {
         const u64* word = words + item / tiles * vertices;
         const Tile tile = tile_of(item % tiles, tiles, edges);
@@ -27,16 +28,19 @@ TILED_KERNEL(cut_weights, PINS, const double* weight, i64 edges, i64 tiles, cons
             if (!cut) continue;
             for (u64 k = 0; k < SETS; ++k) sums[k] += from_bits(weight_bits & (0 - (cut >> k & 1)));
         }
-        for (int k = 0; k < SETS; ++k) partial[item * SETS + k] = sums[k];
+        double* total = partial + (item / tiles * copies + item % tiles % copies) * SETS;
+        for (int k = 0; k < SETS; ++k)
+            if (sums[k] > 0) accumulate(total + k, sums[k]);
     }
 }
 
-// For each vertex and set: how the cut's weight changes if that vertex alone changes sides.
-TILED_KERNEL(flip_gains, SCATTER, PINS, const double* weight, const u64* word) {
+// If a vertex alone changes sides, a cut gains its degree less these losses: the weight of its edges that
+// were cut already, and again that of those which the move makes whole. A GPU adds only where an edge is cut.
+TILED_KERNEL(flip_losses, SCATTER, PINS, const double* weight, const u64* word) {
     FOR_SCATTER_TILE(tile, sums)
         FOR_TILE(e, tile) {
             Pins pins = PINS_OF(e);
-            u64 inside = 0, two_inside = 0, outside = 0, two_outside = 0, weight_bits = bits_of(weight[e]);
+            u64 inside = 0, two_inside = 0, outside = 0, two_outside = 0;
             for (i64 place = 0; place < pins.count; ++place) {
                 u64 side = word[pins[place]];
                 two_inside |= inside & side;
@@ -44,14 +48,25 @@ TILED_KERNEL(flip_gains, SCATTER, PINS, const double* weight, const u64* word) {
                 inside |= side;
                 outside |= ~side;
             }
-            u64 whole = ~(inside & outside);
+            // Most edges lose the same at every pin, so that is worked out once.
+            const u64 cut = inside & outside;
+            if (!cut) continue;
+            double loss[SETS];
+            if (!ATOMIC_SUMS)
+                for (u64 k = 0; k < SETS; ++k) loss[k] = from_bits(bits_of(weight[e]) & (0 - (cut >> k & 1)));
             for (i64 place = 0; place < pins.count; ++place) {
-                u64 side = word[pins[place]], alone = (side & ~two_inside) | (~side & ~two_outside);
-                u64 changes = whole | alone;
-                double* gains = sums + (i64)pins[place] * SETS;
-                for (u64 k = 0; k < SETS; ++k)
-                    accumulate(gains + k,
-                               from_bits((weight_bits | alone >> k << 63) & (0 - (changes >> k & 1))));
+                const u64 side = word[pins[place]], alone = (side & ~two_inside) | (~side & ~two_outside);
+                double* losses = sums + (i64)pins[place] * SETS;
+                if (ATOMIC_SUMS) {
+                    for (int k = 0; k < SETS; ++k)
+                        if (cut >> k & 1) accumulate(losses + k, weight[e] * (1 + (alone >> k & 1)));
+                } else if (alone == cut || alone == 0) {
+                    const double times = alone ? 2 : 1;
+                    for (int k = 0; k < SETS; ++k) losses[k] += times * loss[k];
+                } else {
+                    for (u64 k = 0; k < SETS; ++k)
+                        losses[k] += loss[k] + from_bits(bits_of(loss[k]) & (0 - (alone >> k & 1)));
+                }
             }
         }
 }
@@ -70,6 +85,45 @@ TILED_KERNEL(sweep_steps, SCATTER, PINS, const double* weight, const i32* rank) 
             accumulate(sums + low, weight[e]);
             accumulate(sums + high, -weight[e]);
         }
+}
+
+// The weight of each group's cut. A pin looks only so far back for one of its own group, so a huge
+// hyperedge may count more than once; these weights only choose which cuts are tried.
+TILED_KERNEL(group_cuts, SCATTER, PINS, const double* weight, const i32* group) {
+    const i64 LOOK_BACK = 256;
+    FOR_SCATTER_TILE(tile, sums)
+        FOR_TILE(e, tile) {
+            const Pins pins = PINS_OF(e);
+            const i32 first = group[pins[0]];
+            bool cut = false;
+            for (i64 place = 1; place < pins.count; ++place) {
+                const i32 own = group[pins[place]];
+                bool met = own == first;
+                for (i64 back = place - 1; !met && back > 0 && back >= place - LOOK_BACK; --back)
+                    met = group[pins[back]] == own;
+                if (!met) accumulate(sums + own, weight[e]), cut = true;
+            }
+            if (cut) accumulate(sums + first, weight[e]);
+        }
+}
+
+// A step of the walk from a vertex to one of its hyperedges and on to any pin, before dividing by degrees.
+TILED_KERNEL(diffuse_rows, SCATTER, PINS, const double* weight, const double* x) {
+    FOR_SCATTER_TILE(tile, sums)
+        FOR_TILE(e, tile) {
+            const Pins pins = PINS_OF(e);
+            Row sum = zero_row();
+            for (i64 place = 0; place < pins.count; ++place) sum = sum + row_at(x, pins[place]);
+            const Row share = sum * (weight[e] / pins.count);
+            for (i64 place = 0; place < pins.count; ++place) accumulate_row(sums, pins[place], share);
+        }
+}
+
+KERNEL(add_squared_distances, const i32* src, const i32* dst, const double* x, double* total) {
+    FOR_EACH(e) {
+        const Row gap = row_at(x, src[e]) - row_at(x, dst[e]);
+        total[e] += sum_of(gap * gap);
+    }
 }
 
 KERNEL(random_uniforms, u64 seed, double* values) {

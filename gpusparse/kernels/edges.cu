@@ -3,7 +3,7 @@
 // The weight that leaves each group of vertices; with no groups, the degrees.
 TILED_KERNEL(boundary_weights, SCATTER, const i32* src, const i32* dst, const double* weight,
              const i32* group) {
-    FOR_SCATTER_TILE(tile, sums) {
+    FOR_SCATTER_STRETCH(tile, sums) {
         i32 row = 0;
         double row_sum = 0;  // sorted edges share their first end
         FOR_TILE(e, tile) {
@@ -22,11 +22,31 @@ TILED_KERNEL(boundary_weights, SCATTER, const i32* src, const i32* dst, const do
 }
 
 TILED_KERNEL(pin_degrees, SCATTER, PINS, const double* weight) {
-    FOR_SCATTER_TILE(tile, sums)
+    FOR_SCATTER_STRETCH(tile, sums) {
+        DegreeSums degrees{sums, 0, 0};
+        FOR_TILE(e, tile) degrees.add(PINS_OF(e), weight[e]);
+        degrees.finish();
+    }
+}
+
+// The degrees that the edges inside parts make. Part -1 is left out.
+TILED_KERNEL(inner_degrees, SCATTER, const i32* src, const i32* dst, const double* weight, const i32* part) {
+    FOR_SCATTER_STRETCH(tile, sums) {
+        DegreeSums degrees{sums, 0, 0};
         FOR_TILE(e, tile) {
-            Pins pins = PINS_OF(e);
-            for (i64 place = 0; place < pins.count; ++place) accumulate(sums + pins[place], weight[e]);
+            const bool inside = (part[src[e]] >= 0) & (part[src[e]] == part[dst[e]]);
+            degrees.add(Pins(nullptr, src, dst, e), from_bits(bits_of(weight[e]) & (0 - (u64)inside)));
         }
+        degrees.finish();
+    }
+}
+
+// Flags the edges whose ends both have a name that is not -1: the same name, or different ones.
+KERNEL(flag_named_pairs, const i32* src, const i32* dst, const i32* name, i32 same, bool* flagged) {
+    FOR_EACH(e) {
+        const i32 u = name[src[e]], v = name[dst[e]];
+        flagged[e] = (u >= 0) & (v >= 0) & ((u == v) == (same != 0));
+    }
 }
 
 // The weights between groups, as a square matrix. Group -1 is left out.
@@ -62,6 +82,12 @@ KERNEL(segment_maxima, const i64* offsets, const double* values, double* maxima)
         for (i64 i = offsets[segment]; i < offsets[segment + 1]; ++i) top = larger(top, values[i]);
         maxima[segment] = top;
     }
+}
+
+TILED_KERNEL(group_sums, SCATTER, const i32* group, const double* values) {
+    FOR_SCATTER_TILE(tile, sums)
+        FOR_TILE(i, tile)
+            if (values[i] != 0) accumulate(sums + group[i], values[i]);
 }
 
 // Lowers the bits of minima[group[i]] to values[i], which must not be negative.

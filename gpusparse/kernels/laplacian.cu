@@ -1,106 +1,108 @@
-// Linear algebra on four vectors at once, stored as (vertices, 4): one pass over the edges
-// serves them all, and a vertex's four values are one Quad.
-
-#define ROWS(array) ((const Quad*)(array))
-#define OUT_ROWS(array) ((Quad*)(array))
+// Products with a Laplacian, and the arithmetic of the certificate's vectors.
 
 // L x from differences along edges. D x - A x would round a faint cut away.
+// Neighbouring edges share their first end, whose flows are summed before they are added.
 TILED_KERNEL(laplacian_product, SCATTER, const i32* src, const i32* dst, const double* weight,
              const double* x) {
-    FOR_SCATTER_TILE(tile, sums) {
+    const i64 AHEAD = 16, CACHED_VALUES = 1 << 19;
+    FOR_SCATTER_STRETCH(tile, sums) {
+        const i64 last_fetched = width > CACHED_VALUES ? tile.end - AHEAD : 0;
         for (i64 e = tile.begin; e < tile.end;) {
             const i32 u = src[e];
-            const Quad here = ROWS(x)[u];
-            Quad outflow = {};
+            const Row here = row_at(x, u);
+            Row outflow = zero_row();
             do {
+                if (e < last_fetched) {
+                    prefetch(x + (i64)dst[e + AHEAD] * LANES);
+                    prefetch(sums + (i64)dst[e + AHEAD] * LANES);
+                }
                 const i32 v = dst[e];
-                const Quad flow = (ROWS(x)[v] - here) * weight[e];
+                const Row flow = (row_at(x, v) - here) * weight[e];
                 outflow = outflow - flow;
-                accumulate(OUT_ROWS(sums) + v, flow);
-                e += tile.step;
+                accumulate_row(sums, v, flow);
+                ++e;
             } while (e < tile.end && src[e] == u);
-            accumulate(OUT_ROWS(sums) + u, outflow);
+            accumulate_row(sums, u, outflow);
         }
     }
 }
 
-// Normal vectors whose covariance is the Laplacian; with no `dst`, the diagonal matrix `weight`.
-TILED_KERNEL(laplacian_noise, SCATTER, const i32* src, const i32* dst, const double* weight, u64 seed) {
-    FOR_SCATTER_TILE(tile, sums)
-        FOR_TILE(e, tile) {
-            double normals[4];
-            normal_pair(draw(seed, 2 * e), normals);
-            normal_pair(draw(seed, 2 * e + 1), normals + 2);
-            const Quad flow = Quad{normals[0], normals[1], normals[2], normals[3]} * sqrt(weight[e]);
-            accumulate(OUT_ROWS(sums) + src[e], flow);
-            if (dst) accumulate(OUT_ROWS(sums) + dst[e], flow * -1.0);
+// Copies the edges of vertex order[i] to new_starts[i] and on, with their ends renamed to their places.
+KERNEL(reorder_rows, const i64* starts, const i64* new_starts, const i32* order, const i32* place,
+       const i32* dst, const double* weight, i32* new_src, i32* new_dst, double* new_weight) {
+    FOR_EACH(i) {
+        for (i64 from = starts[order[i]], to = new_starts[i]; to < new_starts[i + 1]; ++from, ++to) {
+            new_src[to] = (i32)i;
+            new_dst[to] = place[dst[from]];
+            new_weight[to] = weight[from];
         }
+    }
 }
 
-// y += diag(weight) x, at the listed vertices, which are distinct.
-KERNEL(add_diagonal, const i32* vertex, const double* weight, const double* x, double* y) {
-    FOR_EACH(i) OUT_ROWS(y)[vertex[i]] = ROWS(y)[vertex[i]] + ROWS(x)[vertex[i]] * weight[i];
-}
-
-TILED_KERNEL(lane_dots, SCATTER, const double* x, const double* y) {
+// Adds the ties to the ground to two Laplacian products of x, and sums x times each product.
+TILED_KERNEL(ground_and_weigh, SCATTER, const double* ground, const double* x, double* original,
+             double* sparse) {
     FOR_SCATTER_TILE(tile, sums) {
-        Quad dot = {};
-        FOR_TILE(v, tile) dot = dot + ROWS(x)[v] * ROWS(y)[v];
-        accumulate(OUT_ROWS(sums), dot);
+        Row in_original = zero_row(), in_sparse = zero_row();
+        FOR_TILE(v, tile) {
+            const Row here = row_at(x, v);
+            if (ground[v] > 0) {
+                set_row(original, v, row_at(original, v) + here * ground[v]);
+                set_row(sparse, v, row_at(sparse, v) + here * ground[v]);
+            }
+            in_original = in_original + here * row_at(original, v);
+            in_sparse = in_sparse + here * row_at(sparse, v);
+        }
+        accumulate_row(sums, 0, in_original);
+        accumulate_row(sums, 1, in_sparse);
     }
 }
 
-// out = x + scale * y, with one scale a lane. `out` may be x or y.
-KERNEL(add_scaled, const double* x, const double* scale, const double* y, double* out) {
-    const Quad factor = *ROWS(scale);
-    FOR_EACH(v) OUT_ROWS(out)[v] = ROWS(x)[v] + ROWS(y)[v] * factor;
+// The sums of x times y, and of x times z.
+TILED_KERNEL(lane_dots, SCATTER, const double* x, const double* y, const double* z) {
+    FOR_SCATTER_TILE(tile, sums) {
+        Row with_y = zero_row(), with_z = zero_row();
+        FOR_TILE(v, tile) {
+            with_y = with_y + row_at(x, v) * row_at(y, v);
+            with_z = with_z + row_at(x, v) * row_at(z, v);
+        }
+        accumulate_row(sums, 0, with_y);
+        accumulate_row(sums, 1, with_z);
+    }
 }
 
-// Zero in the lanes that have run dry.
-INLINE void divide_lanes(const double* above, const double* below, Quad* ratio) {
-    for (int k = 0; k < 4; ++k) (*ratio)[k] = below[k] > 0 ? above[k] / below[k] : 0;
-}
-
-// Conjugate gradients: the move along a direction, and the turn to the next one.
-KERNEL(conjugate_move, const double* energy, const double* curvature, const double* direction,
-       const double* image, double* x, double* residual) {
-    Quad step = {};
-    divide_lanes(energy, curvature, &step);
+// out = scales[0] * x + scales[1] * y + scales[2] * z, lane by lane. z may be null, and out may be any.
+KERNEL(combine_lanes, const double* scales, const double* x, const double* y, const double* z, double* out) {
     FOR_EACH(v) {
-        OUT_ROWS(x)[v] = ROWS(x)[v] + ROWS(direction)[v] * step;
-        OUT_ROWS(residual)[v] = ROWS(residual)[v] - ROWS(image)[v] * step;
+        const Row sum = row_at(x, v) * row_at(scales, 0) + row_at(y, v) * row_at(scales, 1);
+        set_row(out, v, z ? sum + row_at(z, v) * row_at(scales, 2) : sum);
     }
 }
 
-KERNEL(conjugate_turn, const double* energy, const double* energy_before, const double* smoothed,
-       double* direction) {
-    Quad kept = {};
-    divide_lanes(energy, energy_before, &kept);
-    FOR_EACH(v) OUT_ROWS(direction)[v] = ROWS(smoothed)[v] + ROWS(direction)[v] * kept;
+KERNEL(take_rows, const i32* place, const double* x, double* out) {
+    FOR_EACH(v) set_row(out, v, row_at(x, place[v]));
 }
 
 TILED_KERNEL(sum_groups, SCATTER, const i32* group, const double* x) {
     FOR_SCATTER_TILE(tile, sums)
-        FOR_TILE(v, tile) accumulate(OUT_ROWS(sums) + group[v], ROWS(x)[v]);
+        FOR_TILE(v, tile) accumulate_row(sums, group[v], row_at(x, v));
 }
 
-// One level of the preconditioner: a Jacobi step, whose part that is constant on each group is
-// replaced by the coarse solution.
-KERNEL(refine_solution, const double* residual, const double* diagonal, const i32* group,
-       const double* coarse_residual, const double* group_diagonal, const double* coarse, double* fine) {
+// Standard normal numbers, times the square root of their vertex's variance.
+KERNEL(normal_rows, u64 seed, const double* variance, double* out) {
     FOR_EACH(v) {
-        const i32 g = group[v];
-        const Quad local = ROWS(residual)[v] / diagonal[v] - ROWS(coarse_residual)[g] / group_diagonal[g];
-        OUT_ROWS(fine)[v] = ROWS(coarse)[g] + local;
+        double normals[LANES];
+        for (int lane = 0; lane < LANES; lane += 2) normal_pair(draw(seed, v * LANES + lane), normals + lane);
+        set_row(out, v, row_at(normals, 0) * sqrt(variance[v]));
     }
 }
 
-// y = matrix x, for a square matrix that is zero above its diagonal, or below it.
-TILED_KERNEL(triangular_product, const double* matrix, i64 order, i32 upper, const double* x, double* y) {
-    FOR_EACH(row) {
-        Quad sum = {};
-        for (i64 column = upper ? row : 0; column < (upper ? order : row + 1); ++column)
-            sum = sum + ROWS(x)[column] * matrix[row * order + column];
-        OUT_ROWS(y)[row] = sum;
+// Turns the Laplacian's product with x into scale * (a step of the random walk) + shift * x - before.
+KERNEL(walk_rows, const double* degree, const double* x, double scale, double shift, const double* before,
+       double* flows) {
+    FOR_EACH(v) {
+        if (!(degree[v] > 0)) continue;
+        const Row walked = row_at(x, v) * (scale + shift) - row_at(flows, v) / degree[v] * scale;
+        set_row(flows, v, before ? walked - row_at(before, v) : walked);
     }
 }

@@ -14,3 +14,20 @@ struct Pins {
 
     INLINE i32 operator[](i64 place) const { return place ? second[place - 1] : *first; }
 };
+
+// Adds values to the pins of edges. It holds back the first pin's sum, since neighbouring edges share it.
+struct DegreeSums {
+    double* sums;
+    i32 row;
+    double row_sum;
+
+    INLINE void add(const Pins& pins, double value) {
+        if (pins[0] != row) finish(), row = pins[0], row_sum = 0;
+        row_sum += value;
+        if (value > 0 || !ATOMIC_SUMS)
+            for (i64 place = 1; place < pins.count; ++place) accumulate(sums + pins[place], value);
+    }
+    INLINE void finish() {
+        if (row_sum > 0) accumulate(sums + row, row_sum);
+    }
+};

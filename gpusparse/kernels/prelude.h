@@ -21,6 +21,8 @@ struct Tile {
 #ifdef __CUDACC__
 
 #define INLINE __device__ __forceinline__
+#define UNROLL "unroll"
+const bool ATOMIC_SUMS = true;  // so adding a zero is dearer than a branch
 #define KERNEL(name, ...) extern "C" __global__ void name(i64 item_count, __VA_ARGS__)
 #define TILED_KERNEL KERNEL
 #define FOR_EACH(i) \
@@ -35,33 +37,15 @@ INLINE void lower_to(u64* at, u64 value) {
     if (value < *(volatile u64*)at) atomicMin(at, value);
 }
 INLINE void accumulate(double* at, double value) { atomicAdd(at, value); }
-
-struct Quad {
-    double at[4];
-    INLINE double& operator[](int k) { return at[k]; }
-    INLINE double operator[](int k) const { return at[k]; }
-};
-#define QUAD_OPERATOR(op)                                                  \
-    INLINE Quad operator op(const Quad& a, const Quad& b) {                \
-        return {{a[0] op b[0], a[1] op b[1], a[2] op b[2], a[3] op b[3]}}; \
-    }                                                                      \
-    INLINE Quad operator op(const Quad& a, double b) { return a op Quad{{b, b, b, b}}; }
-QUAD_OPERATOR(+)
-QUAD_OPERATOR(-)
-QUAD_OPERATOR(*)
-QUAD_OPERATOR(/)
-INLINE void accumulate(Quad* at, const Quad& value) {
-    for (int k = 0; k < 4; ++k) accumulate(at->at + k, value[k]);
-}
-
-// Interleaved, so that neighbouring threads read neighbouring elements.
-INLINE Tile tile_of(i64 tile, i64 tiles, i64 size) { return {tile, size, tiles}; }
+INLINE void prefetch(const double*) {}  // other threads hide the wait
 
 #else
 
 #include "host/entry.h"
 
 #define INLINE inline __attribute__((always_inline))
+#define UNROLL "GCC unroll 8"
+const bool ATOMIC_SUMS = false;
 #define KERNEL(name, ...) HOST_KERNEL(name, false, __VA_ARGS__)
 #define TILED_KERNEL(name, ...) HOST_KERNEL(name, true, __VA_ARGS__)
 #define FOR_EACH(i) for (i64 i = items.begin; i < items.end; ++i)
@@ -82,27 +66,36 @@ INLINE void lower_to(u64* at, u64 value) {
 // Each tile has its own copy of the sums on the host, so they need no lock and their rounding
 // does not depend on the number of threads.
 INLINE void accumulate(double* at, double value) { *at += value; }
+INLINE void prefetch(const double* at) { __builtin_prefetch(at); }
 
-// Four doubles in one vector register.
-typedef double Quad __attribute__((vector_size(32), aligned(8), may_alias));
-INLINE void accumulate(Quad* at, const Quad& value) { *at += value; }
+#endif
 
-INLINE Tile tile_of(i64 tile, i64 tiles, i64 size) {
+// One of `tiles` unbroken stretches of the elements.
+INLINE Tile stretch_of(i64 tile, i64 tiles, i64 size) {
     i64 length = (size + tiles - 1) / tiles, end = (tile + 1) * length;
     return {tile * length, end < size ? end : size, 1};
 }
 
+INLINE Tile tile_of(i64 tile, i64 tiles, i64 size) {
+#ifdef __CUDACC__
+    return {tile, size, tiles};  // interleaved, so that neighbouring threads read neighbouring elements
+#else
+    return stretch_of(tile, tiles, size);
 #endif
+}
 
 #define FOR_TILE(i, tile) for (i64 i = (tile).begin; i < (tile).end; i += (tile).step)
 
 // The leading parameters of a kernel that scatters `size` elements into `width` sums.
 // Backend.scatter fills them in and adds up the copies.
 #define SCATTER i64 tiles, i64 size, i64 copies, i64 width, double *all_sums
-#define FOR_SCATTER_TILE(tile, sums)                                  \
-    FOR_EACH(tile_index)                                              \
-        if (const Tile tile = tile_of(tile_index, tiles, size); true) \
+#define FOR_SCATTER(tile, sums, divide)                              \
+    FOR_EACH(tile_index)                                             \
+        if (const Tile tile = divide(tile_index, tiles, size); true) \
             if (double* const sums = sums_of(all_sums, tile_index, copies, width); true)
+#define FOR_SCATTER_TILE(tile, sums) FOR_SCATTER(tile, sums, tile_of)
+// For kernels that sum over neighbouring elements first, and so make fewer atomic adds on a GPU.
+#define FOR_SCATTER_STRETCH(tile, sums) FOR_SCATTER(tile, sums, stretch_of)
 
 // One copy is shared, and arrives cleared. Else each tile clears its own.
 INLINE double* sums_of(double* all_sums, i64 tile, i64 copies, i64 width) {

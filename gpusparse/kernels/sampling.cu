@@ -1,30 +1,59 @@
-// Scores, Bernoulli sampling and rebalancing.
+// Scores, and the draws that they set.
 
 // The fields of importance.scores.Scores, which explains them.
-#define SCORES                                                                                     \
-    const double *inverse_degree, const double *hub_time, const i32 *parent, const double *height, \
+#define SCORES                                                                                   \
+    const double *inverse_root, const double *hub_time, const i32 *parent, const double *height, \
         double bottleneck_boost, const double *directions, i64 columns
 
 INLINE double edge_score(i32 u, i32 v, double weight, SCORES) {
-    double local = inverse_degree[u] + inverse_degree[v], score = weight * local;
+    const double a = inverse_root[u], b = inverse_root[v], local = a * a + b * b;
+    const double saving = (a - b) * (a - b) / 2 * larger(1 - 8 * weight * local, 0);
+    double score = weight * (local - saving);
     // Merge times are an ultrametric, so most edges need no look-up.
     if (larger(hub_time[u], hub_time[v]) > local) {
         double time = merge_height(parent, height, u, v);
         if (time > local) score += bottleneck_boost * weight * (time - local);
     }
+    if (columns == 0) return score;
+    double added = 0;
     for (i64 column = 0; column < columns; ++column) {
         double gap = directions[u * columns + column] - directions[v * columns + column];
-        score += weight * gap * gap;
+        added += weight * gap * gap;
     }
-    return score;
+    // Rounded to the middle of its octave, or to nothing. The last digits of the directions depend on how the
+    // edges are sharded, and must not decide a draw.
+    return score + (16 * added > score ? 1.5 * from_bits(bits_of(added) >> 52 << 52) : 0);
 }
-#define SCORE_OF(e)                                                                                   \
-    edge_score(src[e], dst[e], weight[e], inverse_degree, hub_time, parent, height, bottleneck_boost, \
+#define SCORE_OF(e)                                                                                 \
+    edge_score(src[e], dst[e], weight[e], inverse_root, hub_time, parent, height, bottleneck_boost, \
                directions, columns)
 
-KERNEL(flag_scored_edges, const i32* src, const i32* dst, const double* weight, SCORES, double rate, u64 seed,
-       bool* kept) {
-    FOR_EACH(e) kept[e] = uniform(draw(seed, pair_key(src[e], dst[e]))) < rate * SCORE_OF(e);
+// The chance of keeping an edge is above / below; importance.scores.chance_of explains it.
+struct Chance {
+    double above, below;
+
+    INLINE Chance(double score, double rate, double sure_score)
+        : above(score < sure_score ? 1.15 * rate * score : 1),
+          below(score < sure_score ? 1.15 + rate * score : 1) {}
+};
+
+// Flags the edges that would be kept if their chances were `spare` times as large.
+KERNEL(flag_candidates, const i32* src, const i32* dst, const double* weight, SCORES, double rate,
+       double sure_score, double spare, u64 seed, bool* flagged) {
+    FOR_EACH(e) {
+        const Chance chance(SCORE_OF(e), rate, sure_score);
+        flagged[e] = uniform(draw(seed, pair_key(src[e], dst[e]))) * chance.below < spare * chance.above;
+    }
+}
+
+// Each edge's chance and its draw. With no `src`, a draw is keyed by the edge's place.
+KERNEL(draw_tickets, const i32* src, const i32* dst, const double* score, double rate, double sure_score,
+       u64 seed, double* probability, double* ticket) {
+    FOR_EACH(e) {
+        const Chance chance(score[e], rate, sure_score);
+        probability[e] = smaller(chance.above / chance.below, 1);
+        ticket[e] = uniform(draw(seed, src ? pair_key(src[e], dst[e]) : (u64)e));
+    }
 }
 
 KERNEL(score_edges, const i32* src, const i32* dst, const double* weight, SCORES, double* score) {
@@ -36,15 +65,24 @@ KERNEL(flag_bernoulli, const double* probability, u64 seed, bool* kept) {
 }
 
 // Counts, then sums, of the scores in each bin. Bins go down from 1, sixteen to a factor of two.
+// Neighbouring edges often share a bin, and are then added at once.
 TILED_KERNEL(score_histogram, SCATTER, const double* score) {
-    FOR_SCATTER_TILE(tile, sums)
+    FOR_SCATTER_STRETCH(tile, sums) {
+        const i64 bins = width / 2;
+        i64 open_bin = 0;
+        double count = 0, sum = 0;
         FOR_TILE(e, tile) {
-            double capped = smaller(score[e], 1);
-            i64 bins = width / 2, bin = (i64)((bits_of(1.0) - bits_of(capped)) >> 48);
+            const double capped = smaller(score[e], 1);
+            i64 bin = (i64)((bits_of(1.0) - bits_of(capped)) >> 48);
             if (bin >= bins) bin = bins - 1;
-            accumulate(sums + bin, 1);
-            accumulate(sums + bins + bin, capped);
+            if (bin != open_bin && count > 0) {
+                accumulate(sums + open_bin, count), accumulate(sums + bins + open_bin, sum);
+                count = sum = 0;
+            }
+            open_bin = bin, count += 1, sum += capped;
         }
+        if (count > 0) accumulate(sums + open_bin, count), accumulate(sums + bins + open_bin, sum);
+    }
 }
 
 // Adds weight * (spread of its pins along a direction)^2 to each hyperedge's score.
@@ -59,21 +97,5 @@ KERNEL(add_spreads, PINS, const double* weight, const double* directions, i64 co
             }
             score[e] += weight[e] * (high - low) * (high - low);
         }
-    }
-}
-
-// Multiplies each adjustable weight by the geometric mean of its pins' factors.
-KERNEL(scale_by_pins, PINS, const double* weight, const bool* adjustable, const double* factor,
-       double* scaled) {
-    FOR_EACH(e) {
-        Pins pins = PINS_OF(e);
-        double mean = 0;
-        if (pins.count == 2) {
-            mean = sqrt(factor[pins[0]] * factor[pins[1]]);
-        } else {
-            for (i64 place = 0; place < pins.count; ++place) mean += log(factor[pins[place]]);
-            mean = exp(mean / pins.count);
-        }
-        scaled[e] = adjustable[e] ? weight[e] * mean : weight[e];
     }
 }

@@ -1,46 +1,58 @@
 """The default method: score, sample, rebalance, check, and repair until the check passes."""
 
 import math
+from collections.abc import Iterator
 
 from ..backend import Array
 from ..edges import Block, Edges, HyperBlock
 from ..errors import InputError
 from ..progress import logger, note, stage
 from ..results import Guarantee
-from ..seeds import Rng
+from ..seeds import Rng, chances
 from .sample import Outcome, Sample, everything
 from .samplers import Check, Sampler, sampler_for
 
-FIRST_RATE = 2.25  # times 1/ε². About 2 is the least that a spectral certificate allows.
-_MOST_ROUNDS = 24  # they share the failure probability
+FIRST_RATE = 2.3  # times 1/ε². About 2 is the least that a spectral certificate allows.
+_MOST_ROUNDS = 28
 _GROWTH = 0.02  # of the rate after the first miss, and faster after each further one
 _REPAIR_SHARE = 0.01  # of the vertex count: the score that a repair adds in all
 _LEAST_REPAIR = 8.0
 _WORTH_KEEPING = 0.97  # a sample with more of the edges is not worth its error
-_AIM = 0.92  # the share of epsilon at which a tightened sample aims
-_TIGHTENINGS = 2
-_WORTH_TIGHTENING = 0.92  # of the edges that the passing sample has
+_AIM = 0.93  # the share of epsilon at which a tightened sample aims
+_TIGHTENINGS = 3
+# The share of the edges that a further round must hope to save: on a small input, and on a large one,
+# where that round takes noticeable time.
+_WORTH_TIGHTENING = 0.07, 0.15
+_LARGE_INPUT = 1_000_000
 
 
 def sparsify(edges: Edges | HyperBlock, epsilon: float, failure_probability: float, rng: Rng) -> Outcome:
-    rate, share = FIRST_RATE / epsilon**2, failure_probability / (_MOST_ROUNDS + _TIGHTENINGS)
-    sampler = _score(edges, rate * edges.num_vertices, rng)
+    sampler = scored(edges, FIRST_RATE / epsilon**2 * edges.num_vertices, rng)
+    return fit(sampler, epsilon, chances(failure_probability), failure_probability) or whole(sampler, epsilon)
+
+
+def fit(
+    sampler: Sampler, epsilon: float, shares: Iterator[float], failure_probability: float
+) -> Outcome | None:
+    """A small sample that passes its check; None if it would take nearly all edges.
+
+    Each check spends one of the `shares` of the failure probability.
+    """
+    rate = FIRST_RATE / epsilon**2
     for misses in range(_MOST_ROUNDS):
         sample = _draw(sampler, rate)
-        if _keeps_nearly_all(sampler, sample):
-            note(_why_whole(sampler, epsilon))
-            return everything(edges, epsilon)
-        check = _check(sampler, sample, epsilon, share)
+        if len(sample.index) >= _WORTH_KEEPING * sampler.edges.num_edges:
+            break
+        check = _check(sampler, sample, epsilon, next(shares))
         if check.error <= epsilon:
-            if misses == 0 and check.kind == "certified":  # a search's margin is not for spending
-                sample = _tighten(sampler, sample, check, rate, epsilon, share)
+            if check.kind == "certified":  # a search's margin is not for spending
+                sample = _tighten(sampler, sample, check, rate, epsilon, shares)
             return Outcome(sample, _guarantee(check, epsilon, failure_probability))
         _repair(sampler, check.directions)
-        growth = 1 + _GROWTH * 1.5**misses
+        growth = 1 + _GROWTH * 1.25**misses
         rate *= growth
-        edges.reserve(int(min(len(sample.index) * growth, edges.num_edges)))
-    note(f"no sample passed its check in {_MOST_ROUNDS} rounds, so all edges are kept")
-    return everything(edges, epsilon)
+        sampler.edges.reserve(int(min(len(sample.index) * growth, sampler.edges.num_edges)))
+    return None
 
 
 def sparsify_to_budget(
@@ -53,7 +65,7 @@ def sparsify_to_budget(
     if isinstance(edges, Block):
         # A quick refusal: one edge from each vertex that has a later neighbour makes a forest.
         _require_budget(budget, 1 + int(edges.backend.xp.count_nonzero(edges.src[1:] != edges.src[:-1])))
-    sampler = _score(edges, budget, rng)
+    sampler = scored(edges, budget, rng)
     sample = _draw_within(sampler, budget)
     check = _check(sampler, sample, None, failure_probability)
     reached = min(check.error, max(sample.growth - 1, 1.0))
@@ -64,11 +76,11 @@ def sparsify_to_budget(
 
 def sparsify_unchecked(edges: Edges | HyperBlock, rate: float, epsilon: float, rng: Rng) -> Outcome:
     return Outcome(
-        _draw(_score(edges, rate * edges.num_vertices, rng), rate), Guarantee("none", epsilon, 1.0)
+        _draw(scored(edges, rate * edges.num_vertices, rng), rate), Guarantee("none", epsilon, 1.0)
     )
 
 
-def _score(edges: Edges | HyperBlock, expected_output: float, rng: Rng) -> Sampler:
+def scored(edges: Edges | HyperBlock, expected_output: float, rng: Rng) -> Sampler:
     edges.reserve(int(min(expected_output, edges.num_edges)))
     with stage("score"):
         return sampler_for(edges, rng)
@@ -82,16 +94,14 @@ def _draw(sampler: Sampler, rate: float) -> Sample:
 def _check(sampler: Sampler, sample: Sample, epsilon: float | None, failure_probability: float) -> Check:
     with stage("check"):
         check = sampler.check(sample, epsilon, failure_probability)
-    logger.debug("%d edges: error seen %.4f, earned %.4f", len(sample.index), check.seen_error, check.error)
+    logger.debug(
+        "%d edges: error likely %.4f, earned %.4f", len(sample.index), check.likely_error, check.error
+    )
     return check
 
 
 def _guarantee(check: Check, epsilon: float, failure_probability: float) -> Guarantee:
     return Guarantee(check.kind, epsilon, failure_probability if check.kind == "certified" else 1.0)
-
-
-def _keeps_nearly_all(sampler: Sampler, sample: Sample) -> bool:
-    return len(sample.index) >= _WORTH_KEEPING * sampler.edges.num_edges
 
 
 def _repair(sampler: Sampler, directions: list[Array]) -> None:
@@ -104,23 +114,29 @@ def _repair(sampler: Sampler, directions: list[Array]) -> None:
 
 
 def _tighten(
-    sampler: Sampler, sample: Sample, check: Check, rate: float, epsilon: float, failure_probability: float
+    sampler: Sampler, sample: Sample, check: Check, rate: float, epsilon: float, shares: Iterator[float]
 ) -> Sample:
     """Where a sample passed with much to spare, the smallest of a few at lower rates that passes too."""
-    lower, size = rate, len(sample.index)
+    # Repairs may have done the work, and made the growth of the rate needless.
+    lower = min(_aimed(rate, check, epsilon), math.sqrt(rate * FIRST_RATE) / epsilon)
     for _ in range(_TIGHTENINGS):
-        # The squared error goes as (share dropped) / rate. After a miss this lands between the two rates.
-        kept, spare = size / sampler.edges.num_edges, (_AIM * epsilon / max(check.seen_error, 1e-9)) ** 2
-        lower /= min(kept + spare * (1 - kept), 4.0)
-        if lower > _WORTH_TIGHTENING * rate:
+        if 1 - (lower / rate) ** sample.give < _WORTH_TIGHTENING[sampler.edges.num_edges > _LARGE_INPUT]:
             break
         smaller = _draw(sampler, lower)
-        if (size := len(smaller.index)) > _WORTH_TIGHTENING * len(sample.index):
+        if len(smaller.index) >= len(sample.index):
             break
-        check = _check(sampler, smaller, epsilon, failure_probability)
+        check = _check(sampler, smaller, epsilon, next(shares))
         if check.error <= epsilon:
-            sample, rate = smaller, lower
+            sample, rate, lower = smaller, lower, _aimed(lower, check, epsilon)
+        else:
+            _repair(sampler, check.directions)
+            lower = lower**0.7 * rate**0.3
     return sample
+
+
+def _aimed(rate: float, check: Check, epsilon: float) -> float:
+    """The squared error goes as 1 / rate. Two digits keep the rounding of a pass from steering it."""
+    return rate * max(round((check.likely_error / (_AIM * epsilon)) ** 2, 2), 0.25)
 
 
 def _require_budget(budget: int, needed: int) -> None:
@@ -150,14 +166,17 @@ def _draw_within(sampler: Sampler, budget: int) -> Sample:
     return best
 
 
-def _why_whole(sampler: Sampler, epsilon: float) -> str:
+def whole(sampler: Sampler, epsilon: float) -> Outcome:
     edges = sampler.edges
-    reason = (
-        f"the input is already sparse for epsilon={epsilon:g}: with {edges.num_edges:,} edges on "
-        f"{edges.num_vertices:,} vertices, its cuts need nearly all of them, so it comes back whole"
-    )
+    if sampler.histogram.expected_edges(FIRST_RATE / epsilon**2) < 0.9 * edges.num_edges:
+        note(f"no smaller sample passed its check at epsilon={epsilon:g}, so all edges are kept")
+        return everything(edges, epsilon)
     larger = math.sqrt(FIRST_RATE / sampler.histogram.rate_for(0.8 * edges.num_edges))
     larger = math.ceil(100 * max(larger, 1.1 * epsilon)) / 100
-    if larger >= 1:
-        return f"{reason}; no epsilon below 1 would shrink it by much"
-    return f"{reason}; epsilon={larger:g} would drop about a fifth of the edges"
+    advice = f"epsilon={larger:g} would drop about a fifth of the edges"
+    note(
+        f"the input is already sparse for epsilon={epsilon:g}: a sample would keep nearly all of its "
+        f"{edges.num_edges:,} edges on {edges.num_vertices:,} vertices, so it comes back whole; "
+        + (advice if larger < 1 else "no epsilon below 1 would shrink it by much")
+    )
+    return everything(edges, epsilon)

@@ -1,16 +1,17 @@
 """What each method would keep, without drawing or checking anything."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..checks.verdict import CERTIFIABLE_RANK
-from ..edges import Block, HyperBlock
+from ..edges import Block, Edges, HyperBlock
 from ..edges.shards import BYTES_PER_KEPT_EDGE, BYTES_PER_VERTEX
 from ..results import GuaranteeKind
-from ..vocabulary import GRAPH_THEOREMS, HYPERGRAPH_THEOREMS
+from ..vocabulary import EPSILON, GRAPH_THEOREMS, HYPERGRAPH_THEOREMS
 from .checked import FIRST_RATE
+from .clusters import epsilons_for, spectrum_of
 from .samplers import sampler_for
 from .theorems import prepare
 
@@ -27,44 +28,58 @@ class Estimate:
     output_bytes: int
     working_bytes: int
     """A rough figure for the memory that is needed beyond the input."""
+    clusters: int | None = None
+    """The number of clusters for which this epsilon would be chosen."""
 
 
 def plan(
-    block: Block | HyperBlock, epsilons: Sequence[float], exact: bool, failure_probability: float, seed: int
+    edges: Edges | HyperBlock,
+    epsilons: Sequence[float],
+    clusters: Sequence[int],
+    exact: bool,
+    failure_probability: float,
+    seed: int,
 ) -> list[Estimate]:
     """With the same seed, the methods score the edges exactly as `sparsify` does."""
-    hyper = isinstance(block, HyperBlock)
-    input_bytes = sum(array.nbytes for array in block.arrays)
-    searched = isinstance(block, HyperBlock) and block.rank > CERTIFIABLE_RANK
-    estimates = []
-
-    def add(method: str, kind: GuaranteeKind, sizes: Sequence[float], bytes_per_pin: int) -> None:
-        for epsilon, edges in zip(epsilons, sizes, strict=True):
-            working = (
-                block.num_vertices * BYTES_PER_VERTEX
-                + edges * BYTES_PER_KEPT_EDGE
-                + block.num_pins * bytes_per_pin
-            )
-            output = input_bytes * edges / max(block.num_edges, 1)
-            estimates.append(Estimate(method, epsilon, kind, edges, int(output), int(working)))
-
-    if block.num_edges == 0:
-        add("tested" if hyper else "certified", "certified", [0.0] * len(epsilons), 0)
-        return estimates
-    histogram = sampler_for(block, np.random.default_rng(seed)).histogram
-    sizes = [histogram.expected_edges(FIRST_RATE / epsilon**2) for epsilon in epsilons]
-    add(
-        "tested" if hyper else "certified",
-        "tested" if searched else "certified",
-        sizes,
-        _THEOREM_BYTES_PER_PIN if hyper else 1,
+    hyper = isinstance(edges, HyperBlock)
+    input_bytes = (
+        sum(array.nbytes for array in edges.arrays) if isinstance(edges, HyperBlock) else 16 * edges.num_edges
     )
-    for method in HYPERGRAPH_THEOREMS if hyper else GRAPH_THEOREMS:
-        theorem = prepare(block, method, exact, failure_probability, np.random.default_rng(seed))
-        add(
-            method,
-            "theorem",
-            [theorem.expected_edges(theorem.rate(e)) for e in epsilons],
-            _THEOREM_BYTES_PER_PIN,
+    searched = isinstance(edges, HyperBlock) and edges.rank > CERTIFIABLE_RANK
+
+    def estimate(
+        method: str, kind: GuaranteeKind, epsilon: float, size: float, bytes_per_pin: int
+    ) -> Estimate:
+        working = (
+            edges.num_vertices * BYTES_PER_VERTEX
+            + size * BYTES_PER_KEPT_EDGE
+            + edges.num_pins * bytes_per_pin
         )
+        return Estimate(
+            method, epsilon, kind, size, int(input_bytes * size / max(edges.num_edges, 1)), int(working)
+        )
+
+    default = "tested" if hyper else "certified"
+    if edges.num_edges == 0:
+        return [estimate(default, "certified", epsilon, 0.0, 0) for epsilon in epsilons]
+    histogram, stored = sampler_for(edges, np.random.default_rng(seed)).histogram, isinstance(edges, Block)
+
+    def by_default(epsilon: float) -> Estimate:
+        size = histogram.expected_edges(FIRST_RATE / epsilon**2)
+        bytes_per_pin = _THEOREM_BYTES_PER_PIN if hyper else int(stored)
+        return estimate(default, "tested" if searched else "certified", epsilon, size, bytes_per_pin)
+
+    estimates = [by_default(epsilon) for epsilon in epsilons]
+    if clusters and isinstance(edges, Edges):
+        values = spectrum_of(edges, max(clusters), np.random.default_rng(seed).spawn(1)[0]).values
+        for count in clusters:
+            estimates.append(
+                replace(by_default(epsilons_for(float(values[count - 1]), EPSILON)[0]), clusters=count)
+            )
+    # The theorems' methods need all edges in memory.
+    for method in HYPERGRAPH_THEOREMS if hyper else GRAPH_THEOREMS if stored else ():
+        theorem = prepare(edges.whole(), method, exact, failure_probability, np.random.default_rng(seed))
+        for epsilon in epsilons:
+            size = theorem.expected_edges(theorem.rate(epsilon))
+            estimates.append(estimate(method, "theorem", epsilon, size, _THEOREM_BYTES_PER_PIN))
     return estimates

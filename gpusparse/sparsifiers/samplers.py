@@ -7,16 +7,27 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backend import Array
-from ..checks.certificate import QUICK, THOROUGH, certify
-from ..checks.search import search
+from ..checks.certificate import certify
+from ..checks.search import Searcher
 from ..checks.verdict import same_cuts_graph
 from ..contraction.forest import spanning_forest
 from ..contraction.merge_times import mean_merge_times
 from ..edges import Block, Edges, HyperBlock
-from ..importance.scores import RUNS, ScoreHistogram, Scores, bin_block, bin_scores, edge_scores, score_block
+from ..importance.scores import (
+    RUNS,
+    ScoreHistogram,
+    Scores,
+    bin_block,
+    bin_scores,
+    edge_scores,
+    score_block,
+    sure_score,
+)
 from ..results import GuaranteeKind
 from ..seeds import Rng, kernel_seed
-from .sample import Sample, bernoulli, rebalanced
+from .balancing import Candidates, evenly_kept, rebalanced, sinkhorn, spare_for, steadied
+from .calibration import Embedding, calibrated
+from .sample import Sample
 
 # A search finds less than there is, so what it finds must lie well inside epsilon.
 _SEARCH_MARGIN = 0.7
@@ -27,13 +38,13 @@ class Check(NamedTuple):
     kind: GuaranteeKind
     error: float
     """The epsilon that the sample earns."""
-    seen_error: float
+    likely_error: float
     """What it would earn from a longer check, at best."""
     directions: list[Array]
 
 
 class Sampler(ABC):
-    """Scores an input once, then draws at any rate. One seed makes higher rates keep a superset."""
+    """Scores an input once, then draws at any rate. Each edge's luck is the same in every draw."""
 
     edges: Edges | HyperBlock
 
@@ -46,16 +57,53 @@ class Sampler(ABC):
     def histogram(self) -> ScoreHistogram: ...
 
     @abstractmethod
-    def draw(self, rate: float) -> Sample:
-        """A rebalanced sample with the input's components."""
-
-    @abstractmethod
     def check(self, sample: Sample, epsilon: float | None, failure_probability: float) -> Check: ...
 
     @abstractmethod
     def raise_scores(self, directions: Array) -> None: ...
 
-    def missing_links(self, kept: Block | HyperBlock) -> tuple[Array, Array]:
+    @abstractmethod
+    def _candidates(self, rate: float) -> tuple[Candidates, Array]:
+        """Also gives their places in the input."""
+
+    @abstractmethod
+    def _joined(
+        self, kept: Block | HyperBlock, index: Array, src: Array, dst: Array
+    ) -> tuple[Block | HyperBlock, Array]:
+        """The kept edges and their places, followed by those that link the given pairs."""
+
+    def _weights(self, kept: Block | HyperBlock, probability: Array) -> Array:
+        return rebalanced(kept, probability, self.edges)
+
+    def draw(self, rate: float) -> Sample:
+        """A rebalanced sample with the input's components."""
+        xp = self.backend.xp
+        candidates, index = self._candidates(rate)
+        places = evenly_kept(candidates, steadied(self.edges.degrees))
+        kept, index = candidates.edges.take(places), xp.take(index, places)
+        probability = xp.take(candidates.probability, places)
+        del candidates
+        src, dst = self._missing_links(kept)
+        if len(src):
+            kept, index = self._joined(kept, index, src, dst)
+            order = xp.argsort(index)
+            probability = xp.concatenate((probability, xp.ones(len(index) - len(probability))))
+            kept, index, probability = kept.take(order), index[order], probability[order]
+        if len(index) == 0:
+            return Sample(kept, index, 1.0)
+        weight = self.edges.representable(self._weights(kept, probability))
+        growth, give = float((weight / kept.weight).max()), 1 - float(probability.sum()) / len(index)
+        return Sample(kept.reweighted(weight), index, growth, give)
+
+    def _tickets(self, score: Array, rate: float, keyed_by: Block | None) -> tuple[Array, Array]:
+        """Each edge's probability, and its draw."""
+        probability, ticket = self.backend.xp.empty_like(score), self.backend.xp.empty_like(score)
+        ends = (keyed_by.src, keyed_by.dst) if keyed_by else (None, None)
+        drawing = score, rate, float(sure_score(rate)), self.seed
+        self.backend.launch("draw_tickets", len(score), *ends, *drawing, probability, ticket)
+        return probability, ticket
+
+    def _missing_links(self, kept: Block | HyperBlock) -> tuple[Array, Array]:
         """The ends of the fewest edges of the input that rejoin what a sample has split."""
         times, (component, count) = self.times, kept.components()
         if count == times.forest.num_trees:
@@ -65,54 +113,62 @@ class Sampler(ABC):
 
 
 def _certified(original: Edges, sparse: Block, epsilon: float | None, failure: float, rng: Rng) -> Check:
-    certificate = certify(original, sparse, epsilon, failure, rng, QUICK if epsilon else THOROUGH)
-    return Check("certified", certificate.error, certificate.seen_error, certificate.directions)
+    certificate = certify(original, sparse, epsilon, failure, rng)
+    return Check("certified", certificate.error, certificate.likely_error, certificate.directions)
 
 
 class GraphSampler(Sampler):
     edges: Edges
+    embedding: Embedding | None = None
+    """Where it is set, samples keep this too."""
 
     def __init__(self, edges: Edges, rng: Rng) -> None:
         super().__init__(edges, rng)
-        self.edges, self.scores = edges, edge_scores(edges, self.times, edges.degrees)
+        self.edges, self.scores = edges, edge_scores(edges, self.times, steadied(edges.degrees))
 
     @cached_property
     def histogram(self) -> ScoreHistogram:
         return ScoreHistogram(self.edges.total(bin_block, self.scores))
 
-    def draw(self, rate: float) -> Sample:
-        xp, vertices = self.backend.xp, self.edges.num_vertices
-        index, *arrays = self.edges.gather(_sample_block, self.scores, rate, self.seed)
-        kept = Block(self.backend, vertices, *arrays)
-        probability = rate * score_block(kept, self.scores)
-        src, dst = self.missing_links(kept)
-        if len(src):
-            found = self.edges.gather(_find_edges, src, dst)
-            index, *arrays = map(xp.concatenate, zip((index, *arrays), found, strict=True))
-            order = xp.argsort(index)
-            kept, index = Block(self.backend, vertices, *arrays).take(order), index[order]
-            probability = xp.concatenate((probability, xp.ones(len(src))))[order]
-        return rebalanced(kept, index, probability, self.edges)
+    def _candidates(self, rate: float) -> tuple[Candidates, Array]:
+        spare = spare_for(rate)
+        index, *arrays = self.edges.gather(_candidates_in, self.scores, rate, spare, self.seed)
+        block = Block(self.backend, self.edges.num_vertices, *arrays)
+        return Candidates(block, *self._tickets(score_block(block, self.scores), rate, block), spare), index
+
+    def _joined(self, kept: Block | HyperBlock, index: Array, src: Array, dst: Array) -> tuple[Block, Array]:
+        found = self.edges.gather(_find_edges, src, dst)
+        index, *arrays = map(self.backend.xp.concatenate, zip((index, *kept.arrays), found, strict=True))
+        return Block(self.backend, kept.num_vertices, *arrays), index
+
+    def _weights(self, kept: Block | HyperBlock, probability: Array) -> Array:
+        weight = super()._weights(kept, probability)
+        if self.embedding is None:
+            return weight
+        weight = calibrated(kept.links.reweighted(weight), probability < 1, self.embedding)
+        return sinkhorn(kept.reweighted(weight), probability < 1, steadied(self.edges.degrees))
 
     def check(self, sample: Sample, epsilon: float | None, failure_probability: float) -> Check:
         return _certified(self.edges, sample.edges.links, epsilon, failure_probability, self.rng)
 
     def raise_scores(self, directions: Array) -> None:
         self.scores = self.scores.raised_along(self.backend, directions)
+        vars(self).pop("histogram", None)
 
 
-def _sample_block(block: Block, scores: Scores, rate: float, seed: int) -> tuple[Array, ...]:
-    kept = block.backend.xp.empty(block.num_edges, bool)
-    block.backend.launch("flag_scored_edges", block.num_edges, *block.arrays, *scores, rate, seed, kept)
-    places = block.backend.xp.flatnonzero(kept)
-    return places + block.first_edge, *block.take(places).arrays
+def _candidates_in(block: Block, scores: Scores, rate: float, spare: float, seed: int) -> tuple[Array, ...]:
+    flagged, drawing = (
+        block.backend.xp.empty(block.num_edges, bool),
+        (rate, float(sure_score(rate)), spare, seed),
+    )
+    block.backend.launch("flag_candidates", block.num_edges, *block.arrays, *scores, *drawing, flagged)
+    return block.listed(block.backend.xp.flatnonzero(flagged))
 
 
 def _find_edges(block: Block, src: Array, dst: Array) -> tuple[Array, ...]:
     places = block.backend.xp.empty(len(src), np.int64)
     block.backend.launch("find_pairs", len(src), src, dst, block.src, block.dst, block.num_edges, places)
-    places = places[places >= 0]
-    return places + block.first_edge, *block.take(places).arrays
+    return block.listed(places[places >= 0])
 
 
 class HypergraphSampler(Sampler):
@@ -120,32 +176,34 @@ class HypergraphSampler(Sampler):
 
     def __init__(self, edges: HyperBlock, rng: Rng) -> None:
         super().__init__(edges.links, rng)
-        self.edges, self.graph = edges, same_cuts_graph(edges)
-        on_links = score_block(edges.links, edge_scores(edges.links, self.times, edges.degrees))
+        self.edges, self.graph, self.searcher = edges, same_cuts_graph(edges), Searcher(edges, rng)
+        on_links = score_block(edges.links, edge_scores(edges.links, self.times, steadied(edges.degrees)))
         self.scores = edges.largest_over_links(on_links)
 
-    @cached_property
+    @property
     def histogram(self) -> ScoreHistogram:
         return ScoreHistogram(bin_scores(self.backend, self.scores))
 
-    def draw(self, rate: float) -> Sample:
+    def _candidates(self, rate: float) -> tuple[Candidates, Array]:
+        probability, ticket = self._tickets(self.scores, rate, None)
+        index = self.backend.xp.flatnonzero(ticket < spare_for(rate) * probability)
+        return Candidates(self.edges.take(index), probability[index], ticket[index], spare_for(rate)), index
+
+    def _joined(
+        self, kept: Block | HyperBlock, index: Array, src: Array, dst: Array
+    ) -> tuple[HyperBlock, Array]:
         xp, links = self.backend.xp, self.edges.links
-        probability = rate * self.scores
-        index = bernoulli(self.edges, probability, self.seed)
-        src, dst = self.missing_links(self.edges.take(index))
-        if len(src):
-            keys = links.src.astype(np.int64) * links.num_vertices + links.dst
-            order = xp.argsort(keys, kind="stable")
-            found = order[xp.searchsorted(keys[order], src.astype(np.int64) * links.num_vertices + dst)]
-            assert links.clock_key is not None
-            probability[links.clock_key[found]] = 1.0
-            index = bernoulli(self.edges, probability, self.seed)
-        return rebalanced(self.edges.take(index), index, probability[index], self.edges)
+        keys = links.src.astype(np.int64) * links.num_vertices + links.dst
+        order = xp.argsort(keys, kind="stable")
+        found = order[xp.searchsorted(keys[order], src.astype(np.int64) * links.num_vertices + dst)]
+        assert links.clock_key is not None
+        index = xp.concatenate((index, xp.unique(links.clock_key[found])))
+        return self.edges.take(index), index
 
     def check(self, sample: Sample, epsilon: float | None, failure_probability: float) -> Check:
         if self.graph and (sparse := same_cuts_graph(sample.edges)):
             return _certified(self.graph, sparse, epsilon, failure_probability, self.rng)
-        found = search(self.edges, sample.edges, self.rng)
+        found = self.searcher.search(sample.edges)
         error = float(found.errors[0]) / _SEARCH_MARGIN
         bad = min(int((found.errors > _SEARCH_MARGIN * (epsilon or error)).sum()), _WITNESSES)
         directions = found.sides[:bad] / self.backend.xp.sqrt(found.original[:bad])[:, None]

@@ -19,6 +19,11 @@ from .sample import Outcome, Sample, bernoulli
 
 _NEARLY_ALL = 0.9
 _MOST_DRAWS = 2**62
+# The other methods' constants hold for real weights; docs/methods.md says why.
+_ASSUMPTIONS = {
+    "connectivity": "that the constant proved for unweighted graphs holds for real weights, "
+    "and that the theorem's O(log n / n) chance of failure has the constant 1"
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +52,8 @@ class Theorem:
         own = {"uniform": 4 / vertices, "connectivity": math.log2(vertices) / vertices}.get(
             self.method, share
         )
-        return Guarantee("theorem", epsilon, min(own + (0.0 if self.exact else share), 1.0))
+        failure = min(own + (0.0 if self.exact else share), 1.0)
+        return Guarantee("theorem", epsilon, failure, _ASSUMPTIONS.get(self.method, ""))
 
     def trials(self, rate: float) -> tuple[int, Array]:
         """For the methods that draw repeatedly: how often, and each edge's chance a draw, on the host."""
@@ -77,7 +83,7 @@ class Theorem:
             index = bernoulli(block, probability, kernel_seed(rng))
             factor = 1 / probability[index]
         kept = block.take(index)
-        return Sample(kept.reweighted(kept.weight * factor), index)
+        return Sample(kept.reweighted(block.representable(kept.weight * factor)), index)
 
 
 def prepare(

@@ -66,7 +66,7 @@ def test_host_edges_go_up_once_and_the_libraries_are_used(meter):
     graph = generate("random", vertices=500, density=0.5)
     small = gs.sparsify(graph, rng=0, device="cuda")
     assert meter.uploads.count(graph.num_edges) == 3 and isinstance(small.graph.weight, np.ndarray)
-    assert {"cusparse", "cugraph"} <= set(meter.kernels) and small.device == "cuda:0"
+    assert {"laplacian_product", "cugraph"} <= set(meter.kernels) and small.device == "cuda:0"
     meter.reset()
     gs.strengths(families.dumbbell(100), rng=0, device="cuda")
     assert "cugraph" in meter.kernels and "unite_ends" not in meter.kernels
@@ -126,8 +126,7 @@ def test_a_graph_too_large_for_the_gpu_streams_through_it(meter):
     assert max(meter.uploads) < graph.num_edges / 10 and oracles.spectral_error(graph, small.graph) <= 0.5
 
 
-def test_long_edge_lists_are_cut_for_cusparse_and_cugraph(meter, monkeypatch):
-    monkeypatch.setattr(cuda, "_PRODUCT_EDGES", 1000)
+def test_long_edge_lists_are_cut_for_cugraph(meter, monkeypatch):
     monkeypatch.setattr(cuda, "_MOST_CUGRAPH_EDGES", 1000)
     graph = families.DENSE["disconnected"](300)
     assert gs.min_cut(graph, device="cuda").components == 7

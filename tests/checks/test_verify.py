@@ -3,10 +3,8 @@ import pytest
 
 import gpusparse as gs
 from gpusparse.backend import LANES, to_host
-from gpusparse.checks import solver
-from gpusparse.checks.certificate import QUICK, THOROUGH, certify
-from gpusparse.checks.grounded import grounded
-from gpusparse.contraction.forest import spanning_forest
+from gpusparse.checks import hierarchy, proof
+from gpusparse.checks.certificate import Certifier, certify
 from gpusparse.generate import generate
 from tests import families, oracles
 
@@ -85,7 +83,10 @@ def test_vertices_are_matched_by_label():
 def test_hypergraphs_are_searched_and_low_ranks_certified(device):
     for rank, status in ((3, "certified"), (5, "not_refuted")):
         graph = families.random_hypergraph(0, 40, 1500, rank)
-        assert gs.verify(graph, graph, rng=0, device=device).status == status
+        thinned = gs.Hypergraph.from_pins(
+            graph.offsets[:-1], graph.pins[: graph.offsets[-2]], graph.weight[:-1]
+        )
+        assert gs.verify(graph, thinned, rng=0, device=device).status == status
         touches = np.array([7 in pins for pins in oracles.pin_lists(graph)])
         assert_violated(
             graph, gs.Hypergraph.from_pins(graph.offsets, graph.pins, graph.weight * (1 + touches)), 1, device
@@ -103,21 +104,26 @@ def test_bounds_enclose_the_dense_eigenvalues_tightly(backend, family):
     graph = families.DENSE[family](300)
     sparse = _noisy(graph, 1, 0.4)
     (low, high), rng = oracles.spectral_range(graph, sparse), np.random.default_rng(0)
-    found = certify(graph._on(backend), sparse._on(backend), None, 1e-6, rng, THOROUGH)
+    found = certify(graph._on(backend), sparse._on(backend), None, 1e-6, rng)
     assert found.lower <= low and high <= found.upper
     assert found.error <= 1.05 * max(1 - low, high - 1)
 
 
-@pytest.mark.parametrize("iterations", [1, 3, 1000])
-def test_an_error_just_past_epsilon_is_never_certified(backend, monkeypatch, iterations):
-    """Also when the solves are cut short: their error must count against the certificate."""
-    monkeypatch.setattr(solver, "_MOST_ITERATIONS", iterations)
+@pytest.mark.parametrize("damage", ["none", "1 step", "3 steps", "poor groups", "no coarse level"])
+def test_an_error_just_past_epsilon_is_never_certified(backend, monkeypatch, damage):
+    """Also when the proof is cut short or its preconditioner is poor: those can only lose a certificate."""
+    if "step" in damage:
+        monkeypatch.setattr(proof, "_MOST_STEPS", int(damage[0]))
+    if damage == "poor groups":
+        monkeypatch.setattr(hierarchy, "_SWEEPS", (0, 0))
+    if damage == "no coarse level":
+        monkeypatch.setattr(hierarchy, "_COARSEST_RANGE", (0, 0))
     graph = generate("neighbours", vertices=500, degree=12)
     for seed in range(4):
         sparse = _noisy(graph, seed, 0.2)
         (low, high), rng = oracles.spectral_range(graph, sparse), np.random.default_rng(seed)
         epsilon = 0.999 * max(1 - low, high - 1)
-        found = certify(graph._on(backend), sparse._on(backend), epsilon, 1e-6, rng, QUICK)
+        found = certify(graph._on(backend), sparse._on(backend), epsilon, 1e-6, rng)
         assert found.lower <= low and high <= found.upper and found.error > epsilon
 
 
@@ -129,24 +135,43 @@ def test_false_certificates_are_as_rare_as_stated():
     sparse = families.reweighted(star, [0.699, *np.linspace(0.98, 1.02, 118)])
     with backend.active():
         blocks = star._on(backend), sparse._on(backend)
-        passed = [
-            certify(*blocks, 0.3, 0.5, np.random.default_rng(seed), QUICK).error <= 0.3 for seed in range(300)
-        ]
+        passed = [certify(*blocks, 0.3, 0.5, np.random.default_rng(seed)).error <= 0.3 for seed in range(300)]
     assert 0 < np.mean(passed) <= 0.25
 
 
-def test_the_start_noise_and_the_error_bound(backend):
-    graph = families.reweighted(families.complete(6), np.arange(1.0, 16) ** 2)
-    block, rng = graph._on(backend), np.random.default_rng(0)
-    system = grounded(block, block.take(spanning_forest(backend, 6, *block.arrays, heaviest=True).edges))
-    matrix = np.diag(oracles.adjacency(graph).sum(axis=1)) - oracles.adjacency(graph)
-    matrix[5, 5] *= 2
-    noise = np.hstack([to_host(system.noise(rng)) for _ in range(2000)])
-    white = np.linalg.solve(np.linalg.cholesky(matrix), noise)
-    assert np.cov(white) == pytest.approx(np.eye(6), abs=0.06)
-    assert np.corrcoef(white[0].reshape(-1, LANES).T) == pytest.approx(np.eye(LANES), abs=0.1)
-    bound = system.error_bound(backend.put(noise[:, :LANES].copy()))
-    assert (np.linalg.norm(white[:, :LANES], axis=0) <= bound).all()
+@pytest.mark.parametrize("failure", [0.5, 0.1, 0.01])
+def test_false_certificates_through_a_hierarchy_are_rarer_than_stated(failure):
+    """The bad vector spans whole groups, and the limit is missed by a hair."""
+    from gpusparse.backend import CpuBackend
+
+    backend, graph = CpuBackend(), families.two_scales(2, 80, [1, 1], 1e-3)
+    sparse = families.reweighted(
+        graph, graph.weight * np.where((graph.src < 80) == (graph.dst < 80), 1, 0.699)
+    )
+    assert 0.3 < oracles.spectral_error(graph, sparse) < 0.31
+    with backend.active():
+        certifier = Certifier(graph._on(backend), sparse._on(backend), np.random.default_rng(0))
+        assert certifier.pencils[0].preconditioner.levels
+        passed = [
+            proof.prove(certifier.pencils[0], 0.7, 1.3, failure, certifier.rng).proved for _ in range(400)
+        ]
+    assert np.mean(passed) <= failure / 2
+
+
+def test_the_start_noise_has_the_preconditioners_covariance(backend, monkeypatch):
+    monkeypatch.setattr(hierarchy, "_COARSEST_RANGE", (3, 3))
+    ring = families.reweighted(families.cycle(21), np.arange(1.0, 22) % 4 + 1)
+    block = gs.Graph.from_edges(ring.src, ring.dst, ring.weight**3, 24)._on(backend)
+    rng = np.random.default_rng(0)
+    preconditioner = Certifier(block, block, rng).pencils[0].preconditioner
+    assert len(preconditioner.levels) >= 2
+    units = np.hsplit(np.eye(24), 24 // LANES)
+    inverse = np.hstack([to_host(preconditioner.solve(backend.put(part.copy()))) for part in units])
+    assert inverse == pytest.approx(inverse.T)
+    noise = np.hstack([to_host(preconditioner.noise(rng)) for _ in range(1000)])
+    white = np.linalg.cholesky(inverse).T @ noise
+    assert np.cov(white) == pytest.approx(np.eye(24), abs=0.06)
+    assert np.corrcoef(white[0].reshape(-1, LANES).T) == pytest.approx(np.eye(LANES), abs=0.13)
 
 
 @pytest.mark.parametrize("orders", [3, 9, 20, 150, 320])
@@ -160,7 +185,7 @@ def test_bounds_enclose_every_cut_whatever_the_weights(backend, orders):
         sparse = _noisy(graph, seed, 0.15)
         before, after = oracles.cut_weights(graph, sides), oracles.cut_weights(sparse, sides)
         ratios = after[before > 0] / before[before > 0]
-        found = certify(graph._on(backend), sparse._on(backend), None, 1e-6, rng, QUICK)
+        found = certify(graph._on(backend), sparse._on(backend), None, 1e-6, rng)
         assert found.lower <= ratios.min() and ratios.max() <= found.upper
         useful += found.error < 1
     assert useful >= 14

@@ -129,3 +129,12 @@ def test_hypergraph_minimum_cuts_against_brute_force(device, seed):
     cut = gs.min_cut(graph, device=device)
     assert cut.value == close(oracles.cut_weights(graph, oracles.all_sides(graph.num_vertices)).min())
     assert cut.value == close(oracles.cut_weights(graph, cut.side)[0])
+
+
+def test_small_cuts_between_heavy_parts_that_are_contracted_first(device):
+    ring = families.two_scales(6, 8, [1] * 6, 1e-3)
+    parts = np.repeat(oracles.all_sides(6), 8, axis=1)
+    weights = np.sort(oracles.cut_weights(ring, parts))
+    cuts = gs.small_cuts(ring, alpha=2.5, device=device)
+    assert [cut.value for cut in cuts] == pytest.approx(weights[weights <= 2.5 * weights[0]])
+    assert oracles.cut_weights(ring, [cut.side for cut in cuts]) == pytest.approx([cut.value for cut in cuts])

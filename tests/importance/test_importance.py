@@ -2,15 +2,24 @@ import numpy as np
 import pytest
 
 import gpusparse as gs
+from gpusparse.backend import choose_backend, to_host
+from gpusparse.importance.strength import strength_bounds
 from tests import families, oracles
 
 ROUNDING = 1 + 1e-9
 
 
+def bounds(graph, seed, device):
+    """By contraction and components, also on the CPU, where `strengths` would take the exact path."""
+    backend = choose_backend(device)
+    with backend.active():
+        return to_host(strength_bounds(graph._on(backend), 1e-6, np.random.default_rng(seed)))
+
+
 @pytest.mark.parametrize("seed", range(24))
 def test_strengths_against_the_definition(device, seed):
     graph = families.random_weighted(seed, 40)
-    expected, lower = oracles.strengths(graph), gs.strengths(graph, rng=seed, device=device)
+    expected, lower = oracles.strengths(graph), bounds(graph, seed, device)
     assert gs.strengths(graph, exact=True, device=device) == pytest.approx(expected, rel=1e-9, abs=0)
     assert (graph.weight / expected).sum() <= (graph.num_vertices - 1) * ROUNDING
     assert (lower <= expected * ROUNDING).all()
@@ -26,7 +35,7 @@ def test_exact_strengths_on_many_more_graphs():
 @pytest.mark.parametrize("family", families.DENSE)
 def test_strength_bounds_on_dense_families(family):
     graph = families.DENSE[family](300)
-    lower, exact = gs.strengths(graph, rng=0), gs.strengths(graph, exact=True)
+    lower, exact = bounds(graph, 0, "cpu"), gs.strengths(graph, exact=True)
     assert (lower <= exact * ROUNDING).all()
     assert (graph.weight / lower).sum() <= 5 * 300
     assert (graph.weight / exact).sum() <= 299 * ROUNDING
@@ -67,3 +76,15 @@ def test_sensitivities_against_brute_force(device, seed):
 def test_a_hypergraph_has_no_strengths():
     with pytest.raises(gs.InputError, match="sensitivities"):
         gs.strengths(gs.Hypergraph.from_edges([[0, 1, 2]]))
+
+
+def test_the_default_is_exact_on_the_cpu_and_bounds_on_a_gpu(device):
+    graph = families.DENSE["power law"](200)
+    expected = gs.strengths(graph, exact=True) if device == "cpu" else bounds(graph, 3, device)
+    assert gs.strengths(graph, rng=3, device=device) == pytest.approx(expected)
+
+
+def test_strength_bounds_on_many_more_graphs():
+    for seed in range(100, 200):
+        graph = families.random_weighted(seed, 60)
+        assert (bounds(graph, seed, "cpu") <= gs.strengths(graph, exact=True) * ROUNDING).all()

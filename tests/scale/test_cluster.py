@@ -37,6 +37,14 @@ def test_a_local_cluster_listens_on_loopback_only(client):
     assert len(processes) == 3 and listening == {"127.0.0.1"}
 
 
+def test_clusters_are_kept_on_a_cluster(client, tmp_path):
+    whole = families.complete(180)
+    graph = families.reweighted(whole, 1 + 3 * (whole.src % 3 == whole.dst % 3))
+    small = gs.sparsify(graph, clusters=3, client=client, scratch=tmp_path, **OPTIONS)
+    assert oracles.spectral_error(graph, small.graph) <= small.guarantee.epsilon < 0.5
+    assert small.graph.num_edges < graph.num_edges / 2 and oracles.signal_kept(graph, small.graph, 3) >= 0.95
+
+
 def test_two_workers_certify_and_survive_the_loss_of_one(client, tmp_path):
     graph, killed = families.DENSE["kernel"](300), []
     gs.write(graph, tmp_path / "g.csv")

@@ -158,3 +158,23 @@ def test_a_hyperedge_of_100_000_pins_is_never_expanded():
     assert gs.sensitivities(graph, rng=0)[0] == 1
     assert gs.sparsify(graph, rng=0).graph == graph
     assert gs.cut_values(graph, np.arange(100_000) == 99_999).tolist() == [3.5]
+
+
+@pytest.mark.parametrize("epsilon", [0.7, 0.9, 0.95])
+@pytest.mark.parametrize("family", [*families.DENSE, "faint vertices"])
+def test_no_family_passes_three_n_over_epsilon_squared(family, epsilon):
+    graph = families.DENSE.get(family, families.faint_vertices)(400)
+    for seed in range(2):
+        small = gs.sparsify(graph, epsilon=epsilon, rng=seed)
+        assert small.graph.num_edges <= 3 * 400 / epsilon**2
+    assert oracles.spectral_error(graph, small.graph) <= epsilon
+
+
+def test_the_rate_follows_the_graphs_own_density():
+    for graph, epsilon, share in (
+        (generate("random", vertices=800, density=0.06), 0.3, 0.62),
+        (families.complete(1000), 0.05, 0.7),
+    ):
+        small = gs.sparsify(graph, epsilon=epsilon, rng=0)
+        assert small.graph.num_edges <= share * graph.num_edges
+        assert oracles.spectral_error(graph, small.graph) <= epsilon

@@ -27,7 +27,7 @@ KEYWORDS = {
     "sort": (),
     "sqrt": (),
     "stack": ("axis",),
-    "take": (),
+    "take": ("axis",),
     "tile": (),
     "unique": ("return_inverse",),
     "where": (),

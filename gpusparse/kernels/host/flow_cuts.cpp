@@ -51,6 +51,46 @@ HOST_ROUTINE(minimum_cut, NETWORK, double bound, bool* side) {
     return !cut.side.empty();
 }
 
+// Names sets of terminals that no cut under `bound` splits. Each set grows from a root, by the terminals
+// that can send that much to it. One that cannot shows a cut, which later searches need not cross again.
+HOST_ROUTINE(unsplit_sets, NETWORK, double bound, i32* set) {
+    Network network(ARCS, cancel);
+    // Terminals with the same region have not been told apart. The settled ones have none.
+    std::vector<i32> region(terminals), roots(terminals);
+    std::vector<double> degree(terminals);
+    for (i32 v = 0; v < terminals; ++v) {
+        degree[v] = network.degree(v);
+        set[v] = roots[v] = v, region[v] = degree[v] < bound ? -1 : 0;
+    }
+    std::stable_sort(roots.begin(), roots.end(), [&](i32 a, i32 b) { return degree[a] > degree[b]; });
+    i32 regions = 1;
+    std::vector<i32> met_by(vertices, -1), waiting;
+    for (const i32 root : roots) {
+        const i32 own = region[root];
+        if (own < 0) continue;
+        Network::Trial whole_set(network);
+        waiting.assign(1, root);
+        for (size_t done = 0; done < waiting.size(); ++done) {
+            const i32 v = waiting[done];
+            if (v < terminals) {
+                if (region[v] != own) continue;
+                if (v != root && !network.fits(v, bound)) {
+                    for (i32 u : network.reached)
+                        if (u < terminals && region[u] == own) region[u] = regions;
+                    ++regions;
+                    continue;
+                }
+                network.fix(v, Network::SINK);
+                set[v] = root, region[v] = -1;
+            }
+            for (u32 a = network.first[v]; a < network.first[v + 1]; ++a)
+                if (met_by[network.head[a]] != root)
+                    met_by[network.head[a]] = root, waiting.push_back(network.head[a]);
+        }
+    }
+    return 0;
+}
+
 // Gusfield's method. Vertex 0 is the root; each other has a parent and the weight of the cut there.
 HOST_ROUTINE(gomory_hu, NETWORK, i32* parent, double* value) {
     Network network(ARCS, cancel);

@@ -84,6 +84,14 @@ class Network {
         return satisfied() ? limit : sent;
     }
 
+    // Whether `amount` can go from `start` to the sinks. The flow stays only if it can.
+    bool fits(i32 start, double amount) {
+        Trial trial(*this);
+        if (push(start, SINK, amount) < amount) return false;
+        trial.keep();
+        return true;
+    }
+
     // Which vertices the sources reach: their side of a minimum cut, once the flow is maximal.
     std::vector<bool> source_side() const {
         std::vector<bool> inside(size());
@@ -106,6 +114,8 @@ class Network {
             : network(network), values(network.journal.size()), fixes(network.fixed.size()) {
             ++network.recording;
         }
+        // Leaves what was done so far to an enclosing trial.
+        void keep() { values = network.journal.size(), fixes = network.fixed.size(); }
         ~Trial() {
             for (auto& log = network.journal; log.size() > values; log.pop_back())
                 *log.back().first = log.back().second;

@@ -1,0 +1,74 @@
+"""The problems that together cover all cuts of a sparsifier.
+
+Usually there is one: both Laplacians, tied to the ground at one vertex of each component, which
+makes them positive definite and changes no cut's ratio.
+
+Where weights span more than float64 can hold in one problem, the scales are certified apart. Both
+graphs are tied to the ground by a weight too faint to matter to any heavy cut, which covers those
+cuts. A lighter cut crosses no heavy edge, so these are contracted, and the next scale follows.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..backend import Array, to_host
+from ..backend.library import run_on_host
+from ..contraction.forest import spanning_forest
+from ..edges import Block, Edges
+
+_GROUND_SHARE = 0.005  # the most that the ties add to a cut that their scale covers
+_MOST_CONDITION = 1e14  # beyond this, or the next over n, rounding uses up the proof's margin
+_MOST_CONDITION_TIMES_VERTICES = 1e19
+
+
+class Scale(NamedTuple):
+    block: Block
+    """The sparsifier, with the heavier scales contracted."""
+    ground: Array
+    """The weight that ties each vertex to the ground."""
+    condition: float
+    """At least the sum of degree times resistance to the ground. Rounding grows as its square root."""
+    group: Array | None = None
+    """The block's vertex for each of the graph's, where anything is contracted."""
+    slack: float = 0.0
+    """The largest share that the ties add to a cut that this scale covers."""
+
+
+def scales_of(original: Edges, sparse: Block) -> list[Scale]:
+    """Heaviest first. There are none if the sparsifier splits a component, or if no split of scales works."""
+    backend, xp = sparse.backend, sparse.backend.xp
+    most_condition = min(_MOST_CONDITION, _MOST_CONDITION_TIMES_VERTICES / sparse.num_vertices)
+    scales: list[Scale] = []
+    block, group = sparse, None
+    while block.num_edges:
+        forest = spanning_forest(backend, block.num_vertices, *block.arrays, heaviest=True)
+        if group is None and forest.num_trees > 1:
+            lost = original.total(Block.boundaries, forest.tree_of, forest.num_trees)
+            if bool(lost.any()):
+                return []
+        tree = block.take(forest.edges)
+        scale = _grounded(block, tree)._replace(group=group)
+        if scale.condition <= most_condition:
+            return [*scales, scale]
+        tie = max(float(block.degrees.sum()) / most_condition, np.finfo(float).smallest_subnormal)
+        scale = _grounded(block, tree.take(xp.flatnonzero(tree.weight >= tie)), tie)
+        scales.append(scale._replace(group=group, slack=_GROUND_SHARE))
+        ties = int(xp.count_nonzero((scale.ground > 0) & (block.degrees > 0)))
+        heavy = tree.take(xp.flatnonzero(tree.weight >= tie * ties / _GROUND_SHARE))
+        if heavy.num_edges == 0:
+            return []
+        merged, count = heavy.components()
+        block, group = block.contracted(merged, count), merged if group is None else merged[group]
+    return scales
+
+
+def _grounded(block: Block, forest: Block, tie: float | None = None) -> Scale:
+    """Tie each tree of `forest` at its heaviest vertex: by `tie`, or else by that vertex's degree."""
+    degrees, condition = to_host(block.degrees), np.zeros(1)
+    ground = np.where(degrees > 0, degrees if tie is None else tie, 1.0)
+    # Rebalancing makes equal degrees differ by rounding alone, which must not choose the root.
+    preference = np.argsort(-(degrees.view(np.int64) >> 48), kind="stable")
+    edges = forest.num_edges, *map(to_host, forest.arrays)
+    run_on_host("ground_forest", block.num_vertices, *edges, preference, degrees, ground, condition)
+    return Scale(block, block.backend.put(ground), float(condition[0]))

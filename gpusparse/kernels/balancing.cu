@@ -1,0 +1,109 @@
+// Factors on the vertices that give a sample its original's degrees: first on the odds of keeping an
+// edge, then on the weights.
+
+// The product of an edge's two factors; for a hyperedge, the square of their geometric mean.
+INLINE double factor_of(const Pins& pins, const double* factor) {
+    if (pins.count == 2) return factor[pins[0]] * factor[pins[1]];
+    double sum = 0;
+    for (i64 place = 0; place < pins.count; ++place) sum += log(factor[pins[place]]);
+    return exp(2 * sum / pins.count);
+}
+
+// Turns each candidate's ticket into the factor on its odds that would keep it, which is zero for a sure
+// edge. Sums two estimates for each vertex: how its degree responds to its factor, and its unsure edges.
+TILED_KERNEL(set_hurdles, SCATTER, PINS, const double* weight, const double* probability, double spare,
+             double* ticket, double* drawn_weight) {
+    FOR_SCATTER_STRETCH(tile, sums) {
+        DegreeSums response{sums, 0, 0}, unsure{sums + width / 2, 0, 0};
+        FOR_TILE(e, tile) {
+            const double chance = probability[e];
+            ticket[e] = ticket[e] * (1 - chance) / ((1 - ticket[e]) * chance);
+            drawn_weight[e] = weight[e] / chance;
+            response.add(PINS_OF(e), weight[e] * (1 - chance) / smaller(spare * chance, 1));
+            unsure.add(PINS_OF(e), 1 - chance);
+        }
+        response.finish(), unsure.finish();
+    }
+}
+
+// The degrees that count only the edges whose factor is above their hurdle.
+TILED_KERNEL(degrees_past_hurdles, SCATTER, PINS, const double* weight, const double* hurdle,
+             const double* factor) {
+    FOR_SCATTER_STRETCH(tile, sums) {
+        DegreeSums degrees{sums, 0, 0};
+        FOR_TILE(e, tile) {
+            const Pins pins = PINS_OF(e);
+            // By a mask: no branch could predict a draw.
+            degrees.add(pins,
+                        from_bits(bits_of(weight[e]) & (0 - (u64)(hurdle[e] < factor_of(pins, factor)))));
+        }
+        degrees.finish();
+    }
+}
+
+KERNEL(flag_past_hurdles, PINS, const double* hurdle, const double* factor, bool* kept) {
+    FOR_EACH(e) kept[e] = hurdle[e] < factor_of(PINS_OF(e), factor);
+}
+
+// Moves each factor toward the wanted degree. `give` is how much the degree gains as the factor doubles.
+KERNEL(steer_odds, const double* wanted, const double* degree, const double* give, double step,
+       double* factor) {
+    FOR_EACH(v) {
+        if (!(give[v] > 0)) continue;
+        const double change = step * (wanted[v] - degree[v]) / give[v];
+        factor[v] = change > 0 ? factor[v] * (1 + smaller(change, 1)) : factor[v] / (1 + smaller(-change, 1));
+    }
+}
+
+// The degrees with each adjustable weight multiplied by its factor. Those weights go to `scaled`, if given.
+TILED_KERNEL(scaled_degrees, SCATTER, PINS, const double* weight, const bool* adjustable,
+             const double* factor, double* scaled) {
+    FOR_SCATTER_STRETCH(tile, sums) {
+        DegreeSums degrees{sums, 0, 0};
+        FOR_TILE(e, tile) {
+            const Pins pins = PINS_OF(e);
+            const double value = weight[e] * (adjustable[e] ? factor_of(pins, factor) : 1);
+            degrees.add(pins, value);
+            if (scaled) scaled[e] = value > 0 ? value : weight[e];
+        }
+        degrees.finish();
+    }
+}
+
+// Each end of an edge does half of the correction.
+KERNEL(steer_weights, const double* wanted, const double* degree, double most, double* factor) {
+    FOR_EACH(v) {
+        if (degree[v] > 0)
+            factor[v] = larger(smaller(factor[v] * sqrt(wanted[v] / degree[v]), most), 1 / most);
+    }
+}
+
+// Calibration to an embedding, whose rows have `columns` values. Pulls on the vertices change an edge by
+// this share of its weight.
+INLINE double pulled_share(i64 u, i64 v, const double* embedding, const double* pull, i64 columns) {
+    double share = 0;
+    for (i64 k = 0; k < columns; ++k)
+        share += pull[u * columns + k] * embedding[v * columns + k] +
+                 pull[v * columns + k] * embedding[u * columns + k];
+    return share;
+}
+
+// The product of the adjacency matrix with the embedding. With `pull`, of the change that it makes.
+TILED_KERNEL(neighbour_sums, SCATTER, const i32* src, const i32* dst, const double* weight,
+             const double* embedding, const double* pull, i64 columns) {
+    FOR_SCATTER_TILE(tile, sums)
+        FOR_TILE(e, tile) {
+            const i64 u = src[e], v = dst[e];
+            if (weight[e] == 0) continue;
+            const double value = weight[e] * (pull ? pulled_share(u, v, embedding, pull, columns) : 1);
+            for (i64 k = 0; k < columns; ++k)
+                accumulate(sums + u * columns + k, value * embedding[v * columns + k]);
+            for (i64 k = 0; k < columns; ++k)
+                accumulate(sums + v * columns + k, value * embedding[u * columns + k]);
+        }
+}
+
+KERNEL(pulled_shares, const i32* src, const i32* dst, const double* embedding, const double* pull,
+       i64 columns, double* share) {
+    FOR_EACH(e) share[e] = pulled_share(src[e], dst[e], embedding, pull, columns);
+}

@@ -1,0 +1,110 @@
+"""Giving a sample the degrees of its original: by which edges are kept, and then by their weights.
+
+Most of a plain sample's error is in its degrees. Mending them halves the error, which is worth four
+times the edges.
+"""
+
+import math
+from typing import NamedTuple
+
+from ..backend import Array
+from ..edges import Block, Edges, HyperBlock
+
+_ODDS_STEPS = (0.8,) * 3 + (0.4,) * 4  # shorter toward the end, where a step changes single edges
+_LEAST_GIVE = 1e-4  # of a degree. A smaller gap does no harm, and may be rounding.
+_SWEEPS = 8
+_MOST_FACTOR = math.sqrt(8)  # at each end; keeps a vertex that drew one light edge from making it heavy
+
+
+class Candidates(NamedTuple):
+    """The edges that would be kept if all chances were `spare` times as large."""
+
+    edges: Block | HyperBlock
+    probability: Array
+    ticket: Array
+    """A uniform draw for each. A plain sample keeps the edges whose ticket is under their probability."""
+    spare: float
+
+
+def steadied(sums: Array) -> Array:
+    """Sums from a pass, rounded to 26 bits (Veltkamp's split).
+
+    Their last digits depend on how the edges were sharded, and must not steer which edges are kept.
+    """
+    spread = sums * (2.0**27 + 1)
+    return spread - (spread - sums)
+
+
+def spare_for(rate: float) -> float:
+    """Enough to make up for a vertex that is unlucky by several standard deviations."""
+    return min(1 + 4 / math.sqrt(rate), 4.0)
+
+
+def evenly_kept(candidates: Candidates, degrees: Array) -> Array:
+    """The places of a sample in which no vertex is much luckier than another.
+
+    Each vertex has a factor on the odds of its edges, which is steered until it keeps its share. The
+    tickets are used up.
+    """
+    edges, probability, hurdle, spare = candidates
+    backend, xp, shape = edges.backend, edges.backend.xp, (edges.num_vertices,)
+    drawn, given = xp.empty(edges.num_edges), (*edges.pin_arrays, edges.weight, probability, spare)
+    sums = backend.scatter("set_hurdles", edges.num_edges, (2, *shape), *given, hurdle, drawn)
+    # One edge's worth more damps the steps of a vertex that has few.
+    give = sums[0] * (1 + spare / xp.maximum(sums[1], 1.0)) + _LEAST_GIVE * degrees
+    factor = xp.ones(shape)
+    for step in _ODDS_STEPS:
+        now = backend.scatter(
+            "degrees_past_hurdles", edges.num_edges, shape, *edges.pin_arrays, drawn, hurdle, factor
+        )
+        backend.launch("steer_odds", len(factor), degrees, now, give, step, factor)
+    kept = xp.empty(edges.num_edges, bool)
+    backend.launch("flag_past_hurdles", edges.num_edges, *edges.pin_arrays, hurdle, factor, kept)
+    return xp.flatnonzero(kept)
+
+
+def rebalanced(kept: Block | HyperBlock, probability: Array, original: Edges | HyperBlock) -> Array:
+    """Weights over their probabilities, scaled so that each vertex has its original degree.
+
+    Edges that were sure to be kept hold their weight.
+    """
+    adjustable, drawn = probability < 1, kept.weight / probability
+    if isinstance(kept, Block):
+        _balance_clusters(kept, drawn, adjustable, original)
+    return sinkhorn(kept.reweighted(drawn), adjustable, steadied(original.degrees))
+
+
+def _balance_clusters(kept: Block, weight: Array, adjustable: Array, original: Edges | HyperBlock) -> None:
+    """Clusters that sure edges hold together act as vertices too, whose degrees the light edges make."""
+    xp = kept.backend.xp
+    sure = kept.take(xp.flatnonzero(~adjustable))
+    if sure.num_edges < 2:
+        return
+    cluster, count = sure.components()
+    if int(xp.count_nonzero(kept.backend.group_sums(cluster, xp.ones(len(cluster)), count) > 1)) < 2:
+        return
+    src, dst = xp.take(cluster, kept.src), xp.take(cluster, kept.dst)
+    between = xp.flatnonzero(src != dst)
+    if len(between):
+        coarse = Block(kept.backend, count, src, dst, weight).take(between)
+        wanted = steadied(original.total(Block.boundaries, cluster, count))
+        weight[between] = sinkhorn(coarse, xp.take(adjustable, between), wanted)
+
+
+def sinkhorn(edges: Block | HyperBlock, adjustable: Array, degrees: Array) -> Array:
+    """New weights, by symmetric sweeps toward `degrees`.
+
+    Fixed edges count in the ratio, so a vertex that they carry barely rescales its other edges,
+    which may be part of a faint cut.
+    """
+    backend, xp = edges.backend, edges.backend.xp
+    factor, weight = xp.ones(edges.num_vertices), xp.empty(edges.num_edges)
+
+    def scaled_degrees(scaled: Array | None) -> Array:
+        given = *edges.pin_arrays, edges.weight, adjustable, factor
+        return backend.scatter("scaled_degrees", edges.num_edges, factor.shape, *given, scaled)
+
+    for _ in range(_SWEEPS):
+        backend.launch("steer_weights", len(factor), degrees, scaled_degrees(None), _MOST_FACTOR, factor)
+    scaled_degrees(weight)
+    return weight

@@ -1,0 +1,73 @@
+"""From what was asked for to the method that does it."""
+
+from typing import NamedTuple
+
+from .. import validation
+from ..checks.spectrum import count_above
+from ..edges import Block, Edges, HyperBlock
+from ..edges.lifting import lifted, lowered
+from ..errors import InputError
+from ..progress import note, stage
+from ..seeds import Rng
+from ..vocabulary import GRAPH_METHODS, GRAPH_THEOREMS, HYPERGRAPH_METHODS, HYPERGRAPH_THEOREMS
+from . import checked, clusters, theorems
+from .sample import Outcome, everything
+
+NO_HYPERGRAPH_CLUSTERS = "clusters applies to graphs; for a hypergraph, lower epsilon instead"
+
+
+class Request(NamedTuple):
+    """The checked options of `sparsify`."""
+
+    method: str
+    epsilon: float
+    max_edges: int | None
+    clusters: int | None
+    exact: bool
+    rate: float | None
+    failure_probability: float
+
+
+def sparsified(given: Edges | HyperBlock, request: Request, rng: Rng) -> Outcome:
+    edges = lifted(given)
+    outcome = _by_method(edges, request, rng)
+    small = outcome.sample.edges
+    if (
+        isinstance(small, Block)
+        and outcome.guarantee.kind == "certified"
+        and small.num_edges < edges.num_edges
+    ):
+        outcome = outcome._replace(visible_clusters=_visible_clusters(small, outcome.guarantee.epsilon, rng))
+    return outcome._replace(sample=outcome.sample._replace(edges=lowered(small, edges.lift)))
+
+
+def _by_method(edges: Edges | HyperBlock, request: Request, rng: Rng) -> Outcome:
+    hyper, epsilon, failure = isinstance(edges, HyperBlock), request.epsilon, request.failure_probability
+    methods = HYPERGRAPH_METHODS if hyper else GRAPH_METHODS
+    validation.one_of(f"the method for a {'hyper' * hyper}graph", request.method, methods)
+    if request.clusters is not None:
+        if isinstance(edges, HyperBlock):
+            raise InputError(NO_HYPERGRAPH_CLUSTERS)
+        return clusters.sparsify(edges, request.clusters, epsilon, failure, rng)
+    if request.max_edges is not None:
+        return checked.sparsify_to_budget(edges, request.max_edges, failure, rng)
+    if edges.num_edges == 0:
+        note("the input has no edges, so it comes back whole")
+        return everything(edges, epsilon)
+    if request.method in GRAPH_THEOREMS + HYPERGRAPH_THEOREMS:
+        theorem = theorems.prepare(edges.whole(), request.method, request.exact, failure, rng)
+        return theorems.sparsify(theorem, epsilon, request.rate, rng)
+    if request.rate is not None:
+        return checked.sparsify_unchecked(edges, request.rate, epsilon, rng)
+    return checked.sparsify(edges, epsilon, failure, rng)
+
+
+def _visible_clusters(small: Block, epsilon: float, rng: Rng) -> int:
+    with stage("check"):
+        count = count_above(small, epsilon, rng)
+    if count == 1:
+        note(
+            f"no cluster stands above the sampling noise at epsilon={epsilon:.3g}: the cuts are kept, but "
+            "clustering this output would find noise; to keep k clusters, set clusters=k (--clusters K)"
+        )
+    return count
