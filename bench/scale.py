@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 import gpusparse as gs
 from gpusparse.backend import choose_backend
 from gpusparse.io.options import ReadOptions
-from gpusparse.progress import journal
+from gpusparse.reporting.progress import journal
 from gpusparse.scale.source import Scale, open_source
 
 from .measure import EPSILON, Setup, in_fresh_process, require, resident, table, timed

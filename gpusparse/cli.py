@@ -90,7 +90,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def _run_task(task: Task, settings: dict[str, Any]) -> Outcome:
     from .commands import display, inputs, tasks
-    from .progress import journal
+    from .reporting.progress import journal
 
     inputs.check_settings(task, settings)
     start = time.perf_counter()

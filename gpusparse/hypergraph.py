@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from . import validation
+from .arguments import validation
 from .backend import Array, Backend, backend_of
 from .edges import Block, HyperBlock
 from .edges.merging import merge_hyperedges
 from .errors import InputError
-from .graph import Graph
-from .graph_base import GraphBase
+from .graph import Graph, GraphBase
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

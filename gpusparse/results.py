@@ -6,7 +6,7 @@ from typing import Literal
 from .backend import Array
 from .graph import Graph
 from .hypergraph import Hypergraph
-from .rounding import chance_up, percent_up
+from .reporting.rounding import chance_up, percent_up
 
 GuaranteeKind = Literal["certified", "theorem", "tested", "none"]
 

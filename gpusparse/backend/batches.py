@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
+from ..arguments.sizes import format_bytes
 from ..errors import OutOfMemoryError
-from ..progress import advance
-from ..sizes import format_bytes
+from ..reporting.progress import advance
 from .base import Backend
 
 T = TypeVar("T")

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import DeviceError, InputError
-from ..progress import advance
+from ..reporting.progress import advance
 
 KERNEL_FOLDER = Path(__file__).parent.parent / "kernels"
 _FILE_NAME = "libgpusparse.so"

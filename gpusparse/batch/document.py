@@ -15,7 +15,7 @@ from yaml import MappingNode, Node, ScalarNode, SequenceNode
 from ..commands.options import Option
 from ..errors import InputError
 from ..io.reading import reading
-from ..io.text import load_text
+from ..io.tables.text import load_text
 
 _MOST_MERGES = 8
 _MOST_FAULTS = 30

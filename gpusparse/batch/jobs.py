@@ -11,14 +11,14 @@ from typing import Any
 
 from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
+from ..arguments.vocabulary import HYPERGRAPH_FORMATS
 from ..commands.inputs import check_settings
 from ..commands.options import PATH, TASKS, Option, Task
 from ..errors import Error, InputError
 from ..generate import FAMILIES
 from ..io import sidecar
-from ..io.formats import BY_SUFFIX, suffix_of
-from ..io.text import COMPRESSIONS
-from ..vocabulary import HYPERGRAPH_FORMATS
+from ..io.detection import BY_SUFFIX, suffix_of
+from ..io.tables.text import COMPRESSIONS
 from . import schema
 from .claims import check_claims
 from .document import Document, is_null

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..rounding import percent_up
+from ..reporting.rounding import percent_up
 
 _INK, _BAND, _LINE = "#1d5fb4", "#d7ecdd", "#5b8a6a"
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from .. import __version__
 from ..commands.options import TASKS
-from ..io.formats import members
+from ..io.detection import members
 from ..io.reading import reading
 from ..io.sidecar import check_version, digest, sidecar_of
 from ..io.writing import json_text, write_json

@@ -9,7 +9,7 @@ from typing import Any
 from .. import __version__
 from ..commands.display import describe, facts, printable
 from ..io.atomic import write_bytes
-from ..rounding import percent_up
+from ..reporting.rounding import percent_up
 from .plots import cut_plot
 from .records import Record
 from .runs import Batch

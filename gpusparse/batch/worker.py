@@ -15,7 +15,7 @@ from pathlib import Path
 from ..commands import display, inputs, tasks
 from ..commands.options import TASKS
 from ..errors import DeviceError, Error
-from ..progress import journal
+from ..reporting.progress import journal
 from ..scale.source import Source
 from . import records
 from .records import Record

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backend import LANES, Array
-from ..progress import advance
+from ..reporting.progress import advance
 from .lanes import combine, dots
 from .pencil import Pencil
 from .proof import TESTS_UPPER

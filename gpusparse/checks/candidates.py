@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..backend import Array, Backend
+from ..backend.seeds import Rng, kernel_seed
 from ..contraction.forest import Forest, spanning_forest
 from ..contraction.runs import contraction_runs
 from ..cuts.values import cut_values
 from ..edges import Block, Edges, HyperBlock
-from ..seeds import Rng, kernel_seed
 
 AnyBlock = Block | HyperBlock
 AnyEdges = Edges | HyperBlock

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..backend import Array
+from ..backend.seeds import Rng, chances
 from ..edges import Block, Edges
-from ..seeds import Rng, chances
 from .ascent import Extremes, ascend
 from .pencil import Pencil
 from .proof import Attempt, prove

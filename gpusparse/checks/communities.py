@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backend import LANES, Array, to_host
+from ..backend.seeds import Rng
 from ..contraction.forest import spanning_forest
-from ..seeds import Rng
 from .candidates import AnyBlock, group_cuts
 from .lanes import normals
 

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backend import Array
+from ..backend.seeds import Rng
 from ..contraction.forest import merge_round
 from ..edges import Block
-from ..seeds import Rng
 from .lanes import dots, normals, sum_groups
 
 _COARSEST_RANGE = 128, 768  # vertices of the last level, which is solved exactly

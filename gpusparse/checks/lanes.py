@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..backend import LANES, Array, Backend, to_host
-from ..seeds import Rng, kernel_seed
+from ..backend.seeds import Rng, kernel_seed
 
 
 def dots(backend: Backend, x: Array, y: Array, z: Array | None = None) -> Array:

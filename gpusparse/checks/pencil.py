@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from ..backend import LANES, Array, to_host
+from ..backend.seeds import Rng
 from ..edges import Block, Edges
-from ..seeds import Rng
 from .hierarchy import hierarchy_of
 from .lanes import sum_groups, take_rows
 from .preconditioner import Preconditioner

@@ -16,7 +16,7 @@ import numpy as np
 
 from ..backend import LANES, Array, Backend, to_host
 from ..backend.library import run_on_host
-from ..seeds import Rng
+from ..backend.seeds import Rng
 from .hierarchy import Hierarchy
 from .lanes import normals
 

@@ -25,8 +25,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backend import LANES, Array
-from ..progress import advance
-from ..seeds import Rng
+from ..backend.seeds import Rng
+from ..reporting.progress import advance
 from .lanes import combine, dots
 from .pencil import Pencil
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backend import Array, Backend
+from ..backend.seeds import Rng, kernel_seed
 from ..cuts.flows import minimum_cut_side
 from ..cuts.values import SETS_PER_WORD, cut_values, pack
 from ..edges import HyperBlock
-from ..progress import advance
-from ..seeds import Rng, kernel_seed
+from ..reporting.progress import advance
 from . import candidates
 from .candidates import AnyBlock, AnyEdges, group_cuts, relative_errors
 from .communities import Communities, communities_of

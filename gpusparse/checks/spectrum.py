@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arguments.vocabulary import MOST_VISIBLE
 from ..backend import LANES, Array, to_host
+from ..backend.seeds import Rng
 from ..edges import Block, Edges
-from ..progress import advance
-from ..seeds import Rng
-from ..vocabulary import MOST_VISIBLE
+from ..reporting.progress import advance
 from .lanes import normals
 
 _SPARE_VECTORS = 3  # beyond those wanted; they speed up the last ones

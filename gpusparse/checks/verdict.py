@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backend import Array
+from ..backend.seeds import Rng, chances
 from ..edges import Block, Edges, HyperBlock
-from ..progress import stage
+from ..reporting.progress import stage
 from ..results import Verdict
-from ..seeds import Rng, chances
 from .candidates import AnyBlock, AnyEdges
 from .certificate import Certifier
 from .search import EXHAUSTIVE_VERTICES, Findings, Searcher, all_cuts, glance

@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from ..progress import Progress, logger
-from ..rounding import chance_up, percent_down, percent_up, rounded_down, rounded_up
-from ..sizes import format_bytes
-from ..vocabulary import MOST_VISIBLE
+from ..arguments.sizes import format_bytes
+from ..arguments.vocabulary import MOST_VISIBLE
+from ..reporting.progress import Progress, logger
+from ..reporting.rounding import chance_up, percent_down, percent_up, rounded_down, rounded_up
 
 _QUIET_SECONDS = 2.0  # shorter work shows no progress
 _LOG_SECONDS = 10.0  # between progress lines in a log file

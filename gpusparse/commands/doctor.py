@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
+from ..arguments.sizes import format_bytes
 from ..backend import LANES, Array, Backend, CpuBackend, gpu_is_present, to_host
 from ..backend.cuda import CudaBackend, kernel_source, open_gpu
 from ..checks.candidates import random_sets
@@ -26,7 +27,6 @@ from ..errors import DeviceError
 from ..generate import generate
 from ..importance.connectivity import connectivities
 from ..importance.strength import strength_bounds
-from ..sizes import format_bytes
 from ..sparsifiers import checked, clusters
 from ..sparsifiers.sample import bernoulli
 from ..sparsifiers.samplers import sampler_for

@@ -6,19 +6,19 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from .. import validation
+from ..arguments import validation
+from ..arguments.vocabulary import RANDOMISED_CUT_METHODS, check_runs, check_sampling
 from ..backend import CpuBackend, choose_backend
 from ..errors import InputError
 from ..generate import generate
 from ..graph import Graph
 from ..hypergraph import Hypergraph
 from ..io import reading, writing
-from ..io.formats import suffix_of
+from ..io.detection import suffix_of
 from ..io.options import ReadOptions
 from ..io.sidecar import sidecar_of
-from ..progress import stage
+from ..reporting.progress import stage
 from ..scale.source import Scale, Source, open_source
-from ..vocabulary import RANDOMISED_CUT_METHODS, check_runs, check_sampling
 from .options import READING, Task
 
 Settings = Mapping[str, Any]

@@ -8,9 +8,9 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from .. import vocabulary
+from ..arguments import vocabulary
+from ..arguments.sizes import parse_bytes
 from ..errors import InputError
-from ..sizes import parse_bytes
 
 
 class Kind(NamedTuple):

@@ -8,26 +8,27 @@ import numpy as np
 import pyarrow as pa
 
 from .. import api
+from ..api.calls import call
+from ..arguments.vocabulary import PLAN_CLUSTERS
 from ..backend import CpuBackend, choose_backend
-from ..calls import call
 from ..checks.candidates import cuts_to_plot
 from ..errors import InputError
 from ..graph import Graph
 from ..hypergraph import Hypergraph
 from ..importance.strength import exact_is_faster
-from ..io import hyperedges, writing
-from ..io.formats import BY_SUFFIX, suffix_of
+from ..io import writing
+from ..io.detection import BY_SUFFIX, suffix_of
+from ..io.formats import hyperedges
 from ..io.labels import spellings
-from ..io.lines import joined_groups, quoted_names
 from ..io.options import ReadOptions
 from ..io.reading import reading
 from ..io.relabel import places_of
-from ..io.text import load_text
-from ..progress import note, stage
+from ..io.tables.output import joined_groups, quoted_names
+from ..io.tables.text import load_text
+from ..reporting.progress import note, stage
+from ..reporting.rounding import chance_up, rounded_up
 from ..results import Cut
-from ..rounding import chance_up, rounded_up
 from ..scale.source import Source, edges_of
-from ..vocabulary import PLAN_CLUSTERS
 from .inputs import SAMPLING, Settings, read_file
 
 Result = dict[str, Any]

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..backend import Array
+from ..backend.seeds import Rng, kernel_seed
 from ..edges import Edges
-from ..seeds import Rng, kernel_seed
 from .forest import Forest, spanning_forest
 from .runs import Runs, contraction_runs
 

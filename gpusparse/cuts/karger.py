@@ -4,9 +4,9 @@ import numpy as np
 
 from .. import bounds
 from ..backend import Array
+from ..backend.seeds import Rng, kernel_seed
 from ..contraction.runs import Runs, contraction_runs
 from ..edges import Block
-from ..seeds import Rng, kernel_seed
 from .values import cut_values
 
 _STEPS_PER_VERTEX = 200  # of drawing and merging a run, in units of one edge of its cut's sum

@@ -7,8 +7,8 @@ import numpy as np
 from .. import bounds
 from ..backend import Array, Backend
 from ..backend.batches import in_batches
+from ..backend.seeds import Rng, kernel_seed
 from ..edges import Block
-from ..seeds import Rng, kernel_seed
 
 _BASE_VERTICES = 7  # at this size, trying all cuts is cheaper than branching
 _LEVEL_SHARE = 4  # a batch takes this share of the budget, since the levels above it hold theirs

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from .. import bounds
+from ..arguments.vocabulary import check_runs
 from ..backend import Array
+from ..backend.seeds import Rng
 from ..edges import Block, HyperBlock
 from ..errors import InputError
-from ..progress import note
+from ..reporting.progress import note
 from ..results import Cut
-from ..seeds import Rng
-from ..vocabulary import check_runs
 from . import karger, karger_stein
 from .flows import minimum_cut_side, sides_below, unsplit_sets
 from .values import cut_value, cut_values

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
+from ..arguments.sizes import format_bytes
 from ..backend import Array, Backend
 from ..errors import OutOfMemoryError
-from ..sizes import format_bytes
 from .block import Block, Edges
 
 T = TypeVar("T")

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..backend import Array
+from ..backend.seeds import Rng
 from ..contraction.forest import spanning_forest
 from ..contraction.merge_times import MergeTimes, mean_merge_times
 from ..cuts.flows import gomory_hu, minimum_cut_side
 from ..cuts.values import cut_value
 from ..edges import Block, HyperBlock
-from ..seeds import Rng
 
 RUNS = 128  # the bounds then lose a factor of about two
 

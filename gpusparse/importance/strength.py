@@ -14,10 +14,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..backend import Array, Backend
+from ..backend.seeds import Rng, chances
 from ..contraction.forest import Level, merge_tree_of
 from ..edges import Block
-from ..progress import advance
-from ..seeds import Rng, chances
+from ..reporting.progress import advance
 from .connectivity import connectivity_bounds
 
 _LEVEL_STEP = 1.5

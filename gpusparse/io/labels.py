@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .. import validation
+from ..arguments import validation
 from ..backend import Array
 from ..errors import InputError
-from .fields import plain_integers
+from .tables.cells import plain_integers
 
 TEXT = pa.large_string()
 

@@ -4,9 +4,9 @@ import codecs
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from .. import validation
+from ..arguments import validation
+from ..arguments.vocabulary import DUPLICATES, FORMATS, NEGATIVE
 from ..errors import InputError
-from ..vocabulary import DUPLICATES, FORMATS, NEGATIVE
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 

@@ -11,15 +11,17 @@ import numpy as np
 from ..errors import InputError
 from ..graph import Graph
 from ..hypergraph import Hypergraph
-from . import dimacs, hmetis, hyperedges, matrix, matrix_market, metis, sidecar
-from .edgelist import open_edge_list
-from .formats import detect, members, signature_format
-from .layout import open_table
+from . import sidecar
+from .detection import detect, members, signature_format
+from .formats import dimacs, hmetis, hyperedges, matrix, metis
+from .formats import mtx as matrix_market
+from .formats.edgelist import open_edge_list
+from .formats.parquet import open_parquet
 from .options import ReadOptions
-from .parquet import open_parquet
-from .pieces import EdgeTable, read_whole
 from .relabel import onto
-from .text import Text, load_head, load_text
+from .tables.layout import open_table
+from .tables.pieces import EdgeTable, read_whole
+from .tables.text import Text, load_head, load_text
 
 TABLE_FORMATS = ("edgelist", "parquet")
 _TEXT_READERS: dict[str, Callable[[Text, ReadOptions], Graph | Hypergraph]] = {
@@ -114,7 +116,7 @@ def _read_other(path: Path, format: str, options: ReadOptions, extras: sidecar.E
     if format == "matrix":
         return matrix.read_text(text, open_table(text.head(), options), options)
     if format == "hif":
-        from . import hif  # pydantic is slow to import
+        from .formats import hif  # pydantic is slow to import
 
         return hif.read(text, options)
     if format == "hyperedges":

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import validation
+from ..arguments import validation
 from ..backend import Array, Backend, backend_of
 from ..edges.merging import Pairs, merge_hyperedges, merge_pairs, owners_of
 from ..graph import Graph
 from ..hypergraph import Hypergraph
-from ..progress import note
-from .fields import Complain
+from ..reporting.progress import note
 from .options import ReadOptions
+from .tables.cells import Complain
 
 _ROUNDING = 1e-6  # two directions this close are one weight, printed or computed twice
 

@@ -11,19 +11,20 @@ from typing import Any, BinaryIO
 import numpy as np
 import pyarrow as pa
 
-from .. import validation
+from ..arguments import validation
+from ..arguments.vocabulary import HYPERGRAPH_FORMATS, WRITTEN_FORMATS
 from ..backend import CpuBackend
 from ..errors import InputError
 from ..graph import Graph
 from ..hypergraph import Hypergraph, from_block
-from ..vocabulary import HYPERGRAPH_FORMATS, WRITTEN_FORMATS
-from . import edgelist, parquet, sidecar
+from . import sidecar
 from .atomic import replacing, write_bytes
-from .formats import BY_SUFFIX, suffix_of
-from .lines import quoted_names
-from .text import COMPRESSIONS
+from .detection import BY_SUFFIX, suffix_of
+from .formats import edgelist, parquet
+from .tables.output import quoted_names
+from .tables.text import COMPRESSIONS
 
-_WRITERS = {"npz": ("matrix", "write_npz"), "mtx": ("matrix_market", "write")}
+_WRITERS = {"npz": ("matrix", "write_npz")}
 
 
 def output_format(path: Path, format: str | None, hypergraph: bool | None = None) -> str:
@@ -73,7 +74,7 @@ def write(graph: Graph | Hypergraph, path: Path, format: str | None = None) -> f
             _labels=graph._labels,
         )
     module, function = _WRITERS.get(format, (format, "write"))
-    writer = getattr(importlib.import_module(f".{module}", __package__), function)
+    writer = getattr(importlib.import_module(f".formats.{module}", __package__), function)
     with replacing(path) as partial:
         with _opened(partial, path) as file:
             extras: sidecar.Extras = writer(file, graph, suffix_of(path))

@@ -11,17 +11,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from ..arguments.validation import total_weight
 from ..backend import Array, CpuBackend
 from ..edges.merging import merge_pairs
 from ..edges.shards import require_room, shard_edges
 from ..errors import InputError
 from ..io import labels as label_codec
 from ..io.options import ReadOptions
-from ..io.pieces import EdgeTable, Piece
 from ..io.relabel import places_of
 from ..io.rules import account, combined, direction_tally, duplicates_rule
-from ..progress import advance
-from ..validation import total_weight
+from ..io.tables.pieces import EdgeTable, Piece
+from ..reporting.progress import advance
 from .scratch import Spill, spill
 
 Mapper = Callable[..., Iterator[Any]]

@@ -8,19 +8,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ..arguments.sizes import format_bytes
 from ..backend import Array, Backend, CpuBackend, backend_of, to_host
 from ..edges import Edges, HyperBlock
 from ..edges.shards import Shard, Shards, shard_edges, slices
 from ..errors import InputError, OutOfMemoryError
 from ..graph import Graph
 from ..hypergraph import Hypergraph
-from ..io.formats import members
+from ..io.detection import members
+from ..io.formats.parquet import row_count
 from ..io.options import ReadOptions
-from ..io.parquet import row_count
 from ..io.reading import TABLE_FORMATS, identify, open_edge_table, read_identified, reading
-from ..io.text import compression_of
-from ..progress import note, stage
-from ..sizes import format_bytes
+from ..io.tables.text import compression_of
+from ..reporting.progress import note, stage
 from .cluster import ClusterShards, connect, map_on
 from .ingest import ingest, map_here
 from .scratch import scratch_folder, spill

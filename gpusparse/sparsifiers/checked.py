@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator
 
 from ..backend import Array
+from ..backend.seeds import Rng, chances
 from ..edges import Block, Edges, HyperBlock
 from ..errors import InputError
-from ..progress import logger, note, stage
+from ..reporting.progress import logger, note, stage
 from ..results import Guarantee
-from ..seeds import Rng, chances
 from .sample import Outcome, Sample, everything
 from .samplers import Check, Sampler, sampler_for
 

@@ -8,12 +8,12 @@ eigenvalue, the sample is calibrated to the k eigenvectors, and the result is me
 import numpy as np
 
 from ..backend import Array
+from ..backend.seeds import Rng, chances
 from ..checks.spectrum import Eigenpairs, inverse_roots, leading_eigenpairs, normalised_product
 from ..edges import Block, Edges
 from ..errors import InputError
-from ..progress import note, stage
-from ..rounding import rounded_down
-from ..seeds import Rng, chances
+from ..reporting.progress import note, stage
+from ..reporting.rounding import rounded_down
 from . import checked
 from .calibration import Embedding
 from .sample import Outcome, everything

@@ -2,14 +2,14 @@
 
 from typing import NamedTuple
 
-from .. import validation
+from ..arguments import validation
+from ..arguments.vocabulary import GRAPH_METHODS, GRAPH_THEOREMS, HYPERGRAPH_METHODS, HYPERGRAPH_THEOREMS
+from ..backend.seeds import Rng
 from ..checks.spectrum import count_above
 from ..edges import Block, Edges, HyperBlock
 from ..edges.lifting import lifted, lowered
 from ..errors import InputError
-from ..progress import note, stage
-from ..seeds import Rng
-from ..vocabulary import GRAPH_METHODS, GRAPH_THEOREMS, HYPERGRAPH_METHODS, HYPERGRAPH_THEOREMS
+from ..reporting.progress import note, stage
 from . import checked, clusters, theorems
 from .sample import Outcome, everything
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..arguments.vocabulary import EPSILON, GRAPH_THEOREMS, HYPERGRAPH_THEOREMS
 from ..checks.verdict import CERTIFIABLE_RANK
 from ..edges import Block, Edges, HyperBlock
 from ..edges.shards import BYTES_PER_KEPT_EDGE, BYTES_PER_VERTEX
 from ..results import GuaranteeKind
-from ..vocabulary import EPSILON, GRAPH_THEOREMS, HYPERGRAPH_THEOREMS
 from .checked import FIRST_RATE
 from .clusters import epsilons_for, spectrum_of
 from .samplers import sampler_for

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backend import Array
+from ..backend.seeds import Rng, kernel_seed
 from ..checks.certificate import certify
 from ..checks.search import Searcher
 from ..checks.verdict import same_cuts_graph
@@ -24,7 +25,6 @@ from ..importance.scores import (
     sure_score,
 )
 from ..results import GuaranteeKind
-from ..seeds import Rng, kernel_seed
 from .balancing import Candidates, evenly_kept, rebalanced, sinkhorn, spare_for, steadied
 from .calibration import Embedding, calibrated
 from .sample import Sample

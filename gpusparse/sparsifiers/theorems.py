@@ -7,14 +7,14 @@ import numpy as np
 
 from .. import bounds
 from ..backend import Array, to_host
+from ..backend.seeds import Rng, kernel_seed
 from ..cuts.flows import exact_strengths
 from ..edges import Block, HyperBlock
 from ..errors import InputError
 from ..importance.connectivity import component_cuts, connectivities
 from ..importance.strength import strength_bounds
-from ..progress import note, stage
+from ..reporting.progress import note, stage
 from ..results import Guarantee
-from ..seeds import Rng, kernel_seed
 from .sample import Outcome, Sample, bernoulli
 
 _NEARLY_ALL = 0.9

@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpusparse as gs
-from gpusparse.io import edgelist
-from gpusparse.io.fields import plain_integers
+from gpusparse.io.formats import edgelist
+from gpusparse.io.tables.cells import plain_integers
 
 
 def edges_of(graph):

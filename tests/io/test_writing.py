@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpusparse as gs
-from gpusparse.io import edgelist
+from gpusparse.io.formats import edgelist
 from tests import families, oracles
 
 TRICKY = [

@@ -5,17 +5,17 @@ from typing import BinaryIO
 
 import numpy as np
 
-from .. import validation
-from ..errors import InputError
-from ..graph import Graph
-from .fields import Fields, numbers, plain_integers, positions, split
-from .layout import counts_error
-from .lines import write_rows
+from ...arguments import validation
+from ...errors import InputError
+from ...graph import Graph
+from ..options import ReadOptions
+from ..rules import clean_entries, graph_from
+from ..sidecar import Extras
+from ..tables.cells import Fields, numbers, plain_integers, positions, split
+from ..tables.layout import counts_error
+from ..tables.output import write_rows
+from ..tables.text import LineError, Text
 from .matrix import from_dense
-from .options import ReadOptions
-from .rules import clean_entries, graph_from
-from .sidecar import Extras
-from .text import LineError, Text
 
 BANNER = re.compile(rb"\s*%+[ \t]*matrixmarket([^\r\n]*)", re.I)
 _KNOWN_WORDS = {

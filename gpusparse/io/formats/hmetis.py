@@ -4,18 +4,18 @@ from typing import BinaryIO
 
 import numpy as np
 
-from .. import validation
-from ..errors import InputError
-from ..hypergraph import Hypergraph
+from ...arguments import validation
+from ...errors import InputError
+from ...hypergraph import Hypergraph
+from ..options import ReadOptions
+from ..rules import hypergraph_from
+from ..sidecar import Extras
+from ..tables.cells import Fields, numbers, positions
+from ..tables.layout import counts_error
+from ..tables.output import joined_groups, write_rows
+from ..tables.text import Text
 from . import metis
-from .fields import Fields, numbers, positions
 from .integer_weights import integer_weights
-from .layout import counts_error
-from .lines import joined_groups, write_rows
-from .options import ReadOptions
-from .rules import hypergraph_from
-from .sidecar import Extras
-from .text import Text
 
 
 def _is_metis_graph(rows: Fields) -> bool:

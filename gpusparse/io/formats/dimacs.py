@@ -5,14 +5,14 @@ import re
 import numpy as np
 import pyarrow.compute as pc
 
-from .. import validation
-from ..errors import InputError
-from ..graph import Graph
-from .fields import numbers, positions, quoted, split
-from .layout import counts_error
-from .options import ReadOptions
-from .rules import clean_entries, graph_from
-from .text import Text
+from ...arguments import validation
+from ...errors import InputError
+from ...graph import Graph
+from ..options import ReadOptions
+from ..rules import clean_entries, graph_from
+from ..tables.cells import numbers, positions, quoted, split
+from ..tables.layout import counts_error
+from ..tables.text import Text
 
 PROBLEM_LINE = re.compile(
     rb"(?:\s*[c#%][^\r\n]*+)*+\s*p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+[ \t]*(?:[\r\n]|$)", re.I

@@ -4,11 +4,12 @@ import re
 from pathlib import Path
 
 from ..errors import InputError
-from . import dimacs, matrix, matrix_market
-from .layout import open_table
+from .formats import dimacs, matrix
+from .formats import mtx as matrix_market
 from .options import ReadOptions
 from .sidecar import SUFFIX
-from .text import COMPRESSIONS, load_head
+from .tables.layout import open_table
+from .tables.text import COMPRESSIONS, load_head
 
 BY_SUFFIX = {
     **dict.fromkeys((".txt", ".csv", ".tsv", ".edges", ".edgelist", ".el", ".konect"), "edgelist"),

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import validation
-from ..backend import Array, backend_of, gpu_of
-from ..errors import InputError
-from ..graph import Graph
-from .matrix import from_dense, from_sparse
-from .options import ReadOptions
-from .rules import clean_entries, graph_from
+from ...arguments import validation
+from ...backend import Array, backend_of, gpu_of
+from ...errors import InputError
+from ...graph import Graph
+from ..formats.matrix import from_dense, from_sparse
+from ..options import ReadOptions
+from ..rules import clean_entries, graph_from
 
 
 def adapt(source: Any, options: ReadOptions) -> Graph:

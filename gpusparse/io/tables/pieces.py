@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..backend import Array
-from ..graph import Graph
-from .labels import as_labels, places_in, union
-from .options import ReadOptions
-from .rules import Entries, graph_from
+from ...backend import Array
+from ...graph import Graph
+from ..labels import as_labels, places_in, union
+from ..options import ReadOptions
+from ..rules import Entries, graph_from
 
 
 class Listed(NamedTuple):

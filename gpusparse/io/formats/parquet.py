@@ -12,15 +12,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from ..errors import Error, InputError
-from ..graph import Graph
-from . import labels
-from .columns import choose_columns
-from .lines import unused
-from .options import ReadOptions
-from .pieces import EdgeTable, Listed, Piece
-from .rules import clean_entries
-from .sidecar import Extras, check_version
+from ...errors import Error, InputError
+from ...graph import Graph
+from .. import labels
+from ..options import ReadOptions
+from ..rules import clean_entries
+from ..sidecar import Extras, check_version
+from ..tables.columns import choose_columns
+from ..tables.output import unused
+from ..tables.pieces import EdgeTable, Listed, Piece
 
 VERSION = 1
 _KEY = b"gpusparse"

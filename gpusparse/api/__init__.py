@@ -14,27 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from . import validation
-from .backend import Array, backend_of
-from .calls import as_graph, call
-from .checks import verdict
-from .cuts import flows, minimum, values
-from .edges.lifting import lift_for, lifted, lifted_block, lowered
-from .errors import InputError
-from .graph import Graph
-from .hypergraph import Hypergraph, from_block
-from .importance import connectivity
-from .importance.strength import exact_is_faster, strength_bounds
-from .io import writing
-from .io.options import ReadOptions
-from .io.relabel import onto
-from .progress import Progress, stage
-from .results import Cut, Sparsifier, Verdict
-from .scale.source import Scale, ShardedGraph, edges_of, open_source
-from .sizes import parse_bytes
-from .sparsifiers import planning
-from .sparsifiers.methods import NO_HYPERGRAPH_CLUSTERS, Request, sparsified
-from .vocabulary import (
+from ..arguments import validation
+from ..arguments.sizes import parse_bytes
+from ..arguments.vocabulary import (
     CUT_LIMIT,
     CUT_METHODS,
     EPSILON,
@@ -43,6 +25,24 @@ from .vocabulary import (
     PLAN_EPSILONS,
     check_sampling,
 )
+from ..backend import Array, backend_of
+from ..checks import verdict
+from ..cuts import flows, minimum, values
+from ..edges.lifting import lift_for, lifted, lifted_block, lowered
+from ..errors import InputError
+from ..graph import Graph
+from ..hypergraph import Hypergraph, from_block
+from ..importance import connectivity
+from ..importance.strength import exact_is_faster, strength_bounds
+from ..io import writing
+from ..io.options import ReadOptions
+from ..io.relabel import onto
+from ..reporting.progress import Progress, stage
+from ..results import Cut, Sparsifier, Verdict
+from ..scale.source import Scale, ShardedGraph, edges_of, open_source
+from ..sparsifiers import planning
+from ..sparsifiers.methods import NO_HYPERGRAPH_CLUSTERS, Request, sparsified
+from .calls import as_graph, call
 
 
 def read(

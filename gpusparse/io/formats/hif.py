@@ -7,15 +7,15 @@ import numpy as np
 from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
 from typing_extensions import TypedDict
 
-from .. import validation
-from ..errors import InputError
-from ..hypergraph import Hypergraph
-from ..progress import note
+from ...arguments import validation
+from ...errors import InputError
+from ...hypergraph import Hypergraph
+from ...reporting.progress import note
+from ..options import ReadOptions
+from ..rules import hypergraph_from
+from ..sidecar import Extras
+from ..tables.text import Text
 from .metis import note_vertex_weights
-from .options import ReadOptions
-from .rules import hypergraph_from
-from .sidecar import Extras
-from .text import Text
 
 VERSION = 1
 

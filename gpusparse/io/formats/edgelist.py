@@ -11,21 +11,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from .. import validation
-from ..errors import InputError
-from ..graph import Graph
-from ..progress import note
-from .columns import names_the_ends
-from .fields import Fields, numbers, plain_integers, quoted, split
-from .labels import TEXT, comes_back_alike, doubt_about, number_cells, spellings, union
-from .layout import RAGGED_HINT, Layout, Table, counts_error, edge_layout
-from .lines import quoted_names, unused, write_rows
-from .options import ReadOptions
-from .pieces import EdgeTable, Listed, Piece
-from .rules import clean_entries
-from .sidecar import Extras
-from .spans import line_spans, lines_before, plain_copy, utf8_chunks
-from .text import LINE_END, LineError, Text, decode, load_text
+from ...arguments import validation
+from ...errors import InputError
+from ...graph import Graph
+from ...reporting.progress import note
+from ..labels import TEXT, comes_back_alike, doubt_about, number_cells, spellings, union
+from ..options import ReadOptions
+from ..rules import clean_entries
+from ..sidecar import Extras
+from ..tables.cells import Fields, numbers, plain_integers, quoted, split
+from ..tables.columns import names_the_ends
+from ..tables.layout import RAGGED_HINT, Layout, Table, counts_error, edge_layout
+from ..tables.output import quoted_names, unused, write_rows
+from ..tables.pieces import EdgeTable, Listed, Piece
+from ..tables.ranges import line_spans, lines_before, plain_copy, utf8_chunks
+from ..tables.text import LINE_END, LineError, Text, decode, load_text
 
 _CHUNK = 1 << 22
 _IRREGULAR = r'^$|^[ \t#%]|[ \t]$|"'  # in a name that pyarrow read, any of these needs the splitter

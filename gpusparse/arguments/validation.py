@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .backend import Array, Backend, CpuBackend, to_host
-from .errors import InputError
+from ..backend import Array, Backend, CpuBackend, to_host
+from ..errors import InputError
 from .sizes import format_bytes
 from .vocabulary import MOST_CLUSTERS
 

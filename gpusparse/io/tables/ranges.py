@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..errors import InputError
+from ...errors import InputError
 from .text import LINE_END, compression_of, open_bytes, wide_encoding
 
 _CHUNK = 1 << 22

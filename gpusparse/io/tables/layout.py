@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..errors import InputError
+from ...errors import InputError
+from ..options import ReadOptions
+from .cells import Fields, is_number, quoted, split
 from .columns import choose_columns, names_the_ends
-from .fields import Fields, is_number, quoted, split
-from .options import ReadOptions
 from .text import LineError, Text
 
 RAGGED_HINT = "if each line is a hyperedge, set `format: hyperedges` (--format hyperedges)"

@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..backend import Array
-from ..errors import InputError
-from .labels import TEXT
+from ...backend import Array
+from ...errors import InputError
+from ..labels import TEXT
 
 _ROWS_AT_ONCE = 1 << 20
 

@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..backend import Array, CpuBackend
-from ..backend.library import run_on_host
-from ..errors import InputError
+from ...backend import Array, CpuBackend
+from ...backend.library import run_on_host
+from ...errors import InputError
 from .text import LineError, Text
 
 Complain = Callable[[int, str], InputError]

@@ -11,8 +11,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from ..errors import InputError
-from ..progress import note
+from ...errors import InputError
+from ...reporting.progress import note
 
 COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".zst": "zstd"}
 LINE_END = re.compile(rb"\r\n|\r|\n")

@@ -4,19 +4,19 @@ from typing import BinaryIO
 
 import numpy as np
 
-from .. import validation
-from ..backend import Array
-from ..errors import InputError
-from ..graph import Graph
-from ..progress import note
-from .fields import Fields, numbers, positions, split
+from ...arguments import validation
+from ...backend import Array
+from ...errors import InputError
+from ...graph import Graph
+from ...reporting.progress import note
+from ..options import ReadOptions
+from ..rules import clean_entries, graph_from
+from ..sidecar import Extras
+from ..tables.cells import Fields, numbers, positions, split
+from ..tables.layout import counts_error
+from ..tables.output import joined, joined_groups, write_rows
+from ..tables.text import Text
 from .integer_weights import integer_weights
-from .layout import counts_error
-from .lines import joined, joined_groups, write_rows
-from .options import ReadOptions
-from .rules import clean_entries, graph_from
-from .sidecar import Extras
-from .text import Text
 
 _OTHER_FORMAT = "; if this is a hypergraph, set `format: hmetis`"
 

@@ -5,18 +5,18 @@ from typing import Any, BinaryIO
 import numpy as np
 import pyarrow.compute as pc
 
-from ..backend import Array
-from ..errors import InputError
-from ..hypergraph import Hypergraph
-from ..progress import note
-from .fields import Fields, split
-from .labels import as_labels, comes_back_alike, number_cells, spellings
-from .layout import open_table
-from .lines import joined_groups, quoted_names, unused, write_rows
-from .options import ReadOptions
-from .rules import hypergraph_from
-from .sidecar import SUFFIX, Extras
-from .text import Text
+from ...backend import Array
+from ...errors import InputError
+from ...hypergraph import Hypergraph
+from ...reporting.progress import note
+from ..labels import as_labels, comes_back_alike, number_cells, spellings
+from ..options import ReadOptions
+from ..rules import hypergraph_from
+from ..sidecar import SUFFIX, Extras
+from ..tables.cells import Fields, split
+from ..tables.layout import open_table
+from ..tables.output import joined_groups, quoted_names, unused, write_rows
+from ..tables.text import Text
 
 
 def split_sets(text: Text, options: ReadOptions) -> tuple[Fields, Any, Array]:

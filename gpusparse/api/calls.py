@@ -9,15 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from .backend import Array, Backend, backend_of, choose_backend
-from .errors import OutOfMemoryError
-from .graph import Graph
-from .hypergraph import Hypergraph
-from .io import adapters, reading
-from .io.options import ReadOptions
-from .progress import Journal, Progress, journal
-from .seeds import Rng, recorded_seed
-from .sizes import format_bytes
+from ..arguments.sizes import format_bytes
+from ..backend import Array, Backend, backend_of, choose_backend
+from ..backend.seeds import Rng, recorded_seed
+from ..errors import OutOfMemoryError
+from ..graph import Graph
+from ..hypergraph import Hypergraph
+from ..io import reading
+from ..io.objects import graphs as adapters
+from ..io.options import ReadOptions
+from ..reporting.progress import Journal, Progress, journal
 
 
 def as_graph(source: Any, **options: Any) -> Graph | Hypergraph:

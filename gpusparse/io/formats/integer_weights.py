@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..backend import Array
-from ..errors import InputError
-from .sidecar import Extras
+from ...backend import Array
+from ...errors import InputError
+from ..sidecar import Extras
 
 _MOST_TOTAL = 2**31 - 1
 MOST_ROUNDING = 0.01

@@ -1,6 +1,6 @@
 """The words that options take. Nothing heavy is imported, so that `--help` can use them."""
 
-from .errors import InputError
+from ..errors import InputError
 
 GRAPH_FORMATS = ("edgelist", "matrix", "parquet", "npz", "mtx", "metis", "dimacs")
 HYPERGRAPH_FORMATS = ("hmetis", "hif", "hyperedges")

@@ -6,18 +6,18 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from .. import validation
-from ..backend import Array, backend_of
-from ..errors import InputError
-from ..graph import Graph
-from .columns import names_the_ends
-from .fields import Complain, is_number, numbers, split
-from .labels import as_labels, as_names
-from .layout import TITLE_ROWS, Table
-from .options import ReadOptions
-from .rules import clean_entries, graph_from
-from .sidecar import Extras
-from .text import Text
+from ...arguments import validation
+from ...backend import Array, backend_of
+from ...errors import InputError
+from ...graph import Graph
+from ..labels import as_labels, as_names
+from ..options import ReadOptions
+from ..rules import clean_entries, graph_from
+from ..sidecar import Extras
+from ..tables.cells import Complain, is_number, numbers, split
+from ..tables.columns import names_the_ends
+from ..tables.layout import TITLE_ROWS, Table
+from ..tables.text import Text
 
 _WIDER_THAN_EDGES = 5
 

@@ -1,0 +1,1 @@
+"""What options may be, and the checks of arguments. They run before any work."""

@@ -1,0 +1,1 @@
+"""Other libraries' arrays, tables and graphs. None of those libraries is imported."""

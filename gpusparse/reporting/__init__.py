@@ -1,0 +1,1 @@
+"""How work is told to the user: progress, notes, and numbers in words."""
