@@ -45,7 +45,9 @@ def solvers(setup: Setup) -> None:
     import pyamg
 
     peers = {
-        "approx-chol": lambda matrix: LinearOperator(matrix.shape, approx_chol.factorize(matrix).solve),
+        "approx-chol": lambda matrix: LinearOperator(
+            matrix.shape, approx_chol.factorize(matrix).solve, dtype=float
+        ),
         "PyAMG": lambda matrix: pyamg.smoothed_aggregation_solver(matrix).aspreconditioner(),
     }
 

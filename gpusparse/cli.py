@@ -1,6 +1,7 @@
 """The command line. Heavy modules load only once the arguments are parsed."""
 
 import argparse
+import io
 import os
 import signal
 import sys
@@ -127,6 +128,8 @@ def _dispatch(arguments: argparse.Namespace) -> Outcome:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a locale may lack ± or a label's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     arguments = _parser().parse_args(argv)
     # Unwinding removes partial files and scratch folders.
     before = signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
@@ -154,6 +157,5 @@ def _report(arguments: argparse.Namespace) -> int:
         tell(f"gpusparse: error: {message}")
         data, lines, status = {"error": message}, [], 2 if isinstance(error, InputError | DeviceError) else 1
     if text := json_text(data) if arguments.json else printable("\n".join(lines)):
-        encoding = sys.stdout.encoding or "utf-8"
-        print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+        print(text, flush=True)
     return status

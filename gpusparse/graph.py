@@ -1,9 +1,10 @@
 """The public graph type."""
 
 import importlib
+import pickle
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,15 @@ from .backend import Array, Backend, backend_of, to_host
 from .edges import Block
 from .edges.merging import merge_pairs
 from .errors import Error, InputError
+
+
+class Attributes(NamedTuple):
+    """Those of the NetworkX or igraph graph that the user gave."""
+
+    whole: dict[str, Any]
+    vertices: list[dict[str, Any]]
+    edges: dict[tuple[int, int], dict[str, Any]]
+    weight_name: str
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -23,11 +33,23 @@ class GraphBase:
     _labels: Array | None = None
     reading: Mapping[str, Any] = field(default_factory=dict)
     """What a reader detected, merged and dropped; empty unless this came from a file."""
+    _attributes: Attributes | None = None
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        try:
+            pickle.dumps(self._attributes)
+        except (pickle.PicklingError, TypeError, AttributeError):  # a user's attribute may be anything
+            return vars(self) | {"_attributes": None}
+        return vars(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
 
     @property
     def num_edges(self) -> int:
@@ -94,23 +116,61 @@ class Graph(GraphBase):
         upper = csr_array((to_host(self.weight), ends), shape=(self.num_vertices, self.num_vertices))
         return (upper + upper.T).tocsr()
 
+    def to_pandas(self, *, matrix: bool = False) -> Any:
+        """A data frame with the columns source, target and weight, and a row for each edge.
+
+        With `matrix`, it is the square adjacency matrix instead, with the labels on its rows and columns.
+        Only that one shows isolated vertices.
+
+        >>> Graph.from_edges([0], [1], [2.5], labels=["a", "b"]).to_pandas().values.tolist()
+        [['a', 'b', 2.5]]
+        """
+        pandas = _require("pandas")
+        if matrix:
+            names = pandas.Index(self.labels.tolist(), tupleize_cols=False)
+            return pandas.DataFrame(self.to_scipy().toarray(), names, names)
+        source, target = (self.labels[to_host(ends)] for ends in (self.src, self.dst))
+        return pandas.DataFrame({"source": source, "target": target, "weight": to_host(self.weight).copy()})
+
+    def _edge_attributes(self) -> list[dict[str, Any]]:
+        """The new weight also replaces the attribute that the old one came from."""
+        kept = self._attributes or Attributes({}, [], {}, "weight")
+        edges = zip(self.src.tolist(), self.dst.tolist(), self.weight.tolist(), strict=True)
+        return [
+            kept.edges.get((u, v), {}) | {kept.weight_name: weight, "weight": weight}
+            for u, v, weight in edges
+        ]
+
     def to_networkx(self) -> Any:
-        """A NetworkX graph on the labels, with the edge attribute `weight`."""
-        graph = _require("networkx").Graph()
-        graph.add_nodes_from(self.labels.tolist())
+        """A NetworkX graph on the labels, with the edge attribute `weight`.
+
+        If the input was a NetworkX or igraph graph, its other attributes are there too.
+        """
+        graph, kept, labels = _require("networkx").Graph(), self._attributes, self.labels.tolist()
+        graph.graph.update(kept.whole if kept else {})
+        graph.add_nodes_from(zip(labels, kept.vertices if kept else [{}] * len(labels), strict=True))
         src, dst = (self.labels[to_host(ends)].tolist() for ends in (self.src, self.dst))
-        graph.add_weighted_edges_from(zip(src, dst, self.weight.tolist(), strict=True))
+        graph.add_edges_from(zip(src, dst, self._edge_attributes(), strict=True))
         return graph
 
     def to_igraph(self) -> Any:
-        """An igraph graph with the edge attribute `weight`, and any labels as `name`."""
-        edges = np.column_stack((to_host(self.src), to_host(self.dst))).tolist()
-        graph = _require("igraph").Graph(
-            self.num_vertices, edges, edge_attrs={"weight": self.weight.tolist()}
+        """An igraph graph with the edge attribute `weight`, and any labels as `name`.
+
+        If the input was a NetworkX or igraph graph, its other attributes are there too.
+        """
+        edges, kept = np.column_stack((to_host(self.src), to_host(self.dst))).tolist(), self._attributes
+        on_edges = _by_name(self._edge_attributes()) if kept else {"weight": self.weight.tolist()}
+        on_vertices = _by_name(kept.vertices) if kept else {}
+        on_vertices |= {} if self._labels is None else {"name": self._labels.tolist()}
+        whole = {str(key): value for key, value in kept.whole.items()} if kept else {}
+        return _require("igraph").Graph(
+            self.num_vertices, edges, graph_attrs=whole, vertex_attrs=on_vertices, edge_attrs=on_edges
         )
-        if self._labels is not None:
-            graph.vs["name"] = self._labels.tolist()
-        return graph
+
+
+def _by_name(items: list[dict[str, Any]]) -> dict[str, list[Any]]:
+    names = dict.fromkeys(name for item in items for name in item)
+    return {str(name): [item.get(name) for item in items] for name in names}
 
 
 def _require(package: str) -> Any:

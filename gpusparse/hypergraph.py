@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from .backend import Array, Backend, backend_of
 from .edges import Block, HyperBlock
 from .edges.merging import merge_hyperedges
 from .errors import InputError
-from .graph import Graph, GraphBase
+from .graph import Attributes, Graph, GraphBase
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -83,11 +83,28 @@ class Hypergraph(GraphBase):
         )
 
 
-def from_block(block: Block | HyperBlock, labels: Array | None, home: Backend) -> Graph | Hypergraph:
-    """A block as a public object, with its arrays on `home`."""
+class Labelled(Protocol):
+    """Whatever gives a result its labels."""
+
+    @property
+    def _labels(self) -> Array | None: ...
+
+    @property
+    def _attributes(self) -> Attributes | None: ...
+
+
+def from_block(block: Block | HyperBlock, like: Labelled, home: Backend) -> Graph | Hypergraph:
+    """A block as a public object on the vertices of `like`, with its arrays on `home`."""
     with home.active():
         first, second, weight = map(home.put, block.arrays)
-    count = block.num_vertices
+    count, labels = block.num_vertices, like._labels
     if isinstance(block, Block):
-        return Graph(num_vertices=count, src=first, dst=second, weight=weight, _labels=labels)
+        return Graph(
+            num_vertices=count,
+            src=first,
+            dst=second,
+            weight=weight,
+            _labels=labels,
+            _attributes=like._attributes,
+        )
     return Hypergraph(num_vertices=count, offsets=first, pins=second, weight=weight, _labels=labels)

@@ -57,6 +57,8 @@ def read(
     header: bool | None = None,
     skip_rows: int | None = None,
     encoding: str | None = None,
+    missing: str | None = None,
+    part: str | None = None,
 ) -> Graph | Hypergraph:
     """Read a file or a folder, or convert another library's graph.
 
@@ -74,6 +76,8 @@ def read(
         header=header,
         skip_rows=skip_rows,
         encoding=encoding,
+        missing=missing,
+        part=part,
     )
 
 
@@ -141,7 +145,7 @@ def sparsify(
         if not isinstance(graph, ShardedGraph):
             graph = stack.enter_context(open_source(graph, options, scale, this.backend, device))
         outcome = sparsified(edges_of(graph, this.backend), request, this.rng)
-        small = from_block(outcome.sample.edges, graph._labels, this.home)
+        small = from_block(outcome.sample.edges, graph, this.home)
         index = this.deliver(outcome.sample.index)
     return Sparsifier(
         graph=small,
@@ -338,7 +342,7 @@ def gomory_hu_tree(graph: Any, *, device: str = "auto") -> Graph:
     graph = as_graph(graph)
     with call(graph, device) as this, stage("flows"):
         block = lifted_block(graph._on(this.backend))
-        tree = from_block(lowered(flows.gomory_hu(block), block.lift), graph._labels, this.home)
+        tree = from_block(lowered(flows.gomory_hu(block), block.lift), graph, this.home)
     assert isinstance(tree, Graph)
     return tree
 

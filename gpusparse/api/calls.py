@@ -12,22 +12,29 @@ import numpy as np
 from ..arguments.sizes import format_bytes
 from ..backend import Array, Backend, backend_of, choose_backend
 from ..backend.seeds import Rng, recorded_seed
-from ..errors import OutOfMemoryError
+from ..errors import InputError, OutOfMemoryError
 from ..graph import Graph
 from ..hypergraph import Hypergraph
 from ..io import reading
-from ..io.objects import graphs as adapters
+from ..io.objects.adapting import adapt
 from ..io.options import ReadOptions
 from ..reporting.progress import Journal, Progress, journal
+from ..results import Sparsifier
 
 
 def as_graph(source: Any, **options: Any) -> Graph | Hypergraph:
     """Anything that the public functions accept, as a Graph or a Hypergraph."""
+    if isinstance(source, Sparsifier):
+        source = source.graph
     if isinstance(source, Graph | Hypergraph):
+        if unusable := ReadOptions(**options).beyond(()):
+            raise InputError(
+                f"the option {unusable} does not apply to a {type(source).__name__}, which is read already"
+            )
         return source
     if isinstance(source, str | os.PathLike):
         return reading.read(Path(source), ReadOptions(**options))
-    return adapters.adapt(source, ReadOptions(**options))
+    return adapt(source, ReadOptions(**options))
 
 
 @dataclass(frozen=True)

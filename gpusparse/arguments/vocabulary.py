@@ -2,11 +2,8 @@
 
 from ..errors import InputError
 
-GRAPH_FORMATS = ("edgelist", "matrix", "parquet", "npz", "mtx", "metis", "dimacs")
-HYPERGRAPH_FORMATS = ("hmetis", "hif", "hyperedges")
-FORMATS = (*GRAPH_FORMATS, *HYPERGRAPH_FORMATS)
-WRITTEN_FORMATS = tuple(name for name in FORMATS if name not in ("matrix", "dimacs"))
 DUPLICATES = ("sum", "max", "mean")
+MISSING = ("drop",)
 NEGATIVE = ("drop", "abs")
 
 GRAPH_THEOREMS = ("strength", "uniform", "connectivity")

@@ -1,6 +1,7 @@
 """The kernels on CPU threads."""
 
 import math
+import resource
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Any
@@ -104,8 +105,11 @@ class CpuBackend(Backend):
     def free_bytes(self) -> int:
         free = psutil.virtual_memory().available
         with suppress(OSError, ValueError):  # a container may allow less than the machine has
-            allowed = int((_CGROUP / "memory.max").read_text())
+            allowed = int((_CGROUP / "memory.max").read_bytes())
             free = min(free, max(allowed - psutil.Process().memory_info().rss, 0))
+        for limit, used in ((resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")):  # ulimit -v and -d
+            if (allowed := resource.getrlimit(limit)[0]) != resource.RLIM_INFINITY:
+                free = min(free, max(allowed - getattr(psutil.Process().memory_info(), used, 0), 0))
         return free
 
     def batch_bytes(self) -> int:

@@ -28,8 +28,8 @@ _MOST_CUGRAPH_EDGES = (1 << 30) - 1  # both directions must count in 32 bits
 
 def kernel_source() -> str:
     """The portable kernels as one string, since CuPy's cache does not notice included files."""
-    names = re.findall(r'#include "(.+)"', (KERNEL_FOLDER / "portable.cpp").read_text())
-    return "\n".join((KERNEL_FOLDER / name).read_text() for name in names)
+    names = re.findall(r'#include "(.+)"', (KERNEL_FOLDER / "portable.cpp").read_text("utf-8"))
+    return "\n".join((KERNEL_FOLDER / name).read_text("utf-8") for name in names)
 
 
 def _load(module: str, purpose: str) -> Any:

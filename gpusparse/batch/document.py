@@ -12,11 +12,13 @@ from typing import Any
 import yaml
 from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
+from ..arguments.sizes import format_bytes
 from ..commands.options import Option
 from ..errors import InputError
 from ..io.reading import reading
-from ..io.tables.text import load_text
+from ..io.tables.text import TextFile
 
+_MOST_BYTES = 1 << 24
 _MOST_MERGES = 8
 _MOST_FAULTS = 30
 
@@ -27,7 +29,11 @@ class Document:
     def __init__(self, path: Path) -> None:
         self.path, self.faults = path, list[tuple[int, str]]()
         with reading(path):
-            text = load_text(path).data.decode()
+            if len(data := TextFile(path).text.data) > _MOST_BYTES:
+                raise InputError(f"{path} is past the limit of {format_bytes(_MOST_BYTES)} for a job file")
+        text = data.decode()
+        # Aliases can name one mapping many times over, so each is worked out once.
+        self._merged: dict[tuple[int, int], dict[str, tuple[Node, Node]]] = {}
         try:
             self.root: Node | None = yaml.compose(text, yaml.SafeLoader)
         except yaml.MarkedYAMLError as error:
@@ -52,8 +58,16 @@ class Document:
 
     def pairs(self, node: Node | None, what: str, depth: int = 0) -> dict[str, tuple[Node, Node]]:
         """A mapping's key and value nodes by name, with those that `<<` merges in."""
+        if (id(node), depth) not in self._merged:
+            self._merged[id(node), depth] = self._pairs(node, what, depth)
+        return self._merged[id(node), depth]
+
+    def _pairs(self, node: Node | None, what: str, depth: int) -> dict[str, tuple[Node, Node]]:
         if not isinstance(node, MappingNode) or depth > _MOST_MERGES:
-            self.fault(node, f"{what} must be a mapping of keys to values")
+            too_deep = f"<< merges nest deeper than the limit of {_MOST_MERGES}"
+            self.fault(
+                node, too_deep if depth > _MOST_MERGES else f"{what} must be a mapping of keys to values"
+            )
             return {}
         own: dict[str, tuple[Node, Node]] = {}
         merged: dict[str, tuple[Node, Node]] = {}
@@ -77,7 +91,7 @@ class Document:
             if name in keys:
                 known[name] = value
             else:
-                nearest = difflib.get_close_matches(name.lower(), list(keys), n=1, cutoff=0)[0]
+                nearest = difflib.get_close_matches(name[:100].lower(), list(keys), n=1, cutoff=0)[0]
                 self.fault(key, f"unknown key {name!r} in {what}; the nearest valid name is {nearest!r}")
         return known
 

@@ -11,14 +11,17 @@ from typing import Any
 
 from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
-from ..arguments.vocabulary import HYPERGRAPH_FORMATS
 from ..commands.inputs import check_settings
 from ..commands.options import PATH, TASKS, Option, Task
-from ..errors import Error, InputError
+from ..errors import InputError
 from ..generate import FAMILIES
 from ..io import sidecar
-from ..io.detection import BY_SUFFIX, suffix_of
-from ..io.tables.text import COMPRESSIONS
+from ..io.atomic import check_spelling
+from ..io.formats import format_named
+from ..io.options import ReadOptions
+from ..io.reading import holds_hypergraph
+from ..io.tables.packing import WRITTEN_PACKINGS
+from ..io.writing import named_format
 from . import schema
 from .claims import check_claims
 from .document import Document, is_null
@@ -55,6 +58,7 @@ def load(path: Path) -> Batch:
 
 
 def _resolved(folder: Path, text: str) -> Path:
+    check_spelling(text)
     return Path(os.path.normpath(folder / os.path.expanduser(text)))
 
 
@@ -145,22 +149,23 @@ def _place_files(batch: Batch, run: Run, task: Task, templates: dict[str, str | 
 
 def _graph_suffix(task: Task, settings: dict[str, Any]) -> str:
     if wanted := settings.get("output_format"):
-        return next(suffix for suffix, format in BY_SUFFIX.items() if format == wanted)
+        return format_named(wanted).suffixes[0]
     source = settings["input"]
-    if not isinstance(source, Path):
-        hyper = source["generate"] == "hypergraph"
-    else:
-        hyper = (
-            settings["format"] or _stored_format(source) or BY_SUFFIX.get(suffix_of(source))
-        ) in HYPERGRAPH_FORMATS
+    hyper = (
+        _holds_hypergraph(source, settings)
+        if isinstance(source, Path)
+        else source["generate"] == "hypergraph"
+    )
     return ".json" if hyper and task.name == "sparsify" else ".parquet"
 
 
-def _stored_format(path: Path) -> str | None:
-    try:
-        return sidecar.load(path).format
-    except (Error, OSError):
-        return None  # the run will fail with the cause
+def _holds_hypergraph(path: Path, settings: dict[str, Any]) -> bool:
+    """By the file's content; or by its name, if it is yet to be made or its run will fail."""
+    found = holds_hypergraph(
+        path, ReadOptions(**{key: settings[key] for key in ("format", "part", "encoding")})
+    )
+    named = named_format(path)
+    return bool(named and format_named(named).hypergraph) if found is None else found
 
 
 def _inputs(document: Document, batch: Batch, node: Node) -> tuple[list[tuple[Any, str]], bool]:
@@ -200,10 +205,13 @@ def _inputs(document: Document, batch: Batch, node: Node) -> tuple[list[tuple[An
             and p != batch.path
             and not (own and p.is_relative_to(batch.output_dir))
         ]
-        found = [p for p in found if p.is_file() or BY_SUFFIX.get(suffix_of(p)) or text.endswith("/")]
+        found = [p for p in found if p.is_file() or named_format(p) or text.endswith("/")]
         paths, several = paths + (found or [literal]), True
     paths = list(dict.fromkeys(paths))
-    stems = [(path.with_suffix("") if path.suffix.lower() in COMPRESSIONS else path).stem for path in paths]
+    stems = [
+        (path.with_suffix("") if path.suffix.lower() in (*WRITTEN_PACKINGS, ".zip") else path).stem
+        for path in paths
+    ]
     if len({stem.casefold() for stem in stems}) < len(stems):
         common = os.path.commonpath([path.parent for path in paths])
         stems = ["-".join(path.relative_to(common).parts) for path in paths]

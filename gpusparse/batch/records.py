@@ -7,7 +7,8 @@ from typing import Any
 
 from .. import __version__
 from ..commands.options import TASKS
-from ..io.detection import members
+from ..io.folders import members
+from ..io.formats import companions
 from ..io.reading import reading
 from ..io.sidecar import check_version, digest, sidecar_of
 from ..io.writing import json_text, write_json
@@ -23,7 +24,9 @@ def content_digest(path: Path) -> str:
     """A lone file's SHA-256; with a sidecar, or for a folder, that of the list of names and digests."""
     with reading(path):
         files = (
-            members(path) if path.is_dir() else [file for file in (path, sidecar_of(path)) if file.exists()]
+            members(path)
+            if path.is_dir()
+            else [file for file in (path, sidecar_of(path), *companions(path)) if file.exists()]
         )
         if files == [path]:
             return digest(path)

@@ -112,7 +112,7 @@ def write(batch: Batch, done: list[Record]) -> None:
         '<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; img-src data:; '
         "style-src 'unsafe-inline'\">",
         f"<title>{_text(batch.path.name)} · gpusparse</title>",
-        f"<style>{Path(__file__).with_suffix('.css').read_text()}</style></head><body><main>",
+        f"<style>{Path(__file__).with_suffix('.css').read_text('utf-8')}</style></head><body><main>",
         f'<h1>{_text(batch.path.name)}</h1><p class="quiet">{_text(tally(done))} · gpusparse '
         f"{__version__}{limit}</p>",
         '<section><table class="overview"><tr><th>Run</th><th>Task</th><th>Status</th><th '

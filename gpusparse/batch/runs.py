@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -23,8 +24,9 @@ class Run:
     @property
     def slug(self) -> str:
         """The name as a safe file name. A digest keeps apart names that would otherwise meet."""
+        spellable = self.name.encode(encoding := sys.getfilesystemencoding(), "replace").decode(encoding)
         safe = (
-            re.sub(r"[^\w.+-]+", "_", self.name)
+            re.sub(r"[^\w.+-]+", "_", spellable)
             .lstrip(".-+")
             .encode()[:_LONGEST_SLUG]
             .decode(errors="ignore")

@@ -14,9 +14,9 @@ from ..generate import generate
 from ..graph import Graph
 from ..hypergraph import Hypergraph
 from ..io import reading, writing
-from ..io.detection import suffix_of
 from ..io.options import ReadOptions
 from ..io.sidecar import sidecar_of
+from ..io.tables.packing import suffix_of
 from ..reporting.progress import stage
 from ..scale.source import Scale, Source, open_source
 from .options import READING, Task

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from ..arguments import vocabulary
 from ..arguments.sizes import parse_bytes
 from ..errors import InputError
+from ..io.formats import FORMATS, WRITTEN_FORMATS
 
 
 class Kind(NamedTuple):
@@ -108,10 +109,12 @@ class Option(NamedTuple):
 
 
 READING = (
-    Option("format", choice(*vocabulary.FORMATS), "the input's format"),
+    Option("format", choice(*FORMATS), "the input's format"),
     Option("columns", _list_of(TEXT), "source,target[,weight], by name or by position from 1"),
     Option("duplicates", choice(*vocabulary.DUPLICATES), "how the two directions of a pair combine"),
     Option("negative", choice(*vocabulary.NEGATIVE), "what to do with negative weights"),
+    Option("missing", choice(*vocabulary.MISSING), "what to do with blank, NA and NaN cells"),
+    Option("part", TEXT, "the sheet of a workbook, the file in a zip, or the variable in a MATLAB file"),
     Option("delimiter", TEXT, "one character, tab or space"),
     Option("decimal", choice(".", ","), "the decimal mark"),
     Option("header", FLAG, "whether the first row names the columns"),
@@ -166,9 +169,7 @@ _TASKS = (
                 _number("a positive number", lambda x: 0 < x < math.inf, exclusiveMinimum=0),
                 "a rate of your own, with no guarantee",
             ),
-            Option(
-                "output_format", choice(*vocabulary.WRITTEN_FORMATS), "where the output's name does not say"
-            ),
+            Option("output_format", choice(*WRITTEN_FORMATS), "where the output's name does not say"),
             *_RANDOM,
             Option(
                 "memory_limit",
@@ -186,7 +187,7 @@ _TASKS = (
         "check a sparsifier against its original",
         (
             Option("epsilon", FRACTION, _ALLOWED_ERROR, vocabulary.EPSILON),
-            Option("sparse_format", choice(*vocabulary.FORMATS), "the sparsifier's format"),
+            Option("sparse_format", choice(*FORMATS), "the sparsifier's format"),
             *_RANDOM,
         ),
         inputs=("input", "sparse"),

@@ -17,14 +17,14 @@ from ..graph import Graph
 from ..hypergraph import Hypergraph
 from ..importance.strength import exact_is_faster
 from ..io import writing
-from ..io.detection import BY_SUFFIX, suffix_of
 from ..io.formats import hyperedges
 from ..io.labels import spellings
 from ..io.options import ReadOptions
 from ..io.reading import reading
 from ..io.relabel import places_of
 from ..io.tables.output import joined_groups, quoted_names
-from ..io.tables.text import load_text
+from ..io.tables.packing import suffix_of
+from ..io.tables.text import TextFile
 from ..reporting.progress import note, stage
 from ..reporting.rounding import chance_up, rounded_up
 from ..results import Cut
@@ -75,7 +75,7 @@ def sparsify(source: Source, settings: Settings) -> Result:
 
 def verify(original: Whole, settings: Settings) -> Result:
     format = settings["sparse_format"]
-    if settings["format"] == "hyperedges" and BY_SUFFIX.get(suffix_of(settings["sparse"])) == "edgelist":
+    if settings["format"] == "hyperedges" and writing.named_format(settings["sparse"]) == "edgelist":
         format = format or "hyperedges"
     sparse = read_file(settings["sparse"], ReadOptions(format=format))
     verdict = api.verify(original, sparse, epsilon=settings["epsilon"], **_random(settings))
@@ -166,7 +166,7 @@ def gomory_hu(graph: Whole, settings: Settings) -> Result:
 
 def cut_values(graph: Whole, settings: Settings) -> Result:
     with reading(settings["sides"]), stage("read"):
-        rows, cells, owner = hyperedges.split_sets(load_text(settings["sides"]), ReadOptions())
+        rows, cells, owner = hyperedges.split_sets(TextFile(settings["sides"]).text, ReadOptions())
     if len(rows) == 0:
         raise InputError(f"{settings['sides']} lists no vertex sets")
     sides = np.zeros((len(rows), graph.num_vertices), bool)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import psutil
 
-from ..errors import OutputError
+from ..errors import InputError, OutputError
 
 
 def _sweep(target: Path) -> None:
@@ -22,9 +22,17 @@ def _sweep(target: Path) -> None:
                 partial.unlink()
 
 
+def check_spelling(path: str | Path) -> None:
+    try:
+        os.fsencode(path)
+    except UnicodeEncodeError:
+        raise InputError(f"this locale cannot spell the name {path}; set LC_ALL=C.UTF-8") from None
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A path to write, which takes `path`'s place if the block ends well."""
+    check_spelling(path)
     target = Path(os.path.realpath(path))
     partial = target.with_name(f".{target.name[:200]}.{os.getpid()}-{os.urandom(4).hex()}.partial")
     try:

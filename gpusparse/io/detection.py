@@ -1,79 +1,66 @@
-"""Which format a file has."""
-
-import re
-from pathlib import Path
+"""Which format a file has: by the option, by what it says of itself, by its name, and last by its shape."""
 
 from ..errors import InputError
-from .formats import dimacs, matrix
-from .formats import mtx as matrix_market
-from .options import ReadOptions
-from .sidecar import SUFFIX
-from .tables.layout import open_table
-from .tables.text import COMPRESSIONS, load_head
+from ..reporting.progress import muted, note
+from .formats import all_formats, format_named, format_of_suffix
+from .record import Evidence, Format, Source
+from .tables.text import ShapeError
 
-BY_SUFFIX = {
-    **dict.fromkeys((".txt", ".csv", ".tsv", ".edges", ".edgelist", ".el", ".konect"), "edgelist"),
-    **dict.fromkeys((".parquet", ".pq"), "parquet"),
-    **dict.fromkeys((".mtx", ".mm"), "mtx"),
-    **dict.fromkeys((".metis", ".graph"), "metis"),
-    **dict.fromkeys((".dimacs", ".col", ".clq", ".max"), "dimacs"),
-    **dict.fromkeys((".hgr", ".hmetis"), "hmetis"),
-    **dict.fromkeys((".json", ".hif"), "hif"),
-    ".npy": "matrix",
-    ".npz": "npz",
-    ".hyperedges": "hyperedges",
-}
-_BY_SIGNATURE = {b"PAR1\x15": "parquet", b"\x93NUMPY": "matrix", b"PK\x03\x04": "npz"}
-# These would otherwise pass for edge lists of odd names.
-_FOREIGN = {
-    rb"<\?xml|<graphml|<gexf|<!doctype|<html": "XML or HTML",
-    rb"\*(vertices|network)\b": "Pajek",
-    rb"(creator\s[^\n]*\s+)?graph\s*\[": "GML",
-    rb"(strict\s+)?(di)?graph\b[^\n]*\{": "Graphviz",
-    rb"version https://git-lfs": "a Git LFS pointer",
-}
+_MOST_TRIED_BYTES = 1 << 27  # a larger file is not parsed in other formats just for a hint
 
 
-def suffix_of(path: Path) -> str:
-    """The suffix under any of compression, in lower case."""
-    inner = path.with_suffix("") if path.suffix.lower() in COMPRESSIONS else path
-    return inner.suffix.lower()
+def detect(source: Source) -> Format:
+    stated = source.options.format
+    if stated:
+        holders = (format for format in all_formats() if stated in format.holds)
+        return next((f for f in holders if f.recognise(source) == Evidence.CERTAIN), format_named(stated))
+    for format in all_formats():
+        if (format.shape is None or format.holds) and _signed(format, source):
+            return format
+    named = format_of_suffix(source.file.suffix)
+    if named and named.name != "edgelist" and named.recognise(source) >= Evidence.POSSIBLE:
+        return named
+    return _by_shape(source)
 
 
-def signature_format(path: Path) -> str | None:
-    with path.open("rb") as file:
-        start = file.read(8)
-    return next((name for signature, name in _BY_SIGNATURE.items() if start.startswith(signature)), None)
+def _signed(format: Format, source: Source) -> bool:
+    """A format that is also plain text is asked only about binary files."""
+    return (format.shape is None or source.file.is_binary) and format.recognise(source) == Evidence.CERTAIN
 
 
-def members(folder: Path) -> list[Path]:
-    """The data files of a folder, leaving out the markers that Spark and others add."""
-    files = [file for file in sorted(folder.rglob("*")) if file.is_file() and not file.name.endswith(SUFFIX)]
-    files = [file for file in files if not any(part[0] in "._" for part in file.relative_to(folder).parts)]
-    if not files:
-        raise InputError(f"the folder {folder} holds no files")
-    return files
+def _by_shape(source: Source) -> Format:
+    edge_list = format_named("edgelist")
+    if source.options.columns is not None:
+        return edge_list
+    foreign, as_edges = format_named("foreign"), edge_list.recognise(source)
+    if as_edges >= Evidence.LIKELY:
+        return edge_list
+    shaped = (format for format in all_formats() if format.shape or format is foreign)
+    likely = next((format for format in shaped if format.recognise(source) >= Evidence.LIKELY), None)
+    if likely is None:
+        return edge_list  # which says what is against it, if anything is
+    if likely.name not in ("matrix", "foreign"):
+        note(
+            f"{source.name} is read as {likely.name}, since {likely.shape}; the option format chooses another"
+        )
+    return likely
 
 
-def detect(path: Path, options: ReadOptions) -> str:
-    """By the option, else by what the file says of itself, else by its name and shape."""
-    if options.format:
-        return options.format
-    named = BY_SUFFIX.get(suffix_of(path))
-    if binary := signature_format(path) or (named if named in ("parquet", "npz") else None):
-        return binary
-    head = load_head(path, options.encoding)
-    if matrix_market.BANNER.match(head.view):
-        return "mtx"
-    if dimacs.PROBLEM_LINE.match(head.view):
-        return "dimacs"
-    if re.match(rb'\s*\{\s*["}]', head.view):
-        return "hif"
-    if named not in (None, "edgelist", "mtx"):
-        return str(named)
-    for pattern, name in _FOREIGN.items():
-        if re.match(rb"\s*(" + pattern + b")", head.view, re.I):
-            raise InputError(f"{path} is {name}, which gpusparse does not read; convert it to an edge list")
-    if named == "mtx":
-        return "mtx" if matrix_market.has_size_line(head) else "edgelist"
-    return "matrix" if options.columns is None and matrix.is_matrix(open_table(head, options)) else "edgelist"
+def with_hints(error: ShapeError, source: Source, tried: Format) -> InputError:
+    """The error, with each other format under which the file does parse."""
+    if source.file.path.stat().st_size > _MOST_TRIED_BYTES:
+        return error
+    hints = [
+        f"if {format.shape}, set `format: {format.name}` (--format {format.name})"
+        for format in all_formats()
+        if format.shape and format is not tried and _parses(format, source)
+    ]
+    return InputError("; ".join([str(error), *hints]))
+
+
+def _parses(format: Format, source: Source) -> bool:
+    try:
+        with muted():
+            return format.recognise(source) >= Evidence.POSSIBLE and format.read(source).num_edges > 0
+    except InputError:
+        return False

@@ -13,6 +13,9 @@ from ..errors import InputError
 from .tables.cells import plain_integers
 
 TEXT = pa.large_string()
+FORMULA = r"^\s*(=|[+@-].*[(|!])"
+"""A cell that a spreadsheet would run. Handles such as @ann, and negative numbers, are not."""
+LONGEST_LABEL = 100_000  # bytes
 
 
 def number_integers(columns: Sequence[Array]) -> tuple[Any, list[Array]]:
@@ -50,6 +53,22 @@ def number_cells(columns: Sequence[Any]) -> tuple[Any, list[Array]]:
     return number_integers(integers)
 
 
+def whole_numbers_as_r_writes_them(names: Any) -> Any:
+    """For each of some distinct names, its plain spelling; or None unless they are integers, a few like
+    1e+05.
+    """
+    if names.type != TEXT:
+        return None
+    rounded = pc.match_substring_regex(names, r"^[1-9](\.[0-9]{1,4})?e\+(0[5-9]|1[0-5])$")
+    if (
+        not 0 < 2 * (pc.sum(rounded).as_py() or 0) <= len(names)
+        or plain_integers(names.filter(pc.invert(rounded))) is None
+    ):
+        return None
+    plain = [str(int(float(name))) for name in names.filter(rounded).to_pylist()]
+    return pc.replace_with_mask(names, rounded, pa.array(plain, TEXT))
+
+
 def union(parts: Sequence[Any]) -> Any:
     parts = [part for part in parts if len(part)] or parts[:1]
     if len({part.type for part in parts}) > 1:
@@ -66,6 +85,7 @@ def doubt_about(names: Any) -> str | None:
     """Names are taken as they are, but a slip in one makes a phantom vertex: say what looks like one."""
     if names.type != TEXT:
         return None
+    check_lengths(names)
     folded = pc.utf8_lower(pc.utf8_normalize(names, "NFKC"))
     folded = pc.replace_substring_regex(folded, r"^(\d+)(\.0*)?(e\+?0+)?$", r"\1")
     counts = pc.value_counts(folded)
@@ -80,7 +100,18 @@ def doubt_about(names: Any) -> str | None:
     return None
 
 
+def check_lengths(names: Any) -> None:
+    """Of an Arrow array, or of a list."""
+    if isinstance(names, list):
+        longest = max((len(name) for name in names if isinstance(name, str)), default=0)
+    else:
+        longest = pc.max(pc.binary_length(names)).as_py() or 0 if names.type == TEXT else 0
+    if longest > LONGEST_LABEL:
+        raise InputError(f"a label of {longest:,} bytes is past the limit of {LONGEST_LABEL:,}")
+
+
 def as_labels(names: Any) -> Array:
+    check_lengths(names)
     validation.vertex_count(len(names))
     if names.type == pa.int64():
         return np.array(names)
@@ -104,7 +135,7 @@ def comes_back_alike(labels: Array, typed: bool) -> bool:
     """Whether a reader that sees each label once would give them in this order and with these types."""
     names = spellings(labels)
     back = union([names]) if typed else number_cells([names.cast(TEXT)])[0]
-    return back.to_pylist() == labels.tolist()
+    return back.to_pylist() == labels.tolist() and (typed or whole_numbers_as_r_writes_them(back) is None)
 
 
 def to_json(labels: Array) -> list[Any]:

@@ -1,13 +1,15 @@
 """The options that settle how a file is read."""
 
 import codecs
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 from ..arguments import validation
-from ..arguments.vocabulary import DUPLICATES, FORMATS, NEGATIVE
+from ..arguments.vocabulary import DUPLICATES, MISSING, NEGATIVE
 from ..errors import InputError
+from .formats import FORMATS
 
+_PARTICULAR = "columns", "delimiter", "decimal", "header", "skip_rows", "encoding", "part"
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
@@ -24,19 +26,30 @@ class ReadOptions:
     header: bool | None = None
     skip_rows: int | None = None
     encoding: str | None = None
+    missing: str | None = None
+    part: str | None = None
     ours: bool = field(default=False, repr=False)
     """A sidecar vouches that gpusparse wrote the file, so nothing in it is a stray."""
 
     def __post_init__(self) -> None:
-        choices = {"format": FORMATS, "duplicates": DUPLICATES, "negative": NEGATIVE, "decimal": (".", ",")}
+        choices = {
+            "format": FORMATS,
+            "duplicates": DUPLICATES,
+            "negative": NEGATIVE,
+            "decimal": (".", ","),
+            "missing": MISSING,
+        }
         for name, allowed in choices.items():
             if getattr(self, name) is not None:
                 validation.one_of(name, getattr(self, name), allowed)
+        if isinstance(self.columns, str):
+            object.__setattr__(self, "columns", [name.strip() for name in self.columns.split(",")])
         if self.columns is not None and not (
-            isinstance(self.columns, list | tuple) and len(self.columns) in (2, 3)
+            isinstance(self.columns, list | tuple) and len(self.columns) in (1, 2, 3)
         ):
             raise InputError(
-                f"columns must list source, target and, if there is one, weight; not {self.columns!r}"
+                "columns must list source, target and, if there is one, weight; or the weight alone; "
+                f"not {self.columns!r}"
             )
         if self.skip_rows is not None:
             validation.whole_number("skip_rows", self.skip_rows)
@@ -50,3 +63,9 @@ class ReadOptions:
                 "".encode(codecs.lookup(self.encoding).name)
             except LookupError:
                 raise InputError(f"{self.encoding!r} is not a text encoding that Python knows") from None
+
+    def beyond(self, usable: Collection[str]) -> str | None:
+        """An option that is set, though it is neither usable nor one of those that always apply."""
+        return next(
+            (name for name in _PARTICULAR if getattr(self, name) is not None and name not in usable), None
+        )

@@ -1,40 +1,42 @@
 """From a path to a graph or a hypergraph."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
 from ..graph import Graph
 from ..hypergraph import Hypergraph
-from . import sidecar
-from .detection import detect, members, signature_format
-from .formats import dimacs, hmetis, hyperedges, matrix, metis
-from .formats import mtx as matrix_market
-from .formats.edgelist import open_edge_list
-from .formats.parquet import open_parquet
+from ..reporting.progress import muted, note
+from . import folders, sidecar
+from .atomic import check_spelling
+from .detection import detect, with_hints
+from .formats import format_named
 from .options import ReadOptions
+from .record import Format, Source
 from .relabel import onto
-from .tables.layout import open_table
 from .tables.pieces import EdgeTable, read_whole
-from .tables.text import Text, load_head, load_text
+from .tables.text import ShapeError, TextFile
 
-TABLE_FORMATS = ("edgelist", "parquet")
-_TEXT_READERS: dict[str, Callable[[Text, ReadOptions], Graph | Hypergraph]] = {
-    "mtx": matrix_market.read,
-    "metis": metis.read,
-    "dimacs": dimacs.read,
-    "hmetis": hmetis.read,
-}
+
+class Identified(NamedTuple):
+    path: Path
+    format: Format
+    sources: list[Source]
+    """One, or those of a folder."""
+    vertex_lists: list[Source]
+    """A folder's tables of vertices."""
 
 
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
     """Turn the system's complaints about a path into ours."""
+    check_spelling(path)
     try:
         if not (path.is_dir() or path.is_file()):
             path.stat()
@@ -47,78 +49,97 @@ def reading(path: Path) -> Iterator[None]:
         ) from None
 
 
-def identify(path: Path, options: ReadOptions) -> tuple[str, ReadOptions, sidecar.Extras]:
-    """The format, the options as a sidecar completes them, and what else it holds."""
+def read(path: Path, options: ReadOptions) -> Graph | Hypergraph:
+    with reading(path):
+        return read_identified(identify(path, options))
+
+
+def source_at(path: Path, options: ReadOptions) -> Source:
+    """The file, with the options as a sidecar completes them."""
     extras = sidecar.load(path)
     if extras.format and options.format in (None, extras.format):
         options = replace(options, format=extras.format, ours=True)
+    return Source(TextFile(path, options.encoding, options.part), options, extras)
+
+
+def identify(path: Path, options: ReadOptions) -> Identified:
     if not path.is_dir():
-        return detect(path, options), options, extras
-    found = {detect(file, options) for file in members(path)}
-    if len(found) > 1 or not found <= set(TABLE_FORMATS):
-        raise InputError(f"the folder {path} must hold only edge lists or only Parquet files of one graph")
-    return found.pop(), options, extras
+        source = source_at(path, options)
+        found = Identified(path, detect(source), [source], [])
+    else:
+        members = [
+            Source(TextFile(file, options.encoding, options.part), options) for file in folders.members(path)
+        ]
+        found = Identified(path, *folders.sort_out(path, members))
+    _check_options(found)
+    return found
+
+
+def _check_options(found: Identified) -> None:
+    source, format = found.sources[0], found.format
+    usable = [*format.options, *["part"] * source.file.has_parts]
+    if unusable := source.options.beyond(usable):
+        cause = f"the option {unusable} does not apply to {found.path}, which is in the format {format.name}"
+        if not format.only_warns or unusable == "part":
+            raise InputError(cause)
+        note(f"{cause}, and is not used")
 
 
 def open_edge_table(
-    path: Path, format: str, options: ReadOptions, piece_bytes: int | None = None, scratch: Path | None = None
+    found: Identified, piece_bytes: int | None = None, scratch: Path | None = None
 ) -> EdgeTable:
-    if path.is_dir():
-        tables = [open_edge_table(file, format, options, piece_bytes, scratch) for file in members(path)]
-        if len({len(table.detected["columns"]) for table in tables if table.has_rows}) > 1:
-            raise InputError(f"some files in {path} have weights and others do not; set the option columns")
-        pieces = [piece for table in tables for piece in table.pieces]
-        return EdgeTable(str(path), pieces, tables[0].detected | {"files": len(tables)})
-    if format == "parquet":
-        return open_parquet(path, options, piece_bytes)
-    return open_edge_list(
-        path, open_table(load_head(path, options.encoding), options), options, piece_bytes, scratch
-    )
+    """For a format that can be streamed."""
+    assert found.format.open_table is not None
+    tables = []
+    for source in found.sources:
+        with _hinting(source, found.format):
+            tables.append(found.format.open_table(source, piece_bytes, scratch))
+    if found.path.is_dir():
+        return folders.as_one_table(found.path, tables, found.vertex_lists)
+    if (labels := found.sources[0].extras.labels) is not None:
+        tables[0].stored_labels = labels
+    return tables[0]
 
 
-def read(path: Path, options: ReadOptions) -> Graph | Hypergraph:
-    with reading(path):
-        return read_identified(path, *identify(path, options))
+@contextmanager
+def _hinting(source: Source, format: Format) -> Iterator[None]:
+    try:
+        yield
+    except ShapeError as error:
+        raise with_hints(error, source, format) from None
 
 
-def read_identified(
-    path: Path, format: str, options: ReadOptions, extras: sidecar.Extras
-) -> Graph | Hypergraph:
+def read_identified(found: Identified) -> Graph | Hypergraph:
     """For a caller that has run `identify`, inside `reading`."""
-    labels = extras.labels
-    if format in TABLE_FORMATS:
-        table = open_edge_table(path, format, options)
-        graph: Graph | Hypergraph = read_whole(table, options)
-        labels = table.stored_labels if labels is None else labels
-    else:
-        graph = _read_other(path, format, options, extras)
-    if labels is not None and format in (*TABLE_FORMATS, "hyperedges"):
-        graph = onto(graph, labels, f"the labels stored with {path}")
+    format, source = found.format, found.sources[0]
+    labels, scale = source.extras.labels, source.extras.scale
+    with _hinting(source, format):
+        if format.open_table:
+            table = open_edge_table(found)
+            graph: Graph | Hypergraph = read_whole(table, source.options)
+            labels = table.stored_labels
+        else:
+            graph = format.read(source)
+    if labels is not None and format.names_vertices:
+        graph = onto(graph, labels, f"the labels stored with {found.path}")
     elif labels is not None:
         if len(labels) != graph.num_vertices:
             raise InputError(
-                f"{path} has {graph.num_vertices:,} vertices, but its sidecar has {len(labels):,} labels"
+                f"{found.path} has {graph.num_vertices:,} vertices, "
+                f"but its sidecar has {len(labels):,} labels"
             )
         graph = replace(graph, _labels=labels)
-    if extras.scale not in (None, 1.0):
-        graph = replace(
-            graph, weight=graph.weight / extras.scale, reading={**graph.reading, "scale": extras.scale}
-        )
-    return replace(graph, reading={"format": format, **graph.reading})
+    if scale not in (None, 1.0):
+        graph = replace(graph, weight=graph.weight / scale, reading={**graph.reading, "scale": scale})
+    return replace(graph, reading={"format": format.name, **graph.reading})
 
 
-def _read_other(path: Path, format: str, options: ReadOptions, extras: sidecar.Extras) -> Graph | Hypergraph:
-    if format == "npz":
-        return matrix.read_npz(path, options)
-    if format == "matrix" and (signature_format(path) or path.suffix.lower() == ".npy"):
-        return matrix.read_npy(path, options)
-    text = load_text(path, options.encoding)
-    if format == "matrix":
-        return matrix.read_text(text, open_table(text.head(), options), options)
-    if format == "hif":
-        from .formats import hif  # pydantic is slow to import
-
-        return hif.read(text, options)
-    if format == "hyperedges":
-        return hyperedges.read(text, options, extras.weights)
-    return _TEXT_READERS[format](text.from_line((options.skip_rows or 0) + 1), options)
+def holds_hypergraph(path: Path, options: ReadOptions) -> bool | None:
+    """None if that cannot be told, as of a file that is not there yet."""
+    if options.format:
+        return format_named(options.format).hypergraph
+    try:
+        with muted(), reading(path):
+            return identify(path, options).format.hypergraph
+    except InputError:
+        return None

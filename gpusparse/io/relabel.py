@@ -1,5 +1,6 @@
 """Putting a graph on another list of vertices."""
 
+import re
 from dataclasses import replace
 from typing import TypeVar
 
@@ -9,18 +10,28 @@ from ..backend import Array, backend_of
 from ..errors import InputError
 from ..graph import Graph
 from ..hypergraph import Hypergraph
+from .labels import FORMULA
 
 G = TypeVar("G", bound=Graph | Hypergraph)
 
 
 def places_of(names: list[object], labels: Array, whose: str) -> Array:
-    """Each name's place among the labels. A name that is not there may match as text, as 7 does '7'."""
+    """Each name's place among the labels.
+
+    A name that is not there may match as text, as 7 does '7', or without the apostrophes that kept a
+    spreadsheet from running it.
+    """
     known = labels.tolist()
     exact = {label: place for place, label in enumerate(known)}
     spelled = (
         {str(label): place for place, label in enumerate(known)} if not exact.keys() >= set(names) else {}
     )
-    places = np.array([exact.get(name, spelled.get(str(name), -1)) for name in names], np.int32)
+
+    def as_text(text: str) -> int:
+        bare = text.lstrip("'")
+        return spelled.get(text, spelled.get(bare, -1) if re.match(FORMULA, bare) else -1)
+
+    places = np.array([exact[name] if name in exact else as_text(str(name)) for name in names], np.int32)
     if (places < 0).any():
         raise InputError(f"the vertex {names[int(places.argmin())]!r} is not among {whose}")
     return places

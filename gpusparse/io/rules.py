@@ -2,6 +2,7 @@
 
 import logging
 from collections import Counter
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..reporting.progress import note
 from .options import ReadOptions
 from .tables.cells import Complain
 
+MISSING_HINT = "to leave out what is missing, set the option missing to drop"
 _ROUNDING = 1e-6  # two directions this close are one weight, printed or computed twice
 
 
@@ -35,8 +37,9 @@ def _usable_weights(
     weight = weight if bool(counted.all()) else xp.where(counted, weight, 0.0)
     if not bool((finite := xp.isfinite(weight)).all()):
         place = int(finite.argmin())
-        fault = "NaN or missing" if np.isnan(float(weight[place])) else "infinite"
-        raise complain(place, f"the weight is {fault}; weights must be finite")
+        if np.isnan(float(weight[place])):
+            raise complain(place, f"the weight is NaN or missing; {MISSING_HINT}")
+        raise complain(place, "the weight is infinite; weights must be finite")
     below = weight < 0
     negatives = int(xp.count_nonzero(below))
     if negatives and negative is None:
@@ -52,8 +55,28 @@ def _usable_weights(
     return weight, negatives
 
 
+def _missing_error(
+    src: Array, dst: Array, absent: Array, complain: Complain, label_of: Callable[[int], Any]
+) -> Exception:
+    """It names the vertex that lacks the most."""
+    xp = backend_of(src).xp
+    counts = xp.bincount(xp.concatenate((src[absent], dst[absent])))
+    vertex = int(counts.argmax())
+    place = int((absent & ((src == vertex) | (dst == vertex))).argmax())
+    total, own = int(xp.count_nonzero(absent)), int(counts[vertex])
+    cause = (
+        f"the weight is NaN or missing ({total:,} are, {own:,} of them at the vertex {label_of(vertex)!r})"
+    )
+    return complain(place, f"{cause}; {MISSING_HINT}")
+
+
 def clean_entries(
-    src: Array, dst: Array, weight: Array | None, options: ReadOptions, complain: Complain
+    src: Array,
+    dst: Array,
+    weight: Array | None,
+    options: ReadOptions,
+    complain: Complain,
+    label_of: Callable[[int], Any] | None = None,
 ) -> Entries:
     backend = backend_of(src)
     xp, off_diagonal = backend.xp, src != dst
@@ -66,8 +89,13 @@ def clean_entries(
         laplacian = tally["self_loops"] and bool(xp.where(off_diagonal, weight <= 0, weight >= 0).all())
         hint = "this looks like a Laplacian, whose graph `negative: abs` gives: " if laplacian else ""
         tally["zero_weights"] = int(xp.count_nonzero((weight == 0) & off_diagonal))
+        absent = (weight != weight) & off_diagonal
+        tally["missing"] = int(xp.count_nonzero(absent))
+        if tally["missing"] and options.missing is None and label_of:
+            raise _missing_error(src, dst, absent, complain, label_of)
+        counted = off_diagonal & ~absent if options.missing else off_diagonal
         weight, tally["negative_weights"] = _usable_weights(
-            backend, weight, off_diagonal, options.negative, complain, hint
+            backend, weight, counted, options.negative, complain, hint
         )
         tally["usable"] = int(xp.count_nonzero(weight))
     return Entries(src, dst, weight, tally)
@@ -116,19 +144,51 @@ def account(name: str, tally: Counter[str], options: ReadOptions) -> dict[str, A
     if tally["self_loops"] or tally["zero_weights"]:
         dropped = f"{tally['self_loops']:,} self-loops and {tally['zero_weights']:,} zero weights"
         note(f"{name}: dropped {dropped}", logging.INFO)
+    _note_changes(name, tally["negative_weights"], tally["missing"], options)
     facts: dict[str, Any] = {
         key: tally[key] for key in ("entries", "self_loops", "zero_weights", "negative_weights")
     }
     facts["repeats"] = tally["usable"] - tally["pairs"] - tally["both_ways"]
     facts["pairs_both_ways"] = tally["both_ways"]
+    facts |= {"missing": tally["missing"]} if tally["missing"] else {}
     return facts | ({"duplicates": rule} if tally["both_ways"] else {})
 
 
+def _note_changes(name: str, negatives: int, missing: int, options: ReadOptions) -> None:
+    if negatives:
+        note(
+            f"{name}: {'dropped' if options.negative == 'drop' else 'took the absolute value of'} "
+            f"{negatives:,} negative entries"
+        )
+    if missing:
+        note(f"{name}: dropped {missing:,} missing entries")
+
+
+def note_vertex_weights(name: str) -> None:
+    note(f"{name} has vertex weights, which do not affect cuts and are not carried to outputs")
+
+
 def graph_from(
-    name: str, entries: Entries, vertices: int, labels: Array | None, options: ReadOptions, **detected: Any
+    name: str,
+    entries: Entries,
+    vertices: int,
+    labels: Array | None,
+    options: ReadOptions,
+    nearly_symmetric: Callable[[Pairs], bool] | None = None,
+    /,
+    **detected: Any,
 ) -> Graph:
+    """`nearly_symmetric` is a matrix's own test of whether its two directions differ by rounding alone."""
     pairs = merge_pairs(backend_of(entries.src), vertices, entries.src, entries.dst, entries.weight)
     tally = entries.tally + direction_tally(pairs)
+    if (
+        tally["both_ways"]
+        and tally["equal_both_ways"] < tally["pairs"]
+        and nearly_symmetric
+        and nearly_symmetric(pairs)
+    ):
+        note(f"{name} is symmetric but for rounding, so each pair counts once", logging.INFO)
+        tally["equal_both_ways"] = tally["pairs"]
     weight, reading = (
         combined(pairs, duplicates_rule(tally, options)),
         detected | account(name, tally, options),
@@ -139,6 +199,7 @@ def graph_from(
 
 
 def hypergraph_from(
+    name: str,
     sizes: Array,
     pins: Array,
     weight: Array | None,
@@ -149,15 +210,23 @@ def hypergraph_from(
 ) -> Hypergraph:
     backend, listed = backend_of(pins), len(sizes)
     given = np.ones(listed) if weight is None else weight
-    weight, negatives = _usable_weights(backend, given, np.ones(listed, bool), options.negative, complain)
+    counted = ~np.isnan(given) if options.missing else np.ones(listed, bool)
+    weight, negatives = _usable_weights(backend, given, counted, options.negative, complain)
+    _note_changes(name, negatives, listed - int(counted.sum()), options)
     offsets = np.append(0, np.cumsum(sizes, dtype=np.int64))
     # Pins are grouped by hyperedge, so a hyperedge is real if any pin differs from its first.
     owner = owners_of(backend, offsets)
     real = np.bincount(owner[pins != pins[offsets[owner]]], minlength=listed) > 0
+    repeated_pins = len(pins) - len(backend.distinct(owner * max(len(labels), 1) + pins))
+    if repeated_pins:
+        note(f"{name}: dropped {repeated_pins:,} repeated pins, which their hyperedges already held")
+    if small := int((~real).sum()):
+        note(f"{name}: dropped {small:,} hyperedges with under two pins, which no cut can cut", logging.INFO)
     offsets, pins, merged = merge_hyperedges(backend, len(labels), offsets, pins, weight)
     reading = detected | {
         "entries": listed,
-        "under_two_pins": int((~real).sum()),
+        "under_two_pins": small,
+        "repeated_pins": repeated_pins,
         "zero_weights": int((real & (given == 0)).sum()),
         "negative_weights": negatives,
         "repeats": int((real & (weight > 0)).sum()) - len(merged),

@@ -1,6 +1,5 @@
 """From a graph, a hypergraph or a table to a file."""
 
-import importlib
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,39 +11,45 @@ import numpy as np
 import pyarrow as pa
 
 from ..arguments import validation
-from ..arguments.vocabulary import HYPERGRAPH_FORMATS, WRITTEN_FORMATS
 from ..backend import CpuBackend
 from ..errors import InputError
 from ..graph import Graph
 from ..hypergraph import Hypergraph, from_block
 from . import sidecar
 from .atomic import replacing, write_bytes
-from .detection import BY_SUFFIX, suffix_of
-from .formats import edgelist, parquet
-from .tables.output import quoted_names
-from .tables.text import COMPRESSIONS
+from .formats import WRITTEN_FORMATS, format_named, format_of_suffix, parquet
+from .tables import output
+from .tables.packing import WRITTEN_PACKINGS, packing_stream, suffix_of
 
-_WRITERS = {"npz": ("matrix", "write_npz")}
+
+def named_format(path: Path) -> str | None:
+    """The format that a name's suffix stands for."""
+    named = format_of_suffix(suffix_of(path))
+    return named.name if named else None
 
 
 def output_format(path: Path, format: str | None, hypergraph: bool | None = None) -> str:
     """The format to write, or an error; so that a wrong name is refused before the work."""
-    named = BY_SUFFIX.get(suffix_of(path))
+    named = None if path.suffix.lower() == ".zip" else named_format(path)
     if format is None and named not in WRITTEN_FORMATS:
-        known = ", ".join(suffix for suffix, name in BY_SUFFIX.items() if name in WRITTEN_FORMATS)
+        known = ", ".join(suffix for name in WRITTEN_FORMATS for suffix in format_named(name).suffixes)
         raise InputError(f"the name {path} does not say which format to write; end it in one of {known}")
     chosen = validation.one_of("the output format", format or named, WRITTEN_FORMATS)
-    if hypergraph and chosen not in HYPERGRAPH_FORMATS:
+    if hypergraph and not format_named(chosen).hypergraph:
         if format or chosen != "edgelist":
             raise InputError(f"a hypergraph cannot be written as {chosen}; name the file .json, .hgr or .txt")
         chosen = "hyperedges"
-    if chosen in ("parquet", "npz") and path.suffix.lower() in COMPRESSIONS:
-        raise InputError(f"{chosen} compresses itself; leave {path.suffix} off the name {path}")
+    if (
+        chosen in ("parquet", "npz") or suffix_of(path) == ".npy"
+    ) and path.suffix.lower() in WRITTEN_PACKINGS:
+        raise InputError(
+            f"{chosen} is not written packed, or compresses itself; leave {path.suffix} off the name {path}"
+        )
     return chosen
 
 
 def table_format(path: Path) -> str:
-    chosen = BY_SUFFIX.get(suffix_of(path))
+    chosen = named_format(path)
     if chosen not in ("edgelist", "parquet"):
         raise InputError(f"the result is a table, so {path} must end in .csv, .tsv, .txt or .parquet")
     return output_format(path, chosen)
@@ -53,8 +58,8 @@ def table_format(path: Path) -> str:
 @contextmanager
 def _opened(partial: Path, path: Path) -> Iterator[BinaryIO]:
     with partial.open("wb") as file:
-        if compression := COMPRESSIONS.get(path.suffix.lower()):
-            with pa.CompressedOutputStream(pa.PythonFile(file, mode="w"), compression) as stream:
+        if packing := WRITTEN_PACKINGS.get(path.suffix.lower()):
+            with packing_stream(file, packing) as stream:
                 yield stream
         else:
             yield file
@@ -63,8 +68,8 @@ def _opened(partial: Path, path: Path) -> Iterator[BinaryIO]:
 def write(graph: Graph | Hypergraph, path: Path, format: str | None = None) -> float:
     """Returns the largest relative change of a weight."""
     format, host = output_format(path, format, isinstance(graph, Hypergraph)), CpuBackend()
-    graph = from_block(graph._on(host), graph._labels, host)
-    if isinstance(graph, Graph) and format in HYPERGRAPH_FORMATS:
+    graph = from_block(graph._on(host), graph, host)
+    if isinstance(graph, Graph) and format_named(format).hypergraph:
         offsets, pins = 2 * np.arange(graph.num_edges + 1), np.column_stack((graph.src, graph.dst)).ravel()
         graph = Hypergraph(
             num_vertices=graph.num_vertices,
@@ -73,12 +78,12 @@ def write(graph: Graph | Hypergraph, path: Path, format: str | None = None) -> f
             weight=graph.weight,
             _labels=graph._labels,
         )
-    module, function = _WRITERS.get(format, (format, "write"))
-    writer = getattr(importlib.import_module(f".formats.{module}", __package__), function)
+    writer = format_named(format).write
+    assert writer is not None
     with replacing(path) as partial:
         with _opened(partial, path) as file:
             extras: sidecar.Extras = writer(file, graph, suffix_of(path))
-        if BY_SUFFIX.get(suffix_of(path)) != format:
+        if named_format(path) != format:
             extras = replace(extras, format=format)
         # The sidecar goes first, so that the file never stands without it.
         if extras.needed:
@@ -94,11 +99,14 @@ def write_table(columns: dict[str, Any], path: Path) -> None:
         if format == "parquet":
             parquet.write_table(file, columns)
         else:
+            delimiter = output.delimiter_of(suffix_of(path))
             cells = {
-                name: quoted_names(c) if getattr(c, "type", None) == pa.large_string() else c
+                name: output.quoted_names(output.guarded(c, delimiter))
+                if getattr(c, "type", None) == pa.large_string()
+                else c
                 for name, c in columns.items()
             }
-            edgelist.write_table(file, suffix_of(path), cells)
+            output.write_table(file, suffix_of(path), cells)
 
 
 def json_text(value: Any, indent: int | None = None) -> str:

@@ -22,6 +22,7 @@ class Journal:
 
 
 _current: ContextVar[Journal | None] = ContextVar("journal", default=None)
+_muted = ContextVar("muted", default=False)
 
 
 @contextmanager
@@ -62,7 +63,19 @@ def advance(done: int, total: int | None = None) -> None:
         current.callback(current.stage, done, total)
 
 
+@contextmanager
+def muted() -> Iterator[None]:
+    """Drop the notes of work that is only a trial."""
+    token = _muted.set(True)
+    try:
+        yield
+    finally:
+        _muted.reset(token)
+
+
 def note(message: str, level: int = logging.WARNING) -> None:
+    if _muted.get():
+        return
     logger.log(level, "%s", message)
     if current := _current.get():
         current.notes.append(message)

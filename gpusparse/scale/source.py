@@ -13,13 +13,11 @@ from ..backend import Array, Backend, CpuBackend, backend_of, to_host
 from ..edges import Edges, HyperBlock
 from ..edges.shards import Shard, Shards, shard_edges, slices
 from ..errors import InputError, OutOfMemoryError
-from ..graph import Graph
+from ..graph import Attributes, Graph
 from ..hypergraph import Hypergraph
-from ..io.detection import members
 from ..io.formats.parquet import row_count
 from ..io.options import ReadOptions
-from ..io.reading import TABLE_FORMATS, identify, open_edge_table, read_identified, reading
-from ..io.tables.text import compression_of
+from ..io.reading import Identified, identify, open_edge_table, read_identified, reading
 from ..reporting.progress import note, stage
 from .cluster import ClusterShards, connect, map_on
 from .ingest import ingest, map_here
@@ -57,6 +55,7 @@ class ShardedGraph:
     edges: Shards
     _labels: Array | None
     reading: Mapping[str, Any]
+    _attributes: Attributes | None = None
 
     @property
     def num_vertices(self) -> int:
@@ -70,13 +69,24 @@ class ShardedGraph:
 Source = Graph | Hypergraph | ShardedGraph
 
 
-def _memory_to_read(path: Path, format: str) -> int:
-    files = members(path) if path.is_dir() else [path]
-    if format == "parquet":
-        return _BYTES_PER_ROW * sum(map(row_count, files))
+def _memory_to_read(found: Identified) -> int:
+    files = [source.file for source in found.sources]
+    if found.format.name == "parquet":
+        return _BYTES_PER_ROW * sum(row_count(file.path) for file in files if not file.packing)
     return _BYTES_PER_TEXT_BYTE * sum(
-        f.stat().st_size * (_COMPRESSION_RATIO if compression_of(f) else 1) for f in files
+        f.path.stat().st_size * (_COMPRESSION_RATIO if f.packing else 1) for f in files
     )
+
+
+def _ingested(
+    found: Identified, folder: Path, room: int, client: Any
+) -> tuple[Sequence[Shard], Array, dict[str, Any]]:
+    """A table's shards in the scratch folder, its labels, and how it was read."""
+    table = open_edge_table(found, _TEXT_BYTES_PER_SHARD_EDGE * shard_edges(room), folder)
+    mapper = functools.partial(map_on, client) if client else map_here
+    labels, shards, facts = ingest(table, found.sources[0].options, folder, room, mapper)
+    note(f"streaming {found.path} in {len(shards):,} shards", logging.INFO)
+    return shards, labels, {"format": found.format.name, "shards": len(shards), **facts}
 
 
 @contextmanager
@@ -101,45 +111,36 @@ def open_source(
 
         if isinstance(given, Path):
             with stage("read"), reading(given):
-                format, known, extras = identify(given, options)
-                needed = _memory_to_read(given, format)
-                if format in TABLE_FORMATS and (client or needed > budget):
-                    folder, room = (
-                        stack.enter_context(scratch_folder(scale.scratch)),
-                        min(budget, backend.free_bytes()),
+                found = identify(given, options)
+                needed = _memory_to_read(found)
+                if found.format.open_table and (client or needed > budget):
+                    folder = stack.enter_context(scratch_folder(scale.scratch))
+                    shards, labels, facts = _ingested(
+                        found, folder, min(budget, backend.free_bytes()), client
                     )
-                    table = open_edge_table(
-                        given, format, known, _TEXT_BYTES_PER_SHARD_EDGE * shard_edges(room), folder
-                    )
-                    table.stored_labels = table.stored_labels if extras.labels is None else extras.labels
-                    found = ingest(
-                        table, known, folder, room, functools.partial(map_on, client) if client else map_here
-                    )
-                    note(f"streaming {given} in {len(found.shards):,} shards", logging.INFO)
-                    facts = {"format": format, "shards": len(found.shards), **found.reading}
-                    source: Source = ShardedGraph(
-                        sharded(len(found.labels), found.shards), found.labels, facts
-                    )
+                    source: Source = ShardedGraph(sharded(len(labels), shards), labels, facts)
                 elif needed > budget and scale.memory_limit is not None:
                     raise OutOfMemoryError(
-                        f"reading {given} takes about {format_bytes(needed)}, more than the memory "
-                        "limit allows, "
-                        f"and only edge lists and Parquet can be streamed; this is {format}"
+                        f"reading {given} takes about {format_bytes(needed)}, "
+                        "more than the memory limit allows, "
+                        f"and only edge lists and Parquet can be streamed; this is {found.format.name}"
                     )
                 else:
-                    source = read_identified(given, format, known, extras)
+                    source = read_identified(found)
         else:
             source = given
         if isinstance(source, Hypergraph) and client is not None:
             raise InputError("a hypergraph is sparsified on one machine; leave out the cluster")
         if isinstance(source, Graph) and (client or scale.memory_limit is not None):
-            shards: Sequence[Shard] = slices(
+            shards = slices(
                 [to_host(a) for a in (source.src, source.dst, source.weight)], shard_edges(budget)
             )
             if client:
                 folder = stack.enter_context(scratch_folder(scale.scratch))
                 shards = [spill(folder, shard.load()) for shard in shards]
-            source = ShardedGraph(sharded(source.num_vertices, shards), source._labels, source.reading)
+            source = ShardedGraph(
+                sharded(source.num_vertices, shards), source._labels, source.reading, source._attributes
+            )
         yield source
 
 

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpusparse as gs
-from gpusparse.io.formats import edgelist
+from gpusparse.io.tables import edge_rows
 from gpusparse.io.tables.cells import plain_integers
 
 
@@ -225,7 +225,7 @@ def test_regular_files_take_the_fast_path_and_both_paths_agree(saved, monkeypatc
     rows = zip(*rng.integers(0, 900, (2, 5000)).tolist(), rng.lognormal(0, 9, 5000).tolist(), strict=True)
     lines = [f"{u} {v} {weight!r}\n" for u, v, weight in rows]
     odd = gs.read(saved("".join([*lines[:4000], "# a b\n", *lines[4000:]])))
-    monkeypatch.setattr(edgelist, "_parse_any", lambda *_: pytest.fail("the slow path ran"))
+    monkeypatch.setattr(edge_rows, "_parse_any", lambda *_: pytest.fail("the slow path ran"))
     assert gs.read(saved("".join(lines))) == odd
 
 

@@ -1,4 +1,5 @@
 import contextlib
+import csv
 import hashlib
 import json
 import random
@@ -11,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpusparse as gs
-from gpusparse.io.formats import edgelist
+from gpusparse.io.tables import output
 from tests import families, oracles
 
 TRICKY = [
@@ -31,6 +32,8 @@ TRICKY = [
     "p",
     "\ufeff",
     "=1+1",
+    "'=1+1",
+    "1e+05",
 ]
 texts = st.sampled_from(TRICKY) | st.text(
     st.characters(codec="utf-8", exclude_characters="\r\n\0"), min_size=1, max_size=4
@@ -61,6 +64,8 @@ GRAPH_NAMES = [
     "g.parquet",
     "g.npz",
     "g.mtx",
+    "g.tsv.xz",
+    "g.npy",
 ]
 HYPERGRAPH_NAMES = ["h.json", "h.txt", "h.csv", "h.hyperedges.gz"]
 
@@ -126,7 +131,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
         raise OSError(28, "No space left on device")
 
     (tmp_path / "g.csv").write_text("old")
-    monkeypatch.setattr(edgelist, "write_rows", fill_the_disk)
+    monkeypatch.setattr(output, "write_rows", fill_the_disk)
     with pytest.raises(gs.OutputError, match="No space"):
         gs.write(families.cycle(3), tmp_path / "g.csv")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
@@ -189,6 +194,7 @@ def _mutated(data, rng):
         "matrix.npy",
         "g.col",
         "sidecar",
+        "g.graphml",
     ],
 )
 def test_mutated_files_give_a_graph_or_our_error(tmp_path, name):
@@ -217,3 +223,41 @@ def test_mutated_files_give_a_graph_or_our_error(tmp_path, name):
                 (np.diff(pins) > 0).all() and 0 <= pins[0] < pins[-1] < found.num_vertices
                 for pins in oracles.pin_lists(found)
             )
+
+
+@pytest.mark.parametrize(("name", "format"), [("g.graphml", None), ("g.csv", "matrix"), ("g.tsv", "matrix")])
+@given(st.data())
+def test_graphml_and_labelled_matrices_round_trip(tmp_path, name, format, drawn):
+    graph = drawn.draw(
+        inputs(hyper=False).filter(lambda g: g.num_vertices and str(g.labels.tolist()).isprintable())
+    )
+    if "\\x" not in str(graph.labels.tolist()) and "\\uff" not in str(graph.labels.tolist()):
+        gs.write(graph, tmp_path / name, format=format)
+        assert gs.read(tmp_path / name) == graph
+
+
+def test_networkx_igraph_and_pandas_read_our_graphml_and_matrix(tmp_path):
+    import igraph
+    import networkx
+    import pandas
+
+    graph = gs.Graph.from_edges([0, 1], [1, 2], [0.1, 2], labels=["a <&>", 'b, "c"', "é", "alone"])
+    gs.write(graph, tmp_path / "g.graphml")
+    gs.write(graph, tmp_path / "g.csv", format="matrix")
+    assert gs.read(networkx.read_graphml(tmp_path / "g.graphml")) == graph
+    assert igraph.Graph.Read_GraphML(str(tmp_path / "g.graphml")).es["weight"] == [0.1, 2]
+    assert pandas.read_csv(tmp_path / "g.csv", index_col=0).astype(float).equals(graph.to_pandas(matrix=True))
+
+
+@pytest.mark.parametrize(
+    ("name", "format"), [("g.csv", None), ("g.tsv", None), ("g.csv", "matrix"), ("g.csv", "hyperedges")]
+)
+def test_labels_that_a_spreadsheet_would_run_are_written_as_text(tmp_path, caplog, name, format):
+    risky, harmless = ["=1+1", "@SUM(A1)", "+cmd|x", "-A1!B", " =2"], ["@ann", "-1", "'=1+1"]
+    graph = gs.Graph.from_edges(range(7), range(1, 8), labels=risky + harmless)
+    gs.write(graph, tmp_path / name, format=format)
+    with (tmp_path / name).open() as file:
+        cells = {cell for row in csv.reader(file, delimiter="," if "csv" in name else "\t") for cell in row}
+    assert not cells & set(risky) and cells >= set(harmless) and "as text" in caplog.text
+    assert gs.read(tmp_path / name).labels.tolist() == risky + harmless
+    assert gs.verify(graph, tmp_path / name).worst_error == 0

@@ -8,11 +8,11 @@ import pyarrow.compute as pc
 from ...arguments import validation
 from ...errors import InputError
 from ...graph import Graph
-from ..options import ReadOptions
-from ..rules import clean_entries, graph_from
-from ..tables.cells import numbers, positions, quoted, split
+from ...reporting.progress import note
+from ..record import Evidence, Format, Source
+from ..rules import clean_entries, graph_from, note_vertex_weights
+from ..tables.cells import Fields, numbers, positions, quoted, split
 from ..tables.layout import counts_error
-from ..tables.text import Text
 
 PROBLEM_LINE = re.compile(
     rb"(?:\s*[c#%][^\r\n]*+)*+\s*p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+[ \t]*(?:[\r\n]|$)", re.I
@@ -20,7 +20,26 @@ PROBLEM_LINE = re.compile(
 _PROBLEMS = ("edge", "edges", "col", "cut", "max", "sp")
 
 
-def read(text: Text, options: ReadOptions) -> Graph:
+def recognise(source: Source) -> Evidence:
+    return Evidence.CERTAIN if PROBLEM_LINE.match(source.file.start) else Evidence.POSSIBLE
+
+
+def _terminals(name: str, nodes: Fields, vertices: int) -> dict[str, list[int]]:
+    """The source and sink of a flow problem, from its lines `n ID s` and `n ID t`."""
+    found, kind = {}, pc.ascii_lower(nodes.column(2))
+    for role, letter in (("source", "s"), ("sink", "t")):
+        if len(marked := nodes[np.array(pc.equal(kind, letter))]):
+            found[role] = (positions(marked.column(1), marked.error, vertices) + 1).tolist()
+    if found:
+        named = " and ".join(f"the {role} {', '.join(map(str, ids[:5]))}" for role, ids in found.items())
+        note(f"{name} names {named}, which only an s-t cut uses (st_cut, or mincut --source and --sink)")
+    if len(nodes) > sum(map(len, found.values())):
+        note_vertex_weights(name)
+    return found
+
+
+def read(source: Source) -> Graph:
+    text, options = source.text, source.options
     rows = split(text, comments="cC#%").filled()
     header = rows.row(0) if len(rows) else []
     if not header:
@@ -40,8 +59,19 @@ def read(text: Text, options: ReadOptions) -> Graph:
     src, dst = (positions(edges.column(place), edges.error, vertices) for place in (1, 2))
     weight = numbers(edges.column(3), edges.error, ".") if width == 4 else None
     entries = clean_entries(src, dst, weight, options, edges.error)
-    graph = graph_from(text.name, entries, vertices, np.arange(1, vertices + 1), options, **text.detected)
+    graph = graph_from(
+        text.name,
+        entries,
+        vertices,
+        np.arange(1, vertices + 1),
+        options,
+        **text.detected,
+        **_terminals(text.name, body[~is_edge], vertices),
+    )
     # Some files count each edge twice, and some list each twice.
     if promised not in (len(edges), 2 * len(edges), graph.num_edges):
         raise counts_error(text.name, rows.lines[0], "edges", promised, len(edges))
     return graph
+
+
+FORMAT = Format("dimacs", (".dimacs", ".col", ".clq", ".max"), recognise, read, only_warns=True)

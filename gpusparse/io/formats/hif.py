@@ -1,62 +1,32 @@
 """The Hypergraph Interchange Format (JSON), checked against the standard's schema."""
 
 import json
-from typing import Any, BinaryIO, Literal, NotRequired
+from typing import BinaryIO
 
 import numpy as np
-from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
-from typing_extensions import TypedDict
 
 from ...arguments import validation
 from ...errors import InputError
 from ...hypergraph import Hypergraph
 from ...reporting.progress import note
-from ..options import ReadOptions
-from ..rules import hypergraph_from
+from ..labels import check_lengths
+from ..record import Evidence, Format, Source
+from ..rules import hypergraph_from, note_vertex_weights
 from ..sidecar import Extras
-from ..tables.text import Text
-from .metis import note_vertex_weights
+from .nodelink import JSON_OBJECT
 
 VERSION = 1
 
 
-class _Item(TypedDict):
-    weight: NotRequired[float]
-    attrs: NotRequired[dict[str, Any]]
+def recognise(source: Source) -> Evidence:
+    return Evidence.CERTAIN if JSON_OBJECT.match(source.file.start) else Evidence.POSSIBLE
 
 
-class _Node(_Item):
-    node: str | int
+def read(source: Source) -> Hypergraph:
+    from .hif_schema import validated
 
-
-class _Edge(_Item):
-    edge: str | int
-
-
-class _Incidence(_Node, _Edge):
-    direction: NotRequired[Literal["head", "tail"]]
-
-
-_Document = TypedDict(
-    "_Document",
-    {
-        "network-type": NotRequired[Literal["undirected", "directed", "asc"]],
-        "metadata": NotRequired[dict[str, Any]],
-        "incidences": list[_Incidence],
-        "nodes": NotRequired[list[_Node]],
-        "edges": NotRequired[list[_Edge]],
-    },
-)
-_SCHEMA = TypeAdapter(with_config(ConfigDict(strict=True, extra="forbid"))(_Document))
-
-
-def read(text: Text, options: ReadOptions) -> Hypergraph:
-    try:
-        document = _SCHEMA.validate_json(text.data)
-    except ValidationError as error:
-        fault = error.errors()[0]
-        place = "/".join(str(step) for step in fault["loc"][:3]) or "the top"
-        raise InputError(f"{text.name} is not valid HIF: at {place}: {fault['msg']}") from None
+    text, options = source.file.text, source.options
+    document = validated(text)
     incidences, nodes, edges = document["incidences"], document.get("nodes", []), document.get("edges", [])
     vertex = {
         name: place
@@ -84,9 +54,10 @@ def read(text: Text, options: ReadOptions) -> Hypergraph:
     def complain(place: int, cause: str) -> InputError:
         return InputError(f"{text.name}, edge {list(edge)[place]!r}: {cause}")
 
+    check_lengths(list(vertex))
     sizes = np.bincount(owner, minlength=len(edge))
     return hypergraph_from(
-        sizes, pins, weight, validation.label_array(vertex), options, complain, **text.detected
+        text.name, sizes, pins, weight, validation.label_array(vertex), options, complain, **text.detected
     )
 
 
@@ -106,3 +77,8 @@ def write(file: BinaryIO, graph: Hypergraph, suffix: str) -> Extras:
     }
     file.write(json.dumps(document).encode() + b"\n")
     return Extras(labels=None if storable else graph.labels)
+
+
+FORMAT = Format(
+    "hif", (".json", ".hif"), recognise, read, write, ("encoding",), only_warns=True, hypergraph=True
+)

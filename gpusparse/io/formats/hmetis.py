@@ -7,13 +7,13 @@ import numpy as np
 from ...arguments import validation
 from ...errors import InputError
 from ...hypergraph import Hypergraph
-from ..options import ReadOptions
-from ..rules import hypergraph_from
+from ...reporting.progress import muted
+from ..record import Evidence, Format, Source
+from ..rules import hypergraph_from, note_vertex_weights
 from ..sidecar import Extras
 from ..tables.cells import Fields, numbers, positions
 from ..tables.layout import counts_error
 from ..tables.output import joined_groups, write_rows
-from ..tables.text import Text
 from . import metis
 from .integer_weights import integer_weights
 
@@ -25,7 +25,21 @@ def _is_metis_graph(rows: Fields) -> bool:
         return False
 
 
-def read(text: Text, options: ReadOptions) -> Hypergraph:
+def recognise(source: Source) -> Evidence:
+    """Lines of one width may as well be edges under a line of counts, so only ragged ones are evidence."""
+    try:
+        rows = source.table.rows
+        if len({len(row) for row in rows[1:]} - {1}) < 2 or not all(map(str.isdecimal, rows[0])):
+            return Evidence.POSSIBLE
+        with muted():
+            read(source)
+    except InputError:
+        return Evidence.POSSIBLE
+    return Evidence.LIKELY
+
+
+def read(source: Source) -> Hypergraph:
+    text, options = source.text, source.options
     rows = metis.from_header(text)
     if options.format is None and _is_metis_graph(rows):
         raise rows.error(
@@ -44,12 +58,14 @@ def read(text: Text, options: ReadOptions) -> Hypergraph:
     body, tail = rows[1 : edges + 1], rows[edges + 1 :]
     tail.require(tail.widths == 1, lambda _: "expected one vertex weight")
     if vertex_lines:
-        metis.note_vertex_weights(text.name)
+        note_vertex_weights(text.name)
     cells, owner = body.flat(skip=weighted)
     pins = positions(cells, body.errors_via(owner), vertices)
     weight = numbers(body.column(0), body.error, ".") if weighted else None
     labels = np.arange(1, vertices + 1)
-    return hypergraph_from(body.widths - weighted, pins, weight, labels, options, body.error, **text.detected)
+    return hypergraph_from(
+        text.name, body.widths - weighted, pins, weight, labels, options, body.error, **text.detected
+    )
 
 
 def write(file: BinaryIO, graph: Hypergraph, suffix: str) -> Extras:
@@ -57,3 +73,15 @@ def write(file: BinaryIO, graph: Hypergraph, suffix: str) -> Extras:
     file.write(f"{graph.num_edges} {graph.num_vertices} 1\n".encode())
     write_rows(file, [weight, joined_groups(graph.pins + 1, graph.offsets, " ")])
     return extras
+
+
+FORMAT = Format(
+    "hmetis",
+    (".hgr", ".hmetis"),
+    recognise,
+    read,
+    write,
+    only_warns=True,
+    hypergraph=True,
+    shape="its first line counts hyperedges and vertices, and each further line is a hyperedge (hMETIS)",
+)

@@ -1,5 +1,6 @@
 """One hyperedge a line. Weights have no place in it, and go beside the file."""
 
+import re
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -11,11 +12,12 @@ from ...hypergraph import Hypergraph
 from ...reporting.progress import note
 from ..labels import as_labels, comes_back_alike, number_cells, spellings
 from ..options import ReadOptions
+from ..record import TABLE_OPTIONS, Evidence, Format, Source
 from ..rules import hypergraph_from
 from ..sidecar import SUFFIX, Extras
 from ..tables.cells import Fields, split
 from ..tables.layout import open_table
-from ..tables.output import joined_groups, quoted_names, unused, write_rows
+from ..tables.output import delimiter_of, guarded, joined_groups, quoted_names, unused, write_rows
 from ..tables.text import Text
 
 
@@ -28,23 +30,47 @@ def split_sets(text: Text, options: ReadOptions) -> tuple[Fields, Any, Array]:
     return rows, cells, owner
 
 
-def read(text: Text, options: ReadOptions, weights: Array | None = None) -> Hypergraph:
+def recognise(source: Source) -> Evidence:
+    """Any lines of names would do, so it takes the file's name or the option. Fractions are weights."""
+    has_fractions = any(re.fullmatch(r"-?\d*\.\d+", cell) for row in source.table.rows for cell in row[:4])
+    return Evidence.AGAINST if has_fractions and source.file.suffix != ".hyperedges" else Evidence.POSSIBLE
+
+
+def read(source: Source) -> Hypergraph:
+    text, options, weights = source.file.text, source.options, source.extras.weights
     rows, cells, _ = split_sets(text, options)
     names, (pins,) = number_cells([cells])
     if weights is not None and len(weights) != len(rows):
         raise InputError(f"{text.name} has {len(rows):,} lines, but its sidecar has {len(weights):,} weights")
-    return hypergraph_from(rows.widths, pins, weights, as_labels(names), options, rows.error, **text.detected)
+    return hypergraph_from(
+        text.name, rows.widths, pins, weights, as_labels(names), options, rows.error, **text.detected
+    )
 
 
 def write(file: BinaryIO, graph: Hypergraph, suffix: str) -> Extras:
-    names, alone = quoted_names(spellings(graph.labels)), unused(graph.num_vertices, graph.pins)
+    spelled, alone = spellings(graph.labels), unused(graph.num_vertices, graph.pins)
+    names = quoted_names(written := guarded(spelled, delimiter_of(suffix)))
     write_rows(file, [joined_groups(names.take(graph.pins), graph.offsets, "," if suffix == ".csv" else " ")])
     write_rows(file, [names.take(alone)])
     weighted = bool((graph.weight != 1).any())
     if weighted:
         note(f"a list of hyperedges has no place for weights, so they are in the {SUFFIX} file beside it")
     return Extras(
-        labels=None if comes_back_alike(graph.labels, typed=False) else graph.labels,
+        labels=None if written is spelled and comes_back_alike(graph.labels, typed=False) else graph.labels,
         weights=np.append(graph.weight, np.ones(len(alone))) if weighted else None,
         format="hyperedges",
     )
+
+
+FORMAT = Format(
+    "hyperedges",
+    (".hyperedges",),
+    recognise,
+    read,
+    write,
+    TABLE_OPTIONS[:3],
+    only_warns=True,
+    hypergraph=True,
+    shape="each line is a hyperedge",
+    names_vertices=True,
+)

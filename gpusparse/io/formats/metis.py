@@ -8,17 +8,15 @@ from ...arguments import validation
 from ...backend import Array
 from ...errors import InputError
 from ...graph import Graph
-from ...reporting.progress import note
 from ..options import ReadOptions
-from ..rules import clean_entries, graph_from
+from ..record import Evidence, Format, Source
+from ..rules import clean_entries, graph_from, note_vertex_weights
 from ..sidecar import Extras
-from ..tables.cells import Fields, numbers, positions, split
+from ..tables.cells import Fields, numbers, plain_integers, positions, split
 from ..tables.layout import counts_error
 from ..tables.output import joined, joined_groups, write_rows
 from ..tables.text import Text
 from .integer_weights import integer_weights
-
-_OTHER_FORMAT = "; if this is a hypergraph, set `format: hmetis`"
 
 
 def from_header(text: Text) -> Fields:
@@ -40,22 +38,22 @@ def parse(rows: Fields) -> tuple[int, int, Array, Array, Array | None, Fields]:
     # An isolated last vertex is an empty last line, which editors drop.
     if listed > vertices or len(body) < vertices - (leading == 0):
         found = listed if listed > vertices else len(body)
-        raise counts_error(rows.name, rows.lines[0], "vertices", vertices, found, _OTHER_FORMAT)
+        raise counts_error(rows.name, rows.lines[0], "vertices", vertices, found)
     body = body[:vertices]
     if leading > body.widths.max(initial=leading):
         raise rows.error(0, f"no line has the {leading:,} vertex weights that the header promises")
     body.require(
         (body.widths >= leading) & ((body.widths - leading) % step == 0),
-        lambda row: f"{body.widths[row]} numbers do not fit fmt {code}{_OTHER_FORMAT}",
+        lambda row: f"{body.widths[row]} numbers do not fit fmt {code}",
     )
     cells, owner = body.flat(skip=min(leading, validation.MOST_VERTICES))
     arcs, src = body[owner[::step]], owner[::step].astype(np.int32)
-    dst = positions(cells[::step], lambda place, cause: arcs.error(place, cause + _OTHER_FORMAT), vertices)
+    dst = positions(cells[::step], arcs.shape_error, vertices)
     weight = numbers(cells[1::2], arcs.error, ".") if step == 2 else None
     _require_mirrored(arcs, src, dst, weight)
     loops = int((src == dst).sum())
     if 2 * edges not in (len(src) - loops, len(src), len(src) + loops):
-        raise counts_error(rows.name, rows.lines[0], "edges", edges, len(src) // 2, _OTHER_FORMAT)
+        raise counts_error(rows.name, rows.lines[0], "edges", edges, len(src) // 2)
     return vertices, leading, src, dst, weight, arcs
 
 
@@ -70,7 +68,7 @@ def _require_mirrored(arcs: Fields, src: Array, dst: Array, weight: Array | None
         there[mirror] == back,
         lambda arc: (
             f"the edge {src[arc] + 1}-{dst[arc] + 1} is one-sided: vertex {src[arc] + 1} lists "
-            f"{dst[arc] + 1}, but {dst[arc] + 1} does not list {src[arc] + 1}{_OTHER_FORMAT}"
+            f"{dst[arc] + 1}, but {dst[arc] + 1} does not list {src[arc] + 1}"
         ),
     )
     if weight is not None:
@@ -83,18 +81,50 @@ def _require_mirrored(arcs: Fields, src: Array, dst: Array, weight: Array | None
         )
 
 
-def note_vertex_weights(name: str) -> None:
-    note(f"{name} has vertex weights, which do not affect cuts and are not carried to outputs")
+def recognise(source: Source) -> Evidence:
+    """Each edge is listed from both ends, and the header counts them. That does not happen by chance."""
+    try:
+        rows = from_header(source.file.head.from_line((source.options.skip_rows or 0) + 1))
+        vertices, edges, *_ = rows.counts(0, "", 2, 4)
+        # The head alone rules out nearly every other file.
+        if not 2 < int(rows.widths.astype(bool).sum()) <= vertices + 1 or not (
+            source.file.head.complete or _starts_mirrored(rows)
+        ):
+            return Evidence.POSSIBLE
+        parse(from_header(source.text))
+    except InputError:
+        return Evidence.POSSIBLE
+    return Evidence.LIKELY if edges else Evidence.POSSIBLE
 
 
-def read(text: Text, options: ReadOptions) -> Graph:
+def _starts_mirrored(rows: Fields) -> bool:
+    """Whether the first lines list each other back, in a file with no weights. With them, fmt is rare
+    enough.
+    """
+    if (header := rows.counts(0, "", 2, 4))[2:] not in ([], [0]):
+        return set(str(header[2])) <= {"0", "1"}
+    cells, owner = rows[1:].flat()
+    if (listed := plain_integers(cells)) is None:
+        return False
+    known = listed < len(rows)
+    tails, heads = owner[known], listed[known].astype(np.int64) - 1
+    return bool(np.isin(tails << 32 | heads, heads << 32 | tails).all())
+
+
+def read(source: Source) -> Graph:
+    text, options = source.text, source.options
     vertices, leading, src, dst, weight, arcs = parse(from_header(text))
     if leading:
         note_vertex_weights(text.name)
     entries = clean_entries(src, dst, weight, options, arcs.error)
     # The format lists each edge twice, whatever the option duplicates says of other files.
     return graph_from(
-        text.name, entries, vertices, np.arange(1, vertices + 1), ReadOptions(), **text.detected
+        text.name,
+        entries,
+        vertices,
+        np.arange(1, vertices + 1),
+        ReadOptions(negative=options.negative),
+        **text.detected,
     )
 
 
@@ -108,3 +138,16 @@ def write(file: BinaryIO, graph: Graph, suffix: str) -> Extras:
         file, [joined_groups(joined([heads[order] + 1, np.tile(weight, 2)[order]], " "), offsets, " ")]
     )
     return extras
+
+
+FORMAT = Format(
+    "metis",
+    (".metis", ".graph"),
+    recognise,
+    read,
+    write,
+    only_warns=True,
+    shape=(
+        "its first line counts vertices and edges, and each further line lists a vertex's neighbours (METIS)"
+    ),
+)

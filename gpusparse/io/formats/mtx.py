@@ -8,14 +8,16 @@ import numpy as np
 from ...arguments import validation
 from ...errors import InputError
 from ...graph import Graph
+from ..objects.arrays import from_dense
 from ..options import ReadOptions
+from ..record import TEXT_OPTIONS, Evidence, Format, Source
 from ..rules import clean_entries, graph_from
 from ..sidecar import Extras
+from ..symmetry import symmetric_but_for_rounding
 from ..tables.cells import Fields, numbers, plain_integers, positions, split
 from ..tables.layout import counts_error
 from ..tables.output import write_rows
 from ..tables.text import LineError, Text
-from .matrix import from_dense
 
 BANNER = re.compile(rb"\s*%+[ \t]*matrixmarket([^\r\n]*)", re.I)
 _KNOWN_WORDS = {
@@ -31,7 +33,7 @@ _KNOWN_WORDS = {
 }
 
 
-def has_size_line(head: Text) -> bool:
+def _has_size_line(head: Text) -> bool:
     """With no banner, whether the first line reads as `n n entries` over ids up to n."""
     rows = split(head).filled()
     size = plain_integers(rows[:1].flat()[0])
@@ -41,7 +43,15 @@ def has_size_line(head: Text) -> bool:
     return all(column is not None and (column <= size[0]).all() for column in ids)
 
 
-def read(text: Text, options: ReadOptions) -> Graph:
+def recognise(source: Source) -> Evidence:
+    if BANNER.match(source.file.start):
+        return Evidence.CERTAIN
+    named = source.file.suffix in FORMAT.suffixes
+    return Evidence.POSSIBLE if named and _has_size_line(source.file.head) else Evidence.AGAINST
+
+
+def read(source: Source) -> Graph:
+    text, options = source.text, source.options
     banner = BANNER.match(text.view)
     words = banner[1].decode().lower().split() if banner else []
     if unknown := [word for word in words if word not in _KNOWN_WORDS]:
@@ -73,7 +83,19 @@ def read(text: Text, options: ReadOptions) -> Graph:
         size, detected["size_line"] = validation.vertex_count(int(max(src.max(), dst.max())) + 1), False
     weight = numbers(rows.column(2), rows.error, options.decimal) if width == 3 else None
     entries = clean_entries(src, dst, weight, options, rows.error)
-    return graph_from(text.name, entries, size, np.arange(1, size + 1), options, **detected)
+    labels, scale = (
+        np.arange(1, size + 1),
+        1.0 if weight is None else float(np.nanmax(abs(weight), initial=0)),
+    )
+    return graph_from(
+        text.name,
+        entries,
+        size,
+        labels,
+        options,
+        lambda pairs: symmetric_but_for_rounding(pairs, scale),
+        **detected,
+    )
 
 
 def _starts_with_entry(rows: Fields) -> bool:
@@ -121,3 +143,6 @@ def write(file: BinaryIO, graph: Graph, suffix: str) -> Extras:
     file.write(f"%%MatrixMarket matrix coordinate real symmetric\n{size} {size} {graph.num_edges}\n".encode())
     write_rows(file, [graph.dst + 1, graph.src + 1, graph.weight])
     return Extras.unless_counting(graph.labels, 1)
+
+
+FORMAT = Format("mtx", (".mtx", ".mm"), recognise, read, write, (*TEXT_OPTIONS, "decimal"), only_warns=True)

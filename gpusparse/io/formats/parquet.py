@@ -9,18 +9,18 @@ from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from ...errors import Error, InputError
 from ...graph import Graph
 from .. import labels
 from ..options import ReadOptions
-from ..rules import clean_entries
+from ..record import Evidence, Format, Source
 from ..sidecar import Extras, check_version
+from ..tables.arrow import is_numeric, listed_from
 from ..tables.columns import choose_columns
 from ..tables.output import unused
-from ..tables.pieces import EdgeTable, Listed, Piece
+from ..tables.pieces import EdgeTable, Listed, Piece, read_whole
 
 VERSION = 1
 _KEY = b"gpusparse"
@@ -71,43 +71,30 @@ class ParquetPiece(Piece):
             return InputError(f"{self.path}, row {first_row + row + 1}: {cause}")
 
         columns = [table.column(name) for name in self.columns]
-        columns = [c.cast(c.type.value_type) if pa.types.is_dictionary(c.type) else c for c in columns]
-        for name, column in zip(self.columns, columns, strict=True):
+        for column in columns:
             column.validate(full=True)
-            if column.null_count:
-                raise complain(pc.index(column.is_null(), True).as_py(), f"the column {name!r} has no value")
-        ends = [self._ids(column) for column in columns[:2]]
-        if all(column.type == pa.int64() for column in ends):
-            names, (src, dst) = labels.number_integers([column.to_numpy() for column in ends])
-        else:
-            names, (src, dst) = labels.number_values(ends)
-        weight = columns[2].cast(pa.float64(), safe=False).to_numpy() if len(columns) == 3 else None
-        return Listed(names, clean_entries(src, dst, weight, self.options, complain))
-
-    def _ids(self, column: Any) -> Any:
-        if _is_numeric(column.type):
-            try:
-                return column.cast(pa.int64())
-            except pa.ArrowInvalid:
-                if not pa.types.is_integer(column.type):
-                    raise InputError(
-                        f"{self.path}: vertex ids must be integers or text, not fractions"
-                    ) from None
-        return column.cast(labels.TEXT)
+        return listed_from(self.columns, columns, self.options, complain)
 
 
-def _is_numeric(kind: Any) -> bool:
-    return pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
+def recognise(source: Source) -> Evidence:
+    return Evidence.CERTAIN if source.file.start.startswith(b"PAR1\x15") else Evidence.POSSIBLE
 
 
-def open_parquet(path: Path, options: ReadOptions, piece_bytes: int | None = None) -> EdgeTable:
+def read(source: Source) -> Graph:
+    return read_whole(open_table(source, None, None), source.options)
+
+
+def open_table(source: Source, piece_bytes: int | None, scratch: Path | None) -> EdgeTable:
+    path, options = source.file.path, source.options
+    if source.file.packing:
+        raise InputError(f"{path} is Parquet inside {source.file.packing}; unpack it first")
     with _opened(path) as file:
         schema, sizes = (
             file.schema_arrow,
             [file.metadata.row_group(g).num_rows for g in range(file.num_row_groups)],
         )
     try:
-        places = choose_columns(schema.names, [_is_numeric(kind) for kind in schema.types], options.columns)
+        places = choose_columns(schema.names, [is_numeric(kind) for kind in schema.types], options.columns)
         stored = json.loads((schema.metadata or {}).get(_KEY, b'{"version": 1}'))
         check_version(stored, VERSION, "its gpusparse metadata")
         stored_labels = labels.from_json(stored["labels"]) if "labels" in stored else None
@@ -143,3 +130,16 @@ def write(file: BinaryIO, graph: Graph, suffix: str) -> Extras:
     }
     write_table(file, columns, None if plain else {"labels": labels.to_json(graph.labels)})
     return Extras()
+
+
+FORMAT = Format(
+    "parquet",
+    (".parquet", ".pq"),
+    recognise,
+    read,
+    write,
+    ("columns",),
+    only_warns=True,
+    open_table=open_table,
+    names_vertices=True,
+)

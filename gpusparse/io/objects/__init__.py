@@ -1,1 +1,1 @@
-"""Other libraries' arrays, tables and graphs. None of those libraries is imported."""
+"""Other libraries' arrays, tables and graphs. None of those libraries is imported; see `adapting`."""

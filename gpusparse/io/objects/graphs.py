@@ -1,102 +1,121 @@
-"""Other libraries' graphs as ours. None of those libraries is imported."""
+"""The graphs of other libraries as ours."""
 
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from ...arguments import validation
-from ...backend import Array, backend_of, gpu_of
+from ...backend import backend_of
 from ...errors import InputError
-from ...graph import Graph
-from ..formats.matrix import from_dense, from_sparse
+from ...graph import Attributes, Graph
+from ...hypergraph import Hypergraph
+from ...reporting.progress import note
+from ..attributed import Listing, graph_of, listing_of, weights_of
 from ..options import ReadOptions
 from ..rules import clean_entries, graph_from
+from .sequences import from_sets
+
+Converter = Callable[[Any, ReadOptions], Graph | Hypergraph]
 
 
-def adapt(source: Any, options: ReadOptions) -> Graph:
-    libraries = {kind.__module__.partition(".")[0] for kind in type(source).__mro__}
-    for library, convert in (
-        ("networkx", _from_networkx),
-        ("igraph", _from_igraph),
-        ("cugraph", _from_cugraph),
-    ):
-        if library in libraries:
-            return convert(source, options)
-    if hasattr(source, "tocoo"):
-        return from_sparse("the matrix", source, options)
-    if hasattr(source, "__array__") or gpu_of(source) is not None or isinstance(source, list):
-        backend, labels = backend_of(source), None
-        if "pandas" in libraries and source.ndim == 2 and len(source.index) == len(source.columns):
-            if list(source.index) != list(source.columns):
-                raise InputError("a data frame must have the same labels on its rows and its columns")
-            labels = validation.label_array(source.index)
-        with backend.active():
-            try:
-                matrix = backend.put(source)
-            except ValueError as error:
-                raise InputError(f"the matrix is not rectangular ({error})") from None
-            return from_dense("the matrix", matrix, options, labels)
-    raise InputError(
-        "expected a Graph, a Hypergraph, a path, a square array, a sparse matrix, or a NetworkX, igraph or "
-        f"cuGraph graph; not {type(source).__name__}"
-    )
-
-
-def _assemble(
+def _remembering(
     name: str,
-    src: Array,
-    dst: Array,
-    weight: Any,
-    labels: Any,
-    count: int,
-    directed: bool,
+    listing: Listing,
     options: ReadOptions,
+    whole: Mapping[str, Any],
+    vertices: Sequence[Mapping[str, Any]],
 ) -> Graph:
-    backend = backend_of(src)
-    with backend.active():
-        src, dst = src.astype(np.int32), dst.astype(np.int32)
-        if not directed:  # the order of an edge's ends means nothing, so parallel edges sum
-            src, dst = backend.xp.minimum(src, dst), backend.xp.maximum(src, dst)
-        weight = None if weight is None else validation.vector(backend, "weight", weight).astype(np.float64)
-        entries = clean_entries(
-            src, dst, weight, options, lambda e, cause: InputError(f"{name}, edge {e}: {cause}")
-        )
-        return graph_from(
-            name, entries, count, None if labels is None else validation.label_array(labels), options
-        )
+    """The graph, with copies of the attributes that `to_networkx` and `to_igraph` give back."""
+    graph = graph_of(name, listing, options)
+    edges = {
+        (min(ends), max(ends)): dict(each)
+        for ends, each in zip(listing.ends, listing.attributes, strict=True)
+        if each.keys() - {"weight"}
+    }
+    if not (whole or edges or any(vertices)):
+        return graph
+    kept = Attributes(
+        dict(whole), [dict(each) for each in vertices], edges, graph.reading.get("weight", "weight")
+    )
+    return replace(graph, _attributes=kept)
 
 
 def _from_networkx(graph: Any, options: ReadOptions) -> Graph:
-    place = {node: index for index, node in enumerate(graph)}
-    edges = list(graph.edges(data="weight", default=1.0))
-    ends = np.array([(place[u], place[v]) for u, v, _ in edges], np.int32).reshape(-1, 2)
-    weight = [weight for _, _, weight in edges]
-    return _assemble(
-        "the NetworkX graph",
-        ends[:, 0],
-        ends[:, 1],
-        weight,
-        list(place),
-        len(place),
-        graph.is_directed(),
-        options,
-    )
+    name, nodes = "the NetworkX graph", list(graph)
+    listing = listing_of(name, nodes, graph.edges(data=True), graph.is_directed())
+    listing = listing._replace(labels=validation.label_array(nodes))
+    return _remembering(name, listing, options, graph.graph, [graph.nodes[node] for node in nodes])
+
+
+def _by_item(sequence: Any) -> list[dict[str, Any]]:
+    """igraph keeps a list an attribute."""
+    columns = {name: sequence[name] for name in sequence.attributes()}
+    return [{name: values[place] for name, values in columns.items()} for place in range(len(sequence))]
 
 
 def _from_igraph(graph: Any, options: ReadOptions) -> Graph:
-    ends = np.array(graph.get_edgelist(), np.int32).reshape(-1, 2)
-    weight = graph.es["weight"] if "weight" in graph.es.attributes() else None
-    labels = graph.vs["name"] if "name" in graph.vs.attributes() else None
-    return _assemble(
-        "the igraph graph",
-        ends[:, 0],
-        ends[:, 1],
-        weight,
-        labels,
-        graph.vcount(),
-        graph.is_directed(),
-        options,
+    labels = validation.label_array(graph.vs["name"]) if "name" in graph.vs.attributes() else None
+    listing = Listing(labels, graph.vcount(), graph.get_edgelist(), _by_item(graph.es), graph.is_directed())
+    vertices = [{key: value for key, value in each.items() if key != "name"} for each in _by_item(graph.vs)]
+    return _remembering(
+        "the igraph graph", listing, options, {key: graph[key] for key in graph.attributes()}, vertices
     )
+
+
+def _from_rustworkx(graph: Any, options: ReadOptions) -> Graph:
+    """An edge's payload is a weight or a mapping of attributes. Plain payloads label the nodes."""
+    name, indices, payloads = "the rustworkx graph", list(graph.node_indices()), list(graph.nodes())
+    edges = [
+        (u, v, payload if isinstance(payload, Mapping) else {} if payload is None else {"weight": payload})
+        for u, v, payload in graph.weighted_edge_list()
+    ]
+    plain = all(isinstance(payload, str | Real | tuple) for payload in payloads) and len(
+        set(payloads)
+    ) == len(payloads)
+    listing = listing_of(name, indices, edges, hasattr(graph, "in_degree"))
+    return graph_of(
+        name, listing._replace(labels=validation.label_array(payloads if plain else indices)), options
+    )
+
+
+def _from_networkit(graph: Any, options: ReadOptions) -> Graph:
+    name, nodes = "the NetworKit graph", list(graph.iterNodes())
+    edges = ((u, v, {"weight": weight}) for u, v, weight in graph.iterEdgesWeights())
+    listing = listing_of(name, nodes, edges, graph.isDirected())
+    return graph_of(name, listing._replace(labels=validation.label_array(nodes)), options)
+
+
+def _from_xgi(graph: Any, options: ReadOptions) -> Hypergraph:
+    name, members = "the XGI hypergraph", graph.edges.members(dtype=dict)
+    weight = weights_of(name, [graph.edges[edge] for edge in members], options)[1]
+    return from_sets(name, list(members.values()), weight, list(graph.nodes), options)
+
+
+def _from_edge_index(data: Any, options: ReadOptions) -> Graph:
+    """PyTorch Geometric's Data: ids are positions, so isolated vertices stay."""
+    name, given = "the edge_index", getattr(data, "edge_weight", None)
+    backend = backend_of(data.edge_index)
+    with backend.active():
+        index = backend.put(data.edge_index)
+        if index.ndim != 2 or len(index) != 2:
+            raise InputError(f"edge_index must have the shape (2, m), not {index.shape}")
+        (src, dst), count = validation.vertex_ids(
+            {"its sources": index[0], "its targets": index[1]}, getattr(data, "num_nodes", None)
+        )
+        weight = (
+            None if given is None else validation.vector(backend, "edge_weight", given).astype(np.float64)
+        )
+        if weight is not None and len(weight) != len(src):
+            raise InputError(f"edge_weight has length {len(weight)}, but there are {len(src)} edges")
+        if weight is None and getattr(data, "edge_attr", None) is not None:
+            note(f"{name} is read as unweighted; to weigh it by edge_attr, set its edge_weight")
+        entries = clean_entries(
+            src, dst, weight, options, lambda e, cause: InputError(f"{name}, edge {e}: {cause}")
+        )
+        return graph_from(name, entries, count, None, options)
 
 
 def _from_cugraph(graph: Any, options: ReadOptions) -> Graph:
@@ -117,4 +136,35 @@ def _from_cugraph(graph: Any, options: ReadOptions) -> Graph:
     nodes = nodes.sort_values()
     src, dst = (nodes.searchsorted(table[name]) for name in names)
     labels = nodes.to_arrow().to_pylist()
-    return _assemble("the cuGraph graph", src, dst, weight, labels, len(labels), True, options)
+    backend, name = backend_of(src), "the cuGraph graph"
+    with backend.active():
+        weight = None if weight is None else validation.vector(backend, "weight", weight).astype(np.float64)
+        ends = src.astype(np.int32), dst.astype(np.int32)
+        entries = clean_entries(
+            *ends, weight, options, lambda e, cause: InputError(f"{name}, edge {e}: {cause}")
+        )
+        return graph_from(name, entries, len(labels), validation.label_array(labels), options)
+
+
+# Each library with something that only its graphs have, and not its views or results.
+_LIBRARIES: dict[str, tuple[str, Converter]] = {
+    "networkx": ("adj", _from_networkx),
+    "igraph": ("get_edgelist", _from_igraph),
+    "rustworkx": ("weighted_edge_list", _from_rustworkx),
+    "networkit": ("iterEdgesWeights", _from_networkit),
+    "xgi": ("num_edges", _from_xgi),
+    "cugraph": ("view_edge_list", _from_cugraph),
+}
+WITH_ATTRIBUTES = _from_networkx, _from_igraph, _from_rustworkx, _from_xgi
+
+
+def converter_for(source: Any) -> Converter | None:
+    for kind in type(source).__mro__:
+        mark, convert = _LIBRARIES.get(kind.__module__.partition(".")[0], ("", None))
+        if convert and hasattr(source, mark):
+            return convert
+    return (
+        _from_edge_index
+        if hasattr(type(source), "edge_index") or "edge_index" in getattr(source, "__dict__", ())
+        else None
+    )

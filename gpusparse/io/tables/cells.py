@@ -12,12 +12,13 @@ import pyarrow.compute as pc
 from ...backend import Array, CpuBackend
 from ...backend.library import run_on_host
 from ...errors import InputError
-from .text import LineError, Text
+from .text import LineError, ShapeError, Text, check_line_lengths
 
 Complain = Callable[[int, str], InputError]
 """Makes the error for an item's place and a cause."""
 
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?|[+-]?(inf|infinity|nan)", re.I | re.A)
+_MISSING = ("", "na", "nan", "n/a", "#n/a", "<na>", "null", "none")
 _THOUSANDS = r"^[+-]?[1-9]\d{0,2},\d{3}$"
 _BOTH_MARKS = {".": r"\d,\d{3}\.\d+$", ",": r"\d\.\d{3},\d+$"}
 _GROUPED = {
@@ -28,6 +29,15 @@ _GROUPED = {
 
 def is_number(cell: str) -> bool:
     return NUMBER.fullmatch(cell) is not None
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def is_value(cell: str) -> bool:
+    """Whether it can stand in a column of numbers."""
+    return is_number(cell) or is_missing(cell)
 
 
 def quoted(cell: str) -> str:
@@ -57,7 +67,10 @@ class Fields:
         return self.cells[self.starts[place] : self.starts[place] + self.widths[place]].to_pylist()
 
     def column(self, place: int) -> Any:
-        return self.cells.take(self.starts + place)
+        """Empty where a row is too short."""
+        if (self.widths > place).all():
+            return self.cells.take(self.starts + place)
+        return pc.fill_null(self.cells.take(pa.array(self.starts + place, mask=self.widths <= place)), "")
 
     def flat(self, skip: int = 0) -> tuple[Any, Array]:
         """All cells after the first `skip` of each row, and each cell's row."""
@@ -69,24 +82,28 @@ class Fields:
     def error(self, row: int, cause: str) -> InputError:
         return LineError(self.name, int(self.lines[row]), cause)
 
+    def shape_error(self, row: int, cause: str) -> InputError:
+        return ShapeError(self.name, int(self.lines[row]), cause)
+
     def errors_via(self, rows: Array) -> Complain:
         return lambda place, cause: self.error(rows[place], cause)
 
     def require(self, good: Array, cause: Callable[[int], str]) -> None:
         if not good.all():
             row = int(good.argmin())
-            raise self.error(row, cause(row))
+            raise self.shape_error(row, cause(row))
 
     def counts(self, row: int, what: str, least: int, most: int) -> list[int]:
         """A header row of whole numbers."""
         cells = self.row(row)
         if not (least <= len(cells) <= most and all(re.fullmatch(r"[0-9]{1,30}", cell) for cell in cells)):
-            raise self.error(row, f"expected {what}, not {quoted(' '.join(cells))}")
+            raise self.shape_error(row, f"expected {what}, not {quoted(' '.join(cells))}")
         return [int(cell) for cell in cells]
 
 
 def split(text: Text, delimiter: str = " ", comments: str = "#%") -> Fields:
     """A space as the delimiter means any run of spaces and tabs."""
+    check_line_lengths(text)
     data, totals = np.frombuffer(text.view, np.uint8), np.zeros(2, np.int64)
     starts_comment = np.isin(np.arange(256), list(comments.encode()))
     scan = data, len(data), 0 if delimiter == " " else ord(delimiter), starts_comment
@@ -129,13 +146,16 @@ def _matching(cells: Any, pattern: str) -> Array:
 
 
 def numbers(cells: Any, complain: Complain, decimal: str | None = None, delimiter: str = " ") -> Array:
-    """Cells as float64. A comma is a decimal mark unless it could be one of thousands."""
+    """Cells as float64, with NaN for a missing one. A comma is a decimal mark unless it could be one of
+    thousands.
+    """
     if decimal != ",":
         try:
             return cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
         except pa.ArrowInvalid:
             pass
-    given = cells
+    given, absent = cells, pc.is_in(pc.ascii_lower(cells), pa.array(_MISSING, cells.type))
+    cells = pc.if_else(absent, pa.scalar("nan", cells.type), cells)
     for mark, both_marks in _BOTH_MARKS.items():
         if decimal is None and _matching(cells, both_marks).any():
             decimal = mark
@@ -153,22 +173,25 @@ def numbers(cells: Any, complain: Complain, decimal: str | None = None, delimite
     good = _matching(cells, rf"^[+-]?((\d+{mark}?\d*|{mark}\d+)([ed][+-]?\d+)?|inf|infinity|nan)$")
     if not good.all():
         place = int(good.argmin())
-        cell = given[place].as_py()
-        raise complain(place, f"{quoted(cell)} is not a number" if cell else "a number is missing")
+        raise complain(place, f"{quoted(given[place].as_py())} is not a number")
     cells = pc.replace_substring_regex(pc.replace_substring(cells, ",", "."), "[dD]", "e")
     return cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
 
 
-def positions(cells: Any, complain: Complain, vertices: int) -> Array:
-    """Ids from 1 to `vertices`, as int32 places from 0."""
+def positions(cells: Any, complain: Complain, vertices: int, base: int = 1) -> Array:
+    """Ids that count `vertices` from `base`, as int32 places from 0."""
     ids = plain_integers(cells)
     if ids is None:
         ids = numbers(cells, complain, ".")
-    good = (ids >= 1) & (ids <= vertices)
+    good = (ids >= base) & (ids < vertices + base)
     if ids.dtype.kind == "f":
         good &= np.floor(ids) == ids
     if not good.all():
         place = int(good.argmin())
-        cause = "ids start at 1" if ids[place] < 1 else f"ids are whole numbers up to {vertices:,}"
+        cause = (
+            f"ids start at {base}"
+            if ids[place] < base
+            else f"ids are whole numbers up to {vertices + base - 1:,}"
+        )
         raise complain(place, f"{quoted(cells[place].as_py())} is no vertex: {cause}")
-    return (ids - 1).astype(np.int32)
+    return (ids - base).astype(np.int32)

@@ -1,5 +1,6 @@
 """Which columns of a table are source, target and weight."""
 
+import itertools
 import re
 from collections.abc import Sequence
 
@@ -12,21 +13,44 @@ _END_NAMES = (
     ("source", "destination"),
     ("from", "to"),
     ("node1", "node2"),
+    ("fromnode", "tonode"),
     ("fromnodeid", "tonodeid"),
     ("sourceid", "targetid"),
 )
-_WEIGHT_NAMES = ("weight", "weights", "w", "edgeweight", "similarity", "capacity")
-_NEVER_WEIGHTS = ("", "id", "index", "label", "type", "indexlevel0")
+WEIGHT_NAMES = ("weight", "capacity", "weights", "edgeweight", "w", "similarity")
+"""In order of preference."""
+_INDEX_NAMES = ("", "index", "unnamed0", "indexlevel0")
+NEVER_WEIGHTS = (*_INDEX_NAMES, "id", "label", "type", "key")
+_TWIN = re.compile(r"([^\W\d].*?)((?<=\D)[12]|(?<=[a-z_. ])[AB]|(?<=[_. ])[ab])")
+_MOST_COLUMNS = 200
 _HINT = "choose with the option columns (source,target or source,target,weight; names, or positions from 1)"
 
 
-def _plain(name: str) -> str:
+def plain_name(name: str) -> str:
     return re.sub(r"[\W_]", "", name.casefold())
 
 
 def names_the_ends(header: Sequence[str]) -> list[tuple[int, int]]:
-    names = [_plain(name) for name in header]
+    names = [plain_name(name) for name in header]
     return [(names.index(a), names.index(b)) for a, b in _END_NAMES if a in names and b in names]
+
+
+def twin_names(header: Sequence[str]) -> list[tuple[int, int]]:
+    """Neighbouring columns such as gene1 and gene2, or protein_a and protein_b."""
+    found = [_TWIN.fullmatch(name) for name in header[:_MOST_COLUMNS]]
+    return [
+        (place, place + 1)
+        for place, (one, other) in enumerate(itertools.pairwise(found))
+        if one and other and one[1] == other[1] and (one[2] + other[2]).lower() in ("12", "ab")
+    ]
+
+
+def only_counts(header: Sequence[str]) -> bool:
+    """Whether these are the names that pandas, polars or R give to columns that have none."""
+    return any(
+        list(header) == [f"{stem}{start + place}" for place in range(len(header))]
+        for stem, start in (("", 0), ("column_", 0), ("column_", 1), ("V", 1), ("X", 1))
+    )
 
 
 def choose_columns(
@@ -34,29 +58,34 @@ def choose_columns(
 ) -> tuple[int, ...]:
     """The places of source, target and perhaps weight. `numeric` says which columns hold numbers."""
     if chosen is not None:
+        if len(chosen) == 1:  # the weight alone
+            pair = choose_columns(header, [False] * len(numeric), None)[:2]
+            chosen = [*(place + 1 for place in pair), *chosen]
         places = tuple(_place(column, header, len(numeric)) for column in chosen)
         if len(set(places)) < len(places):
             raise InputError("the option columns names one column twice")
         return places
     if header is None:
         if len(numeric) > 3:
-            raise InputError(
-                f"there are {len(numeric)} columns and no header; {_HINT}; for a square matrix, set "
-                "`format: matrix`"
-            )
+            raise InputError(f"there are {len(numeric)} columns and no header; {_HINT}")
         return tuple(range(len(numeric)))
-    names, listing = [_plain(name) for name in header], ", ".join(map(repr, header[:12]))
-    weight_places = [place for place, name in enumerate(names) if name in _WEIGHT_NAMES]
-    ends = names_the_ends(header) or [(0, 1)] * ((len(names), weight_places) in ((2, []), (3, [2])))
+    names, listing = [plain_name(name) for name in header], ", ".join(map(repr, header[:12]))
+    data = [place for place, name in enumerate(names) if name not in _INDEX_NAMES]
+    data = data if len(data) > 1 else list(range(len(names)))
+    if len(data) in (2, 3) and only_counts([header[place] for place in data]):
+        return tuple(data)
+    weight_places = [place for place in data if names[place] in WEIGHT_NAMES]
+    by_position = (len(data), weight_places) in ((2, []), (3, data[2:]))
+    ends = names_the_ends(header) or ([(data[0], data[1])] if by_position else twin_names(header)[:1])
     if len(ends) != 1 or (names_the_ends(header) and any(names.count(names[end]) > 1 for end in ends[0])):
         raise InputError(f"the columns {listing} do not say which are source, target and weight; {_HINT}")
     others = [place for place in range(len(names)) if place not in ends[0]]
     weights = [place for place in others if names[place] == "weight"]
-    weights = weights or [place for place in others if names[place] in _WEIGHT_NAMES]
+    weights = weights or [place for place in others if names[place] in WEIGHT_NAMES]
     doubtful = weights or [
         place
         for place in others
-        if (numeric[place] and names[place] not in _NEVER_WEIGHTS) or "weight" in names[place]
+        if (numeric[place] and names[place] not in NEVER_WEIGHTS) or "weight" in names[place]
     ]
     if len(weights) > 1 or (doubtful and not weights):
         raise InputError(

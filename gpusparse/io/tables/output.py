@@ -1,5 +1,6 @@
 """Writing text in bulk."""
 
+import re
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -8,7 +9,8 @@ import pyarrow.compute as pc
 
 from ...backend import Array
 from ...errors import InputError
-from ..labels import TEXT
+from ...reporting.progress import note
+from ..labels import FORMULA, TEXT
 
 _ROWS_AT_ONCE = 1 << 20
 
@@ -24,6 +26,36 @@ def joined(columns: list[Any], delimiter: str) -> Any:
 
 def joined_groups(cells: Any, offsets: Array, delimiter: str) -> Any:
     return pc.binary_join(pa.LargeListArray.from_arrays(offsets, as_text(cells)), pa.scalar(delimiter, TEXT))
+
+
+def delimiter_of(suffix: str) -> str:
+    return {".csv": ",", ".tsv": "\t"}.get(suffix, " ")
+
+
+def guarded(names: Any, delimiter: str) -> Any:
+    """For the files that a spreadsheet opens: names that it would run get an apostrophe first."""
+    if (
+        delimiter == " "
+        or names.type != TEXT
+        or not (count := pc.sum(pc.match_substring_regex(names, FORMULA)).as_py())
+    ):
+        return names
+    note(f"{count:,} cells that a spreadsheet would run as formulas are written as text, with ' before them")
+    texts = names.to_pylist()
+    taken, marked = set(texts), dict[str, str]()
+    for text in texts:
+        if text not in marked and re.match(FORMULA, text):
+            marked[text] = f"'{text}"
+            while marked[text] in taken:
+                marked[text] = f"'{marked[text]}"
+    return pa.array([marked.get(text, text) for text in texts], TEXT)
+
+
+def write_table(file: BinaryIO, suffix: str, columns: dict[str, Any]) -> None:
+    """CSV and TSV get a header row; other tools expect space-separated files to have it as a comment."""
+    delimiter = delimiter_of(suffix)
+    file.write(f"{'# ' * (delimiter == ' ')}{delimiter.join(columns)}\n".encode())
+    write_rows(file, list(columns.values()), delimiter)
 
 
 def quoted_names(names: Any) -> Any:

@@ -59,11 +59,16 @@ def _joined(parts: Sequence[Array | None]) -> Array | None:
     return np.concatenate(present) if len(present) > 1 else next(iter(present), None)
 
 
+def graph_of_listed(name: str, listed: Listed, options: ReadOptions, **detected: Any) -> Graph:
+    return graph_from(name, listed.entries, len(listed.names), as_labels(listed.names), options, **detected)
+
+
 def read_whole(table: EdgeTable, options: ReadOptions) -> Graph:
     parts = [piece.parse() for piece in table.pieces]
     tally = sum((part.entries.tally for part in parts), Counter[str]())
     names = table.settle(parts[0].names if len(parts) == 1 else union([part.names for part in parts]), tally)
     columns = zip(*(renumbered(part, names)[:3] for part in parts), strict=True)
     src, dst, weight = map(_joined, columns)
-    entries = Entries(src, dst, weight, tally)
-    return graph_from(table.name, entries, len(names), as_labels(names), options, **table.detected)
+    return graph_of_listed(
+        table.name, Listed(names, Entries(src, dst, weight, tally)), options, **table.detected
+    )

@@ -6,33 +6,33 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ...errors import InputError
-from .text import LINE_END, compression_of, open_bytes, wide_encoding
+from .text import LINE_END, TextFile, wide_encoding
 
 _CHUNK = 1 << 22
 
 
-def utf8_chunks(path: Path, stated: str | None) -> Iterator[bytes]:
-    with open_bytes(path) as stream:
-        chunk = stream.read(_CHUNK)
-        encoding = wide_encoding(chunk, stated)
-        decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
-        while chunk:
-            following = stream.read(_CHUNK)
-            try:
-                yield decoder.decode(chunk, final=not following).encode() if decoder else chunk
-            except UnicodeError as error:
-                raise InputError(f"{path} cannot be decoded ({error}); set the option encoding") from None
-            chunk = following
+def utf8_chunks(file: TextFile) -> Iterator[bytes]:
+    chunks = file.chunks(_CHUNK)
+    chunk = next(chunks, b"")
+    encoding = wide_encoding(chunk, file.stated_encoding)
+    decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
+    while chunk:
+        following = next(chunks, b"")
+        try:
+            yield decoder.decode(chunk, final=not following).encode() if decoder else chunk
+        except UnicodeError as error:
+            raise InputError(f"{file.name} cannot be decoded ({error}); set the option encoding") from None
+        chunk = following
 
 
-def plain_copy(path: Path, stated: str | None, scratch: Path) -> Path:
+def plain_copy(file: TextFile, scratch: Path) -> Path:
     """A file that can be cut at any line end: this one, or an unpacked copy."""
-    with path.open("rb") as file:
-        if not compression_of(path) and not wide_encoding(file.read(256), stated):
-            return path
+    with file.path.open("rb") as raw:
+        if not file.packing and not wide_encoding(raw.read(256), file.encoding):
+            return file.path
     copy = scratch / f"text-{os.urandom(8).hex()}"
-    with copy.open("wb") as file:
-        file.writelines(utf8_chunks(path, stated))
+    with copy.open("wb") as raw:
+        raw.writelines(utf8_chunks(file))
     return copy
 
 

@@ -1,22 +1,24 @@
 """Text files as people save them, turned into UTF-8 bytes."""
 
 import codecs
+import io
 import itertools
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing
 from dataclasses import dataclass, field, replace
-from pathlib import Path
-from typing import Any
+from functools import cached_property
+from pathlib import Path, PurePosixPath
+from typing import Any, BinaryIO
 
-import pyarrow as pa
-
+from ...arguments.sizes import format_bytes
 from ...errors import InputError
 from ...reporting.progress import note
+from .packing import packing_of, suffix_of, unpacked_chunks, zip_member
+from .sheets import sheet_text
 
-COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".zst": "zstd"}
+LONGEST_LINE = 1 << 24  # a row of 100,000 numbers takes up to 2.5 MB
 LINE_END = re.compile(rb"\r\n|\r|\n")
-_SIGNATURES = {rb"\x1f\x8b": "gzip", rb"BZh[1-9](1AY&SY|\x17rE8P)": "bz2", rb"\x28\xb5\x2f\xfd": "zstd"}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -25,6 +27,7 @@ _MARKS = (
 )
 _HEAD_BYTES = 1 << 16
 _HEAD_ROWS = 24
+_START_BYTES = 1 << 20
 _DATA_LINE = re.compile(rb"[\r\n][ \t]*[^#%\s]")
 
 
@@ -35,6 +38,10 @@ class LineError(InputError):
 
     def __str__(self) -> str:
         return f"{self.name}, line {self.line}: {self.cause}"
+
+
+class ShapeError(LineError):
+    """The lines do not have this format's shape, and so may be in another."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +69,7 @@ class Text:
     def head(self) -> "Text":
         """Enough whole lines to tell the layout."""
         rows = list(itertools.islice(_DATA_LINE.finditer(self.data, self.start), _HEAD_ROWS))
-        after = max(self.start + _HEAD_BYTES, rows[-1].end() if rows else 0)
+        after = max(self.start + _HEAD_BYTES, min(rows[-1].end() if rows else 0, self.start + LONGEST_LINE))
         end = LINE_END.search(self.data, after)
         return replace(self, data=self.data[: end.end()], complete=False) if end else self
 
@@ -70,23 +77,22 @@ class Text:
         return [line.decode() for line in LINE_END.split(self.view)]
 
 
-def compression_of(path: Path) -> str | None:
-    with path.open("rb") as file:
-        start = file.read(12)
-    return next((name for signature, name in _SIGNATURES.items() if re.match(signature, start)), None)
-
-
-@contextmanager
-def open_bytes(path: Path) -> Iterator[Any]:
-    compression = compression_of(path)
-    with path.open("rb") as file:
-        if compression is None:
-            yield file
-            return
-        try:
-            yield pa.CompressedInputStream(pa.PythonFile(file, mode="r"), compression)
-        except (OSError, pa.ArrowException) as error:
-            raise InputError(f"{path}: the {compression} data is damaged or cut short ({error})") from None
+def check_line_lengths(text: Text) -> None:
+    """A line past the limit covers one of these windows whole, so only they are searched."""
+    data, step = text.data, LONGEST_LINE // 2
+    for at in range(text.start, len(data) - step + 1, step):
+        if data.find(b"\n", at, at + step) < 0 and data.find(b"\r", at, at + step) < 0:
+            begin = (
+                max(data.rfind(b"\n", text.start, at), data.rfind(b"\r", text.start, at), text.start - 1) + 1
+            )
+            window = begin, begin + LONGEST_LINE + 1
+            if (
+                len(data) - begin > LONGEST_LINE
+                and max(data.find(b"\n", *window), data.find(b"\r", *window)) < 0
+            ):
+                before = max(data.count(mark, text.start, begin) for mark in (b"\n", b"\r"))
+                cause = f"this line is longer than the limit of {format_bytes(LONGEST_LINE)}"
+                raise LineError(text.name, text.first_line + before, cause)
 
 
 def wide_encoding(start: bytes, stated: str | None) -> str | None:
@@ -96,6 +102,8 @@ def wide_encoding(start: bytes, stated: str | None) -> str | None:
     for mark, name in _MARKS:
         if start.startswith(mark):
             return name
+    if b"\0" not in start[:16]:  # binary formats hold many nulls too, but start with a signature
+        return None
     even, odd = start[:256:2], start[1:256:2]
     if len(odd) > 1 and max(even.count(0), odd.count(0)) > 0.7 * len(odd) > min(even.count(0), odd.count(0)):
         return "utf-16-le" if odd.count(0) > even.count(0) else "utf-16-be"
@@ -117,33 +125,103 @@ def decode(name: str, data: bytes, stated: str | None = None) -> Text:
     except UnicodeError as error:
         raise InputError(f"{name} cannot be decoded ({error}); set the option encoding") from None
     if has_nulls:
-        raise InputError(f"{name} is not text, nor a binary format that gpusparse reads (parquet, npy, npz)")
+        raise InputError(f"{name} is not text, nor a binary format that gpusparse reads")
     if not plain and codecs.BOM_UTF8 in data:  # joined files carry marks inside
         data = re.sub(rb"(?m)^(\xef\xbb\xbf)+", b"", data)
     return Text(name, data.removesuffix(b"\x1a"), detected={"encoding": encoding or "utf-8"})
 
 
-def load_text(path: Path, encoding: str | None = None) -> Text:
-    with open_bytes(path) as stream:
-        text = decode(str(path), stream.read(), encoding)
-    if compression := compression_of(path):
-        text.detected["compression"] = compression
-    return text
+@dataclass(frozen=True, eq=False)
+class TextFile:
+    """A file's content, unpacked and decoded as far as it is asked for."""
 
+    path: Path
+    encoding: str | None = None
+    part: str | None = None
+    """The sheet of a workbook, or the file in an archive."""
 
-def load_head(path: Path, encoding: str | None = None) -> Text:
-    """The head of a file, without reading the rest."""
-    size = 16 * _HEAD_BYTES
-    while True:
-        with open_bytes(path) as stream:
-            data = stream.read(size)
-        if len(data) < size:
-            return load_text(path, encoding).head()
-        if wide := wide_encoding(data, encoding):
+    @property
+    def name(self) -> str:
+        return str(self.path)
+
+    @cached_property
+    def packing(self) -> str | None:
+        return packing_of(self.path)
+
+    @property
+    def has_parts(self) -> bool:
+        return self.packing in ("zip", "xlsx")
+
+    @cached_property
+    def _member(self) -> str | None:
+        return zip_member(self.path, self.part) if self.packing == "zip" else None
+
+    @cached_property
+    def _sheet(self) -> bytes:
+        return sheet_text(self.path, self.part)
+
+    @property
+    def suffix(self) -> str:
+        return suffix_of(PurePosixPath(self._member) if self._member else self.path)
+
+    def chunks(self, size: int = 1 << 22) -> Iterator[bytes]:
+        if self.packing == "xlsx":
+            yield from (self._sheet[at : at + size] for at in range(0, len(self._sheet), size))
+        else:
+            yield from unpacked_chunks(self.path, self.packing, self._member, size)
+
+    def _first(self, size: int) -> bytes:
+        with closing(self.chunks(size)) as chunks:  # type: ignore[type-var]
+            return next(chunks, b"")
+
+    def _whole(self) -> bytes:
+        return b"".join(self.chunks()) if self.packing else self.path.read_bytes()
+
+    def seekable(self) -> BinaryIO:
+        return io.BytesIO(self._whole()) if self.packing else self.path.open("rb")
+
+    @cached_property
+    def start(self) -> bytes:
+        """The first bytes, where signatures lie; as UTF-8 if they are text in a wider encoding."""
+        data = self._first(_START_BYTES)
+        if wide := wide_encoding(data, None):
             data = data.decode(wide, errors="replace").encode()
-        data = data[: max(data.rfind(b"\n"), data.rfind(b"\r")) + 1]
-        if len(list(itertools.islice(_DATA_LINE.finditer(data), _HEAD_ROWS))) == _HEAD_ROWS or size > 1 << 25:
-            text = decode(str(path), data or b"\0")
-            text.detected.update({"encoding": wide} if wide else {})
-            return replace(text.head(), complete=False)
-        size *= 4
+        return data.removeprefix(codecs.BOM_UTF8)
+
+    @property
+    def is_binary(self) -> bool:
+        return b"\0" in self.start and self.encoding is None
+
+    @cached_property
+    def text(self) -> Text:
+        return self.load()
+
+    def load(self) -> Text:
+        """The whole text, which is not kept."""
+        text = decode(self.name, self._whole(), self.stated_encoding)
+        text.detected.update({"compression": self.packing} if self.packing else {})
+        return text
+
+    @property
+    def stated_encoding(self) -> str | None:
+        return None if self.packing == "xlsx" else self.encoding
+
+    @cached_property
+    def head(self) -> Text:
+        """Enough whole lines to tell the layout, without reading the rest."""
+        size = _START_BYTES
+        while len(data := self._first(size)) == size:
+            if wide := wide_encoding(data, self.stated_encoding):
+                data = data.decode(wide, errors="replace").encode()
+            check_line_lengths(Text(self.name, data))
+            if b"\0" in data:
+                decode(self.name, data)  # which refuses it
+            whole_lines = data[: max(data.rfind(b"\n"), data.rfind(b"\r")) + 1]
+            rows = len(list(itertools.islice(_DATA_LINE.finditer(whole_lines), _HEAD_ROWS)))
+            if rows == _HEAD_ROWS or size > 4 * LONGEST_LINE:
+                text = decode(self.name, whole_lines)
+                text.detected.update({"encoding": wide} if wide else {})
+                return replace(text.head(), complete=False)
+            size *= 4
+        check_line_lengths(self.text)
+        return self.text.head()

@@ -1,0 +1,43 @@
+"""A folder of files that together hold one graph."""
+
+from pathlib import Path
+
+from ..errors import InputError
+from ..reporting.progress import note
+from .detection import detect
+from .formats import companions
+from .formats.edgelist import lists_vertices, vertex_piece
+from .record import Format, Source
+from .sidecar import SUFFIX
+from .tables.pieces import EdgeTable
+
+
+def members(folder: Path) -> list[Path]:
+    """The data files of a folder, leaving out the markers that Spark and others add."""
+    files = [file for file in sorted(folder.rglob("*")) if file.is_file() and not file.name.endswith(SUFFIX)]
+    files = [file for file in files if not any(part[0] in "._" for part in file.relative_to(folder).parts)]
+    if not files:
+        raise InputError(f"the folder {folder} holds no files")
+    return files
+
+
+def sort_out(folder: Path, sources: list[Source]) -> tuple[Format, list[Source], list[Source]]:
+    """The format, the files that hold edges, and those that list vertices."""
+    with_companions = [source for source in sources if companions(source.file.path)]
+    if len(with_companions) == 2:  # the two halves of one hypergraph, beside its notes and labels
+        return detect(with_companions[0]), with_companions[:1], []
+    vertex_lists = [source for source in sources if not source.file.is_binary and lists_vertices(source)]
+    edge_lists = [source for source in sources if source not in vertex_lists] or sources
+    found = {detect(source) for source in edge_lists}
+    if len(found) > 1 or not next(iter(found)).open_table:
+        raise InputError(f"the folder {folder} must hold only edge lists or only Parquet files of one graph")
+    return found.pop(), edge_lists, vertex_lists
+
+
+def as_one_table(folder: Path, tables: list[EdgeTable], vertex_lists: list[Source]) -> EdgeTable:
+    if len({len(table.detected["columns"]) for table in tables if table.has_rows}) > 1:
+        raise InputError(f"some files in {folder} have weights and others do not; set the option columns")
+    for source in vertex_lists:
+        note(f"{source.name} is a table of nodes, not of edges; only its ids are used")
+    pieces = [piece for table in tables for piece in table.pieces] + list(map(vertex_piece, vertex_lists))
+    return EdgeTable(str(folder), pieces, tables[0].detected | {"files": len(tables)})

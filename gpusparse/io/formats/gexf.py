@@ -1,0 +1,45 @@
+"""GEXF, Gephi's format. Times are not used: an edge counts once, whenever it exists."""
+
+from typing import Any
+
+from ...graph import Graph
+from ..attributed import graph_of, named_listing
+from ..record import Evidence, Format, Source, certain_if
+from .xml_events import elements, root_tag, typed
+
+
+def recognise(source: Source) -> Evidence:
+    return certain_if(root_tag(source) == "gexf")
+
+
+def read(source: Source) -> Graph:
+    declared, keys = dict[str, tuple[str, str]](), dict[str, tuple[str, str]]()
+    values, ids, titles, edges, directed = dict[str, Any](), [], [], [], False
+    for tag, attributes, _, _ in elements(source):
+        if tag == "attribute":
+            declared[attributes.get("id", "")] = attributes.get("title", ""), attributes.get("type", "")
+        elif tag == "attributes":
+            keys |= declared if attributes.get("class") == "edge" else {}
+            declared = {}
+        elif tag == "attvalue":
+            key = attributes.get("for", attributes.get("id", ""))
+            title, kind = keys.get(key, (key, "double" if key == "weight" else ""))
+            values[title] = typed(attributes.get("value", ""), kind)
+        elif tag == "node":
+            ids.append(attributes.get("id"))
+            titles.append(attributes.get("label"))
+            values = {}
+        elif tag == "edge":
+            values |= {"weight": attributes["weight"]} if "weight" in attributes else {}
+            edges.append((attributes.get("source"), attributes.get("target"), values))
+            values, directed = {}, directed or attributes.get("type") == "directed"
+        elif tag == "graph":
+            directed = directed or attributes.get("defaultedgetype") == "directed"
+    # Gephi leaves out a weight of 1, which is the format's default.
+    if any("weight" in values for _, _, values in edges):
+        edges = [(u, v, {"weight": 1.0} | values) for u, v, values in edges]
+    listing = named_listing(source.name, ids, titles, edges, directed)
+    return graph_of(source.name, listing, source.options, **source.file.text.detected)
+
+
+FORMAT = Format("gexf", (".gexf",), recognise, read, options=("encoding", "columns"))

@@ -1,0 +1,104 @@
+"""MATLAB files: versions 5 to 7 through SciPy, and 7.3, which is HDF5, through h5py."""
+
+import math
+import re
+import warnings
+from typing import Any
+
+import numpy as np
+
+from ...arguments import validation
+from ...errors import Error, InputError
+from ...graph import Graph
+from ..objects.arrays import from_array, from_sparse
+from ..record import Evidence, Format, Source, certain_if
+from ..tables.packing import check_expansion, choose_part
+
+_NUMERIC = re.compile(r"double|single|u?int\d+|logical|sparse")
+Shapes = dict[str, tuple[int, ...]]
+
+
+def recognise(source: Source) -> Evidence:
+    return certain_if(re.match(rb"MATLAB \d\.\d MAT-file", source.file.start))
+
+
+def load(source: Source, square: bool) -> tuple[str, Any]:
+    """A variable's name and its dense or sparse array. With `square`, square ones are preferred."""
+
+    def choose(shapes: Shapes) -> str:
+        arrays = [name for name, shape in shapes.items() if math.prod(shape) > 1]
+        squares = [name for name in arrays if shapes[name] == (shapes[name][0],) * 2]
+        part = source.options.part
+        return choose_part(
+            source.name, squares if square and squares and part is None else arrays, part, "variable"
+        )
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return (_from_hdf5 if source.file.start.startswith(b"MATLAB 7.3") else _from_version_5)(
+                source, choose
+            )
+    except (Error, MemoryError):
+        raise
+    except Exception as error:  # SciPy, zlib and HDF5 each have their own
+        raise InputError(f"{source.name} is not a sound MATLAB file ({error})") from None
+
+
+def _from_version_5(source: Source, choose: Any) -> tuple[str, Any]:
+    from scipy.io import loadmat, whosmat
+
+    with source.file.seekable() as file:
+        listed = {name: (shape, kind) for name, shape, kind in whosmat(file) if _NUMERIC.fullmatch(kind)}
+        name = choose({name: shape for name, (shape, _) in listed.items()})
+        if listed[name][1] not in ("sparse", "logical"):
+            check_expansion(source.file.path, math.prod(listed[name][0]))
+        return name, loadmat(file, variable_names=[name])[name]
+
+
+def _from_hdf5(source: Source, choose: Any) -> tuple[str, Any]:
+    import h5py
+    from scipy.sparse import csc_array
+
+    def own(group: Any, name: str) -> Any:
+        """Never a link or a view into another file."""
+        item = group[name] if isinstance(group.get(name, getlink=True), h5py.HardLink) else None
+        return None if isinstance(item, h5py.Dataset) and (item.external or item.is_virtual) else item
+
+    def values(dataset: Any) -> Any:
+        check_expansion(source.file.path, dataset.nbytes)
+        return dataset[()]
+
+    with source.file.seekable() as file, h5py.File(file, "r") as root:
+        shapes: Shapes = {}
+        for name, item in ((name, own(root, name)) for name in root):
+            if item is not None and _NUMERIC.fullmatch(
+                np.bytes_(item.attrs.get("MATLAB_class", b"")).decode()
+            ):
+                sparse = "MATLAB_sparse" in item.attrs
+                shapes[name] = (
+                    (int(item.attrs["MATLAB_sparse"]), len(own(item, "jc")) - 1)
+                    if sparse
+                    else item.shape[::-1]
+                )
+        item = root[name := choose(shapes)]
+        if isinstance(item, h5py.Dataset):
+            return name, values(item).T  # MATLAB stores columns first
+        validation.vertex_count(max(shapes[name]))
+        data, rows = (values(own(item, key)) if key in item else np.empty(0, int) for key in ("data", "ir"))
+        return name, csc_array(
+            (data, rows.astype(np.int64), values(own(item, "jc")).astype(np.int64)), shapes[name]
+        )
+
+
+def read(source: Source) -> Graph:
+    name, array = load(source, square=source.options.format not in ("edgelist", "condensed"))
+    if hasattr(array, "tocoo"):
+        return from_sparse(
+            f"{source.name}, variable {name}", array, source.options, checked=False, variable=name
+        )
+    return from_array(f"{source.name}, variable {name}", array, source.options, variable=name)
+
+
+FORMAT = Format(
+    "matlab", (".mat",), recognise, read, options=("part",), holds=("matrix", "edgelist", "condensed")
+)

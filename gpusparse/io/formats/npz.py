@@ -1,0 +1,56 @@
+"""NumPy's archives: a sparse matrix from scipy.sparse.save_npz, or dense arrays from numpy.savez."""
+
+from typing import BinaryIO
+
+import numpy as np
+
+from ...errors import Error, InputError
+from ...graph import Graph
+from ..objects.arrays import from_array, from_sparse
+from ..record import Evidence, Format, Source
+from ..sidecar import Extras
+from ..tables.packing import choose_part
+
+
+def recognise(source: Source) -> Evidence:
+    if source.file.start.startswith(b"PK\x03\x04") and not source.file.packing:
+        return Evidence.CERTAIN
+    return Evidence.POSSIBLE
+
+
+def read(source: Source) -> Graph:
+    from scipy.sparse import load_npz
+
+    try:
+        with source.file.seekable() as file, np.load(file, allow_pickle=False) as archive:
+            if not {"format", "shape"} <= set(archive.files):
+                name = choose_part(source.name, archive.files, source.options.part, "array")
+                return from_array(f"{source.name}, array {name}", archive[name], source.options)
+            file.seek(0)
+            matrix = load_npz(file)
+    except (Error, MemoryError):
+        raise
+    except Exception as error:  # zipfile, zlib, NumPy and SciPy each have their own
+        raise InputError(
+            f"{source.name} is not a matrix saved by scipy.sparse.save_npz or numpy.savez ({error})"
+        ) from None
+    return from_sparse(source.name, matrix, source.options, checked=False)
+
+
+def write(file: BinaryIO, graph: Graph, suffix: str) -> Extras:
+    from scipy.sparse import save_npz
+
+    save_npz(file, graph.to_scipy())
+    return Extras.unless_counting(graph.labels, 0)
+
+
+FORMAT = Format(
+    "npz",
+    (".npz",),
+    recognise,
+    read,
+    write,
+    ("part",),
+    only_warns=True,
+    holds=("matrix", "edgelist", "condensed"),
+)

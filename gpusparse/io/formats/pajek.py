@@ -1,0 +1,100 @@
+"""Pajek: `*Vertices n`, then sections of edges or arcs, which may be pairs, lists or a matrix."""
+
+import re
+
+import numpy as np
+
+from ...arguments import validation
+from ...backend import Array
+from ...errors import InputError
+from ...graph import Graph
+from ..labels import as_labels, as_names
+from ..record import Evidence, Format, Source, certain_if
+from ..rules import clean_entries, graph_from
+from ..tables.cells import Fields, is_number, numbers, positions, split
+
+_OPENING = re.compile(rb"(?:\s*+[%#][^\r\n]*+)*+\s*\*(vertices|network)\b", re.I)
+_NOT_OF_THE_GRAPH = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
+
+
+def recognise(source: Source) -> Evidence:
+    return certain_if(_OPENING.match(source.file.start))
+
+
+def read(source: Source) -> Graph:
+    text = source.file.text
+    rows = split(text).filled()
+    marks = [row for row, cell in enumerate(rows.column(0).to_pylist()) if cell.startswith("*")]
+    labels, parts, aside = None, [], False
+    for mark, end in zip(marks, [*marks[1:], len(rows)], strict=False):
+        kind, body = rows.row(mark)[0].lower(), rows[mark + 1 : end]
+        aside = kind in _NOT_OF_THE_GRAPH or (aside and kind != "*network")
+        if aside or kind == "*network":
+            continue
+        if (kind == "*vertices") != (labels is None):
+            raise rows.error(mark, "a Pajek file must hold one network, which starts with *Vertices")
+        if labels is None:
+            labels = _labels(rows, mark, body)
+        else:
+            parts.append(_section(rows, mark, body, len(labels)))
+    if labels is None:
+        raise InputError(f"{source.name} has no line *Vertices")
+    nothing = np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0), np.empty(0, np.int64)
+    src, dst, weight, lines = map(np.concatenate, zip(nothing, *parts, strict=True))
+    entries = clean_entries(
+        src, dst, weight, source.options, rows.errors_via(np.searchsorted(rows.lines, lines))
+    )
+    return graph_from(source.name, entries, len(labels), labels, source.options, **text.detected)
+
+
+def _labels(rows: Fields, mark: int, body: Fields) -> Array:
+    header = rows.row(mark)
+    if len(header) < 2 or not re.fullmatch(r"[0-9]{1,30}", header[1]):
+        raise rows.error(mark, "expected `*Vertices N`")
+    count, named = validation.vertex_count(int(header[1])), body[body.widths > 1]
+    names = dict(
+        zip(positions(named.column(0), named.error, count).tolist(), named.column(1).to_pylist(), strict=True)
+    )
+    if len(set(names.values())) < count:
+        return np.arange(1, count + 1)
+    return as_labels(as_names([names[vertex] for vertex in range(count)]))
+
+
+def _section(rows: Fields, mark: int, body: Fields, count: int) -> tuple[Array, Array, Array, Array]:
+    """Sources, targets, weights and lines."""
+    kind = rows.row(mark)[0].lower()
+    if kind == "*matrix":
+        cells, owner = body.flat()
+        if len(cells) != count * count:
+            raise rows.error(
+                mark, f"the matrix has {len(cells):,} numbers, and needs {count:,} times {count:,}"
+            )
+        values = numbers(cells, body.errors_via(owner), ".")
+        places = np.flatnonzero(values)
+        return (
+            (places // count).astype(np.int32),
+            (places % count).astype(np.int32),
+            values[places],
+            body.lines[owner[places]],
+        )
+    if kind in ("*edgeslist", "*arcslist"):
+        cells, owner = body.flat(skip=1)
+        src, dst = (
+            positions(body.column(0), body.error, count)[owner],
+            positions(cells, body.errors_via(owner), count),
+        )
+        weight, lines = np.ones(len(dst)), body.lines[owner]
+    elif kind in ("*edges", "*arcs"):
+        body.require(body.widths >= 2, lambda _: "an edge needs two vertices")
+        src, dst = (positions(body.column(place), body.error, count) for place in (0, 1))
+        weight, lines, wide = np.ones(len(body)), body.lines, np.flatnonzero(body.widths > 2)
+        # A drawing option may follow the ends at once.
+        weighted = wide[np.array([is_number(cell) for cell in body[wide].column(2).to_pylist()], bool)]
+        weight[weighted] = numbers(body[weighted].column(2), body[weighted].error, ".")
+    else:
+        raise rows.error(mark, f"gpusparse does not read the Pajek section {kind[:40]}")
+    ends = (np.minimum(src, dst), np.maximum(src, dst)) if kind.startswith("*edges") else (src, dst)
+    return *ends, weight, lines
+
+
+FORMAT = Format("pajek", (".net", ".paj"), recognise, read, options=("encoding",))

@@ -1,0 +1,193 @@
+"""Arrays as graphs: square matrices, condensed vectors, and columns of vertex ids."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...arguments import validation
+from ...backend import Array, backend_of, to_host
+from ...errors import InputError
+from ...graph import Graph
+from ...reporting.progress import note
+from ..options import ReadOptions
+from ..rules import clean_entries, graph_from
+from ..symmetry import symmetric_but_for_rounding
+from ..tables.cells import Complain
+
+
+def from_array(name: str, array: Array, options: ReadOptions, **detected: Any) -> Graph:
+    """A matrix, unless the option `format` says otherwise."""
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{name} must hold real numbers, not {array.dtype}")
+    if options.format == "edgelist":
+        return _from_columns(name, array, options, **detected)
+    if options.format == "condensed":
+        return _from_condensed(name, array, options, **detected)
+    return from_dense(name, array, options, **detected)
+
+
+def may_be_edges(matrix: Array) -> bool:
+    """Whether a matrix of two or three rows is as likely to be that many edges."""
+    usual = np.array_equal(matrix, matrix.T, equal_nan=True) and len(np.unique(matrix.diagonal())) == 1
+    return not usual and bool((matrix[:, :2] % 1 == 0).all())
+
+
+def _triangle_side(count: int) -> int | None:
+    """The n whose n·(n - 1)/2 pairs number `count`."""
+    side = (1 + math.isqrt(1 + 8 * count)) // 2
+    return side if side * (side - 1) // 2 == count else None
+
+
+def _is_vector(shape: tuple[int, ...]) -> bool:
+    return len(shape) == 1 or (len(shape) == 2 and 1 in shape)  # MATLAB has only the latter
+
+
+def _square_size(name: str, matrix: Any) -> int:
+    shape = matrix.shape
+    if len(shape) != 2 or shape[0] != shape[1]:
+        hint, dense = "", not hasattr(matrix, "tocoo")
+        if dense and _is_vector(shape) and _triangle_side(math.prod(shape)):
+            hint = "; if it is a condensed vector in the order of pdist, set `format: condensed`"
+        elif dense and _id_columns(matrix) is not None:
+            hint = "; if it lists edges, set `format: edgelist`"
+        raise InputError(f"{name} must be a square matrix, and has shape {shape}{hint}")
+    if matrix.dtype.kind not in "biuf":
+        raise InputError(f"{name} must hold real numbers, not {matrix.dtype}")
+    return validation.vertex_count(shape[0])
+
+
+def from_dense(
+    name: str,
+    matrix: Array,
+    options: ReadOptions,
+    labels: Array | None = None,
+    complain: Complain | None = None,
+    **detected: Any,
+) -> Graph:
+    size = _square_size(name, matrix)
+    rows, columns = backend_of(matrix).xp.nonzero(matrix)
+    return _from_entries(
+        name, size, (rows, columns, matrix[rows, columns]), options, labels, complain, **detected
+    )
+
+
+def from_sparse(name: str, matrix: Any, options: ReadOptions, checked: bool = True, **detected: Any) -> Graph:
+    """One that comes from a file is not `checked`, and its indices may lie anywhere."""
+    size = _square_size(name, matrix)
+    if options.format in ("edgelist", "condensed"):
+        raise InputError(f"{name} is a sparse matrix, so it cannot be read as {options.format}")
+    try:
+        if not checked and hasattr(matrix, "check_format"):
+            matrix.check_format(full_check=True)
+    except ValueError as error:
+        raise InputError(f"{name} is not a sound sparse matrix ({error})") from None
+    # CuPy converts on the current device, whichever holds the matrix.
+    with backend_of(getattr(matrix, "data", None)).active():
+        listed = matrix.tocoo()
+        return _from_entries(
+            name, size, (listed.row, listed.col, listed.data), options, None, None, **detected
+        )
+
+
+def _from_entries(
+    name: str,
+    size: int,
+    entries: tuple[Array, Array, Array],
+    options: ReadOptions,
+    labels: Array | None,
+    complain: Complain | None,
+    **detected: Any,
+) -> Graph:
+    xp = backend_of(entries[2]).xp
+    rows, columns, values = (
+        entries[0].astype(np.int32),
+        entries[1].astype(np.int32),
+        entries[2].astype(np.float64),
+    )
+    finite = xp.isfinite(values)
+    if not bool(finite.all()):
+        values = _without_blank_triangle(rows, columns, values, size)
+    scale = float(xp.where(finite, abs(values), 0.0).max()) if len(values) else 0.0
+
+    def locate(place: int, cause: str) -> InputError:
+        row, column = int(rows[place]), int(columns[place])
+        return (
+            complain(row, f"in column {column + 1}, {cause}")
+            if complain
+            else InputError(f"{name}[{row}, {column}]: {cause}")
+        )
+
+    def label_of(vertex: int) -> Any:
+        return vertex if labels is None else labels[vertex : vertex + 1].tolist()[0]
+
+    cleaned = clean_entries(rows, columns, values, options, locate, label_of)
+    return graph_from(
+        name,
+        cleaned,
+        size,
+        labels,
+        options,
+        lambda pairs: symmetric_but_for_rounding(pairs, scale),
+        **detected,
+    )
+
+
+def _without_blank_triangle(rows: Array, columns: Array, values: Array, size: int) -> Array:
+    """Where one whole triangle is missing, the other one is the graph."""
+    xp, missing = backend_of(values).xp, values != values
+    halves = [half & missing for half in (rows < columns, rows > columns)]
+    blank = [half for half in halves if int(xp.count_nonzero(half)) == size * (size - 1) // 2]
+    return xp.where(blank[0], 0.0, values) if len(blank) == 1 else values
+
+
+def _from_condensed(name: str, vector: Array, options: ReadOptions, **detected: Any) -> Graph:
+    backend = backend_of(vector)
+    if not _is_vector(vector.shape) or not (size := _triangle_side(vector.size)):
+        raise InputError(
+            f"{name} has shape {vector.shape}, and a condensed vector has n·(n - 1)/2 values in a row"
+        )
+    xp, lengths = backend.xp, backend.xp.arange(size - 1, -1, -1)
+    src = xp.repeat(xp.arange(size), lengths)
+    dst = xp.arange(vector.size) - (xp.cumsum(lengths) - size)[src]
+    return _from_entries(name, size, (src, dst, vector.ravel()), options, None, None, **detected)
+
+
+def _id_columns(array: Array) -> Array | None:
+    """The array with an edge in each row, if it has whole numbers as its first two columns."""
+    if array.ndim != 2 or array.dtype.kind == "b":
+        return None
+    # Two rows of three may be weighted edges, or an edge_index of three; the latter holds integers.
+    is_index = len(array) == 2 and (
+        array.shape[1] not in (2, 3) or (array.shape[1] == 3 and array.dtype.kind != "f")
+    )
+    rows = array.T if is_index else array
+    whole = rows.shape[1] in (2, 3) and bool(((rows[:, :2] % 1 == 0) & (abs(rows[:, :2]) < 2**63)).all())
+    return rows if whole else None
+
+
+def _from_columns(name: str, array: Array, options: ReadOptions, **detected: Any) -> Graph:
+    rows, xp = _id_columns(array), backend_of(array).xp
+    if rows is None:
+        raise InputError(
+            f"{name} has shape {array.shape}, and a list of edges needs whole numbers as ids, "
+            "in the shape (m, 2), (m, 3) or (2, m)"
+        )
+    if array.shape == (2, 3):
+        note(f"{name} has shape (2, 3), and is read as {len(rows)} edges; a list of tuples leaves no doubt")
+    names, places = xp.unique(xp.concatenate((rows[:, 0], rows[:, 1])).astype(np.int64), return_inverse=True)
+    src, dst, labels = (
+        places[: len(rows)].astype(np.int32),
+        places[len(rows) :].astype(np.int32),
+        to_host(names),
+    )
+    weight = rows[:, 2].astype(np.float64) if rows.shape[1] == 3 else None
+    entries = clean_entries(
+        src,
+        dst,
+        weight,
+        options,
+        lambda row, cause: InputError(f"{name}, edge {row}: {cause}"),
+        lambda v: int(labels[v]),
+    )
+    return graph_from(name, entries, len(labels), labels, options, **detected)

@@ -1,0 +1,107 @@
+"""Python's own lists: of edges, of hyperedges, or of a matrix's rows."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ...arguments import validation
+from ...errors import InputError
+from ...graph import Graph
+from ...hypergraph import Hypergraph
+from ...reporting.progress import note
+from ..attributed import graph_of, listing_of
+from ..options import ReadOptions
+from ..rules import hypergraph_from
+from .arrays import from_array
+
+_NAME = "the list"
+
+
+def from_sequence(items: list[Any], options: ReadOptions) -> Graph | Hypergraph:
+    if all(isinstance(item, Real) for item in items) and items:
+        return from_array(_NAME, np.array(items, float), options)
+    if odd := [
+        item for item in items if isinstance(item, str | bytes | Mapping) or not hasattr(item, "__len__")
+    ][:1]:
+        raise InputError(f"each item of a list must be an edge or a row of a matrix, not {odd[0]!r:.40}")
+    if options.format == "hyperedges":
+        return from_sets(_NAME, items, None, (), options)
+    if options.format == "matrix" or (
+        options.format is None and options.columns is None and _is_matrix(items)
+    ):
+        try:
+            return from_array("the matrix", np.array(items, float), options)
+        except InputError:
+            raise
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"the matrix is not rectangular, or does not hold real numbers ({error})"
+            ) from None
+    return from_rows(_NAME, items, options)
+
+
+def _is_matrix(items: list[Any]) -> bool:
+    size = len(items)
+    if not items or any(len(item) != size for item in items):
+        return False
+    if size > 3:
+        return not any(isinstance(item, set | frozenset) for item in items)
+    if not all(isinstance(cell, Real | np.bool_) for item in items for cell in item):
+        return False
+    matrix = np.array([list(item) for item in items], float)
+    symmetric, even_diagonal = np.array_equal(matrix, matrix.T, True), len(set(matrix.diagonal())) == 1
+    # Two pairs that share a vertex, as in (0, 1), (1, 2), are symmetric by chance.
+    if all(isinstance(item, tuple) for item in items) and not (symmetric and (even_diagonal or size == 3)):
+        return size == 1 or bool((matrix[:, :2] % 1 > 0).any())
+    if not even_diagonal and not (matrix[:, :2] % 1 > 0).any():
+        note("the list is read as a matrix; if its items are edges, set `format: edgelist`")
+    return True
+
+
+def in_order(names: list[Any]) -> list[Any]:
+    """Sorted, as a file's are, where they can be."""
+    plain = [name.item() if isinstance(name, np.generic) else name for name in names]
+    try:
+        distinct = list(dict.fromkeys(plain))
+    except TypeError as error:
+        raise InputError(f"a vertex must be a number, a text or a tuple ({error})") from None
+    if absent := [name for name in distinct if name is None or name != name]:
+        raise InputError(f"an edge has {absent[0]} in place of a vertex")
+    if all(isinstance(name, float) and name.is_integer() for name in distinct):
+        distinct = [int(name) for name in distinct]
+    return sorted(distinct) if {type(name) for name in distinct} in ({int}, {str}) else distinct
+
+
+def _attributes(*rest: Any) -> Mapping[str, Any]:
+    return {} if not rest else rest[0] if isinstance(rest[0], Mapping) else {"weight": rest[0]}
+
+
+def from_rows(name: str, rows: Sequence[Any], options: ReadOptions) -> Graph:
+    """(source, target), then perhaps a weight or a mapping of attributes."""
+    rows = [tuple(row) for row in rows]
+    if len({len(row) for row in rows}) > 1 or (rows and len(rows[0]) not in (2, 3)):
+        raise InputError(
+            f"{name} is not rectangular with two or three values an edge; if its items are hyperedges, "
+            "set `format: hyperedges`"
+        )
+    edges = [(row[0], row[1], _attributes(*row[2:])) for row in rows]
+    labels = in_order([end for row in rows for end in row[:2]])
+    # A list does not say whether it is directed, so the rule for pairs listed both ways decides.
+    listing = listing_of(name, labels, edges, directed=True)
+    return graph_of(name, listing._replace(labels=validation.label_array(labels)), options)
+
+
+def from_sets(
+    name: str, sets: Sequence[Any], weight: Any, vertices: Sequence[Any], options: ReadOptions
+) -> Hypergraph:
+    labels = list(vertices) or in_order([pin for members in sets for pin in members])
+    place = {label: index for index, label in enumerate(labels)}
+    pins = np.array([place[pin] for members in sets for pin in members], np.int32)
+    sizes = np.array([len(members) for members in sets], np.int64)
+
+    def complain(edge: int, cause: str) -> InputError:
+        return InputError(f"{name}, hyperedge {edge}: {cause}")
+
+    return hypergraph_from(name, sizes, pins, weight, validation.label_array(labels), options, complain)

@@ -1,0 +1,83 @@
+"""What a format's module says of itself, and what it is given to read."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import cached_property
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from ..graph import Graph
+from ..hypergraph import Hypergraph
+from .options import ReadOptions
+from .sidecar import Extras
+from .tables.layout import Table, open_table
+from .tables.pieces import EdgeTable
+from .tables.text import Text, TextFile
+
+TEXT_OPTIONS = ("encoding", "skip_rows")
+TABLE_OPTIONS = (*TEXT_OPTIONS, "delimiter", "decimal", "header")
+
+
+class Evidence(IntEnum):
+    """What a file's content says of its being in a format."""
+
+    AGAINST = 0
+    POSSIBLE = 1
+    """It takes the file's name, or the option `format`, to choose this one."""
+    LIKELY = 2
+    """The file has a shape that hardly arises by chance."""
+    CERTAIN = 3
+    """The file says so itself."""
+
+
+def certain_if(signed: object) -> Evidence:
+    return Evidence.CERTAIN if signed else Evidence.AGAINST
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A file with its options. What is worked out for one format is kept for the next."""
+
+    file: TextFile
+    options: ReadOptions
+    extras: Extras = field(default_factory=Extras)
+
+    @property
+    def name(self) -> str:
+        return self.file.name
+
+    @cached_property
+    def table(self) -> Table:
+        """The head, split into cells."""
+        return open_table(self.file.head, self.options)
+
+    @property
+    def text(self) -> Text:
+        """All of it, after the rows that are to be skipped."""
+        return self.file.text.from_line((self.options.skip_rows or 0) + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Format:
+    name: str
+    suffixes: tuple[str, ...]
+    recognise: Callable[[Source], Evidence]
+    read: Callable[[Source], Graph | Hypergraph]
+    write: Callable[[BinaryIO, Any, str], Extras] | None = None
+    """Takes the file, the graph and the name's suffix. It returns what the sidecar must hold."""
+    options: tuple[str, ...] = TEXT_OPTIONS
+    """Those that it can use, besides the ones for packing and for weights."""
+    only_warns: bool = False
+    """Of an option that it cannot use. Job files give defaults to inputs of many formats, and rely on that.
+    """
+    hypergraph: bool = False
+    shape: str | None = None
+    """For plain text that has no signature: the layout in words, as a hint gives it."""
+    holds: tuple[str, ...] = ()
+    """Formats that the option `format` may name for the array in such a file."""
+    open_table: Callable[[Source, int | None, Path | None], EdgeTable] | None = None
+    """For a format that can be streamed. It takes the bytes of a piece, and a scratch folder."""
+    names_vertices: bool = False
+    """Whether the file holds the labels, in any order. Else a sidecar's labels go by position."""
+    companions: Callable[[Path], list[Path]] | None = None

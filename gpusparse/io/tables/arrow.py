@@ -1,0 +1,82 @@
+"""Typed columns, as Parquet files and data frames hold them, into edges."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...errors import InputError
+from .. import labels
+from ..options import ReadOptions
+from ..rules import MISSING_HINT, clean_entries
+from .cells import Complain, numbers
+from .pieces import Listed
+
+
+def is_numeric(kind: Any) -> bool:
+    return pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
+
+
+def listed_from(names: list[str], columns: list[Any], options: ReadOptions, complain: Complain) -> Listed:
+    """From the columns of source, target and perhaps weight."""
+    columns = [c.cast(c.type.value_type) if pa.types.is_dictionary(c.type) else c for c in columns]
+    columns, rows, nameless = _with_both_ends(names, columns, options, complain)
+    ends = [_ids(name, column) for name, column in zip(names[:2], columns, strict=False)]
+    if all(column.type == pa.int64() for column in ends):
+        vertices, (src, dst) = labels.number_integers([column.to_numpy() for column in ends])
+    else:
+        vertices, (src, dst) = labels.number_values(ends)
+
+    def located(row: int, cause: str) -> InputError:
+        return complain(row if rows is None else int(rows[row]), cause)
+
+    weight = _weights(names[2], columns[2], located) if len(columns) == 3 else None
+    entries = clean_entries(src, dst, weight, options, located, lambda place: vertices[place].as_py())
+    entries.tally["missing"] += nameless
+    return Listed(vertices, entries)
+
+
+def _with_both_ends(
+    names: list[str], columns: list[Any], options: ReadOptions, complain: Complain
+) -> tuple[list[Any], Any, int]:
+    """The rows that name two vertices, their places if any others were dropped, and how many were."""
+    absent = [column.is_null(nan_is_null=True) for column in columns[:2]]
+    for name, lacking in zip(names, absent, strict=False):
+        if pc.any(lacking).as_py() and options.missing is None:
+            raise complain(
+                pc.index(lacking, True).as_py(), f"the column {name!r} has no value; {MISSING_HINT}"
+            )
+    whole = pc.invert(pc.or_(*absent))
+    if pc.all(whole).as_py() is not False:
+        return columns, None, 0
+    rows = np.flatnonzero(np.asarray(whole))
+    return [column.take(rows) for column in columns], rows, len(whole) - len(rows)
+
+
+def _ids(name: str, column: Any) -> Any:
+    try:
+        if is_numeric(column.type):
+            try:
+                return column.cast(pa.int64())
+            except pa.ArrowInvalid:
+                if not pa.types.is_integer(column.type):
+                    raise InputError(
+                        f"the ids in the column {name!r} must be integers or text, not fractions"
+                    ) from None
+        return column.cast(labels.TEXT)
+    except pa.ArrowException:
+        raise InputError(
+            f"the ids in the column {name!r} must be integers or text, not {column.type}"
+        ) from None
+
+
+def _weights(name: str, column: Any, complain: Complain) -> Any:
+    """A missing one is NaN."""
+    try:
+        if is_numeric(column.type) or pa.types.is_boolean(column.type):
+            return column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        cells = pc.fill_null(column.cast(labels.TEXT), "")
+    except pa.ArrowException:
+        raise InputError(f"the weights in the column {name!r} must be numbers, not {column.type}") from None
+    return numbers(cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells, complain, ".")

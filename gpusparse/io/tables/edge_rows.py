@@ -1,0 +1,168 @@
+"""The body of an edge list. Regular ones go through pyarrow's reader; the general splitter takes all
+others.
+"""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
+
+from ...errors import InputError
+from ...reporting.progress import note
+from ..labels import TEXT, number_cells, whole_numbers_as_r_writes_them
+from ..options import ReadOptions
+from ..rules import Entries, clean_entries
+from .cells import Fields, numbers, plain_integers, quoted, split
+from .headers import Layout
+from .pieces import Listed, Piece
+from .ranges import lines_before
+from .text import LINE_END, LineError, Text, TextFile, decode
+
+_CHUNK = 1 << 22
+_IRREGULAR = r'^$|^[ \t#%]|[ \t]$|"'  # in a name that pyarrow read, any of these needs the splitter
+
+
+@dataclass(frozen=True)
+class TextPiece(Piece):
+    """A whole file, or the lines in a range of a plain file's bytes."""
+
+    name: str
+    file: TextFile
+    layout: Layout
+    options: ReadOptions
+    span: tuple[int, int] | None = None
+
+    def load(self) -> Text:
+        if self.span is None:
+            return self.file.load().from_line(self.layout.body_line)
+        with self.file.path.open("rb") as file:
+            file.seek(self.span[0])
+            text = decode(self.name, file.read(self.span[1] - self.span[0]))
+        return text if self.span[0] else text.from_line(self.layout.body_line)
+
+    def parse(self) -> Listed:
+        try:
+            text = self.load()
+            listed = _parse_regular(text, self.layout, self.options) or _parse_any(
+                text, self.layout, self.options
+            )
+        except LineError as error:
+            before = lines_before(self.file.path, self.span[0] if self.span else 0)
+            raise type(error)(self.name, error.line + before, error.cause) from None
+        if self.options.ours or (plain := whole_numbers_as_r_writes_them(listed.names)) is None:
+            return listed
+        odd = pc.index(pc.not_equal(plain, listed.names), True).as_py()
+        note(
+            f"{self.name}: the id {listed.names[odd].as_py()!r} is read as {plain[odd].as_py()}, "
+            "which R writes so"
+        )
+        names, (place,) = number_cells([plain])
+        return Listed(
+            names, listed.entries._replace(src=place[listed.entries.src], dst=place[listed.entries.dst])
+        )
+
+
+def _parse_regular(text: Text, layout: Layout, options: ReadOptions) -> Listed | None:
+    if options.decimal == "," or layout.bipartite:
+        return None
+    delimiter, first_line = layout.delimiter, LINE_END.search(text.data, text.start)
+    if delimiter == " " and first_line and b"\t" in text.data[text.start : first_line.end()]:
+        delimiter = "\t"
+    if layout.delimiter == " " and text.data.find(b" " if delimiter == "\t" else b"\t", text.start) >= 0:
+        return None
+    # Quotes and comments in a column that is not read would pass unseen.
+    if layout.width > len(layout.columns) and any(text.data.find(mark, text.start) >= 0 for mark in b'"#%'):
+        return None
+    names = [str(place) for place in range(layout.width)]
+    used = [names[place] for place in layout.columns]
+    try:
+        table = csv.read_csv(
+            pa.BufferReader(pa.py_buffer(text.view)),
+            csv.ReadOptions(column_names=names, block_size=_CHUNK),
+            csv.ParseOptions(delimiter=delimiter, quote_char=False),
+            csv.ConvertOptions(
+                column_types=dict(zip(used, (TEXT, TEXT, pa.float64()), strict=False)),
+                include_columns=used,
+                null_values=[],
+                check_utf8=False,
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    labels, (src, dst) = number_cells(table.columns[:2])
+    if labels.type == TEXT and pc.any(pc.match_substring_regex(labels, _IRREGULAR)).as_py():
+        return None
+    weight = table.column(2).to_numpy() if len(used) == 3 else None
+
+    def complain(row: int, cause: str) -> InputError:
+        return split(text, layout.delimiter).filled().error(row, cause)
+
+    return Listed(
+        labels, clean_entries(src, dst, weight, options, complain, lambda place: labels[place].as_py())
+    )
+
+
+def _parse_any(text: Text, layout: Layout, options: ReadOptions) -> Listed:
+    rows = split(text, layout.delimiter).filled()
+    needed, loose = (
+        max(layout.columns[: 2 if layout.blank_ends else 3]) + 1,
+        options.columns is not None and layout.header is None,
+    )
+    # A lone cell is a vertex only if the first column holds vertices.
+    lone = (rows.widths == 1) & (0 in layout.columns[:2])
+    expected = "the header has" if layout.header else "the others have"
+    rows.require(
+        lone | ((rows.widths >= needed) & ((rows.widths <= layout.width) | loose)),
+        lambda row: f"this line has {rows.widths[row]} fields, and {expected} {layout.width}",
+    )
+    edges, alone = rows[~lone], rows[lone]
+    ends = [edges.column(place) for place in layout.columns[:2]]
+    for cells in ends:
+        edges.require(np.array(pc.binary_length(cells)) > 0, lambda _: "a vertex name is empty")
+    _refuse_strays(edges, ends, alone, layout, options)
+    if layout.bipartite:  # the two columns count their vertices apart
+        ends = [
+            pc.utf8_replace_slice(cells, 0, 0, side)
+            for cells, side in zip(ends, ("left:", "right:"), strict=True)
+        ]
+    labels, (src, dst, _) = number_cells([*ends, alone.column(0)])
+    weight = None
+    if len(layout.columns) == 3:
+        weight = numbers(edges.column(layout.columns[2]), edges.error, options.decimal, layout.delimiter)
+    entries = clean_entries(src, dst, weight, options, edges.error, lambda place: labels[place].as_py())
+    entries.tally["lone_vertices"] = len(alone)
+    return Listed(labels, entries)
+
+
+def _refuse_strays(
+    edges: Fields, ends: list[Any], alone: Fields, layout: Layout, options: ReadOptions
+) -> None:
+    """A footer would become an isolated vertex, and turn the minimum cut into 0."""
+    if options.ours or len(alone) == 0:
+        return
+    cells = alone.column(0)
+    numeric = len(edges) and all(plain_integers(column) is not None for column in ends)
+    pattern = r"^-?\d+$" if numeric else r"^[^ ,;|\t]+$" if len(edges) == 0 and not layout.header else ""
+    alone.require(
+        np.array(pc.match_substring_regex(cells, pattern)),
+        lambda row: (
+            f"{quoted(cells[row].as_py())} is neither an edge nor a vertex like the others; "
+            "remove the line, start it with #, or set the option delimiter"
+        ),
+    )
+
+
+@dataclass(frozen=True)
+class VertexPiece(Piece):
+    """A table of nodes, whose first column holds their ids."""
+
+    file: TextFile
+    delimiter: str
+
+    def parse(self) -> Listed:
+        names, _ = number_cells([split(self.file.load(), self.delimiter).filled()[1:].column(0)])
+        return Listed(names, Entries(np.empty(0, np.int32), np.empty(0, np.int32), None, Counter()))

@@ -1,0 +1,67 @@
+"""One sheet of an xlsx workbook as tab-separated text, so that it obeys the rules for text."""
+
+import datetime
+import warnings
+from pathlib import Path
+from typing import Any
+
+from ...errors import Error, InputError
+from ...reporting.progress import note
+from .packing import choose_part, opened_zip
+
+_MOST_CELLS = 50_000_000
+
+
+def sheet_text(path: Path, part: str | None) -> bytes:
+    import openpyxl
+
+    with opened_zip(path) as archive:
+        for member in archive.namelist():
+            with archive.open(member) as stream:
+                if b"<!DOCTYPE" in stream.read(1 << 16).replace(b"\0", b""):
+                    raise InputError(f"{path} declares XML entities in {member}, which no workbook needs")
+    try:
+        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+            filled = [sheet.title for sheet in book.worksheets if _has_cells(sheet, part)]
+            rows = _rows(path, book[choose_part(str(path), filled, part, "sheet")])
+    except (Error, MemoryError):
+        raise
+    except Exception as error:  # the zip, the XML and openpyxl each have their own
+        raise InputError(f"{path} is not a sound workbook ({error})") from None
+    if date := next((cell for row in rows for cell in row if isinstance(cell, datetime.date)), None):
+        note(f"{path} holds dates, such as {date}; a spreadsheet may have made them out of names")
+    # A table may start in any column.
+    margin = min(
+        (next(i for i, cell in enumerate(row) if cell is not None) for row in rows if row), default=0
+    )
+    width = max(map(len, rows))
+    lines = ("\t".join(map(_spelled, row[margin:] + [None] * (width - len(row)) * bool(row))) for row in rows)
+    return "\n".join(lines).encode(errors="replace") + b"\n"
+
+
+def _has_cells(sheet: Any, part: str | None) -> bool:
+    sheet.reset_dimensions()  # some programs state wrong ones
+    if sheet.sheet_state != "visible" and sheet.title != part:
+        return False
+    return any(cell is not None for row in sheet.iter_rows(values_only=True) for cell in row)
+
+
+def _rows(path: Path, sheet: Any) -> list[list[Any]]:
+    """Without the empty cells at their ends."""
+    rows, width = list[list[Any]](), 0
+    for cells in sheet.iter_rows(values_only=True):
+        last = max((place for place, cell in enumerate(cells) if cell is not None), default=-1)
+        rows.append(list(cells[: last + 1]))
+        if (width := max(width, len(cells))) * len(rows) > _MOST_CELLS:
+            raise InputError(f"{path} has a sheet of more than the limit of {_MOST_CELLS:,} cells")
+    return rows
+
+
+def _spelled(cell: Any) -> str:
+    if cell is None:
+        return ""
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53:
+        return str(int(cell))  # a sheet knows no integers, and ids are such
+    text = " ".join(str(cell).splitlines()).strip()
+    return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in '\t ,;|"') else text
