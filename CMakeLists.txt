@@ -12,6 +12,7 @@ set_target_properties(gpusparse PROPERTIES PREFIX lib SUFFIX .so CXX_VISIBILITY_
 target_compile_features(gpusparse PRIVATE cxx_std_17)
 # No fused multiply-adds: every processor must round alike, and so keep the same edges.
 target_compile_options(gpusparse PRIVATE -Wall -Wextra -ffp-contract=off -fno-math-errno -fno-trapping-math)
+set_source_files_properties(gpusparse/kernels/host/tiles.cpp PROPERTIES COMPILE_OPTIONS -ffp-contract=fast)
 target_link_libraries(gpusparse PRIVATE Threads::Threads)
 
 if(GPUSPARSE_SANITIZE)

@@ -1,14 +1,14 @@
 # yaml-language-server: $schema=jobs.schema.json
-# Shrinks a generated dense graph, then checks the written file against it.
+# From rows of data to a small graph that keeps their five clusters; then a check of the written file.
 output_dir: ../results/quickstart # relative paths start at this file's folder
+defaults: {similarity: gaussian, epsilon: 0.3}
 
 jobs:
   - name: similarity
-    input: &dense {generate: kernel, vertices: 2000, blocks: 4} # 2 million edges
-    epsilon: 0.3
+    input: &rows {generate: points, vertices: 3000, blocks: 5, dimensions: 12} # 4.5 million pairs
+    clusters: 5
 
   - name: second-opinion
     task: verify
-    input: *dense
+    input: *rows
     sparse: ../results/quickstart/similarity.parquet
-    epsilon: 0.3

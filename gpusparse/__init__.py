@@ -15,6 +15,7 @@ if TYPE_CHECKING:
         plan,
         read,
         sensitivities,
+        similarity,
         small_cuts,
         sparsify,
         strengths,
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from .graph import Graph
     from .hypergraph import Hypergraph
     from .results import Cut, Guarantee, Sparsifier, Verdict
+    from .similarities.graph import Similarity
 
 __version__ = "0.1.0"
 __all__ = [
@@ -36,6 +38,7 @@ __all__ = [
     "InputError",
     "OutOfMemoryError",
     "OutputError",
+    "Similarity",
     "Sparsifier",
     "Verdict",
     "bounds",
@@ -46,12 +49,14 @@ __all__ = [
     "plan",
     "read",
     "sensitivities",
+    "similarity",
     "small_cuts",
     "sparsify",
     "strengths",
     "verify",
     "write",
 ]
+_TYPE_MODULES = {"Graph": "graph", "Hypergraph": "hypergraph", "Similarity": "similarities.graph"}
 
 
 def __getattr__(name: str) -> Any:
@@ -60,7 +65,7 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module 'gpusparse' has no attribute {name!r}")
     if name == "bounds":
         return importlib.import_module(".bounds", __name__)
-    module = "api" if name.islower() else {"Graph": "graph", "Hypergraph": "hypergraph"}.get(name, "results")
+    module = "api" if name.islower() else _TYPE_MODULES.get(name, "results")
     return getattr(importlib.import_module(f".{module}", __name__), name)
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from . import __version__
-from .commands.options import BATCH_CLUSTER, FLAG, PATH, READING, TASKS, Option, Task
+from .commands.options import BATCH_CLUSTER, FLAG, PATH, READING, SIMILARITY, TASKS, Option, Task
 from .errors import DeviceError, Error, InputError
 
 Outcome = tuple[dict[str, Any], list[str], bool]
@@ -81,6 +81,9 @@ def _parser() -> argparse.ArgumentParser:
             )
         for option in task.own_options:
             _add_option(sub, option)
+        rows = sub.add_argument_group("a graph from rows of data")
+        for option in SIMILARITY:
+            _add_option(rows, option)
         reading = sub.add_argument_group("reading the input (each is detected unless set)")
         for option in READING:
             _add_option(reading, option)

@@ -66,15 +66,19 @@ def neighbours(rng: Rng, vertices: int, degree: int = 100) -> Graph:
     return Graph.from_edges(both.src, both.dst, num_vertices=vertices)
 
 
+def points(rng: Rng, vertices: int, blocks: int = 4, dimensions: int = 8) -> Array:
+    """Rows of data around `blocks` centres. Row v belongs to centre v modulo `blocks`."""
+    _afford(vertices * dimensions)
+    centres = 2 * rng.standard_normal((blocks, dimensions))
+    return centres[np.arange(vertices) % blocks] + rng.standard_normal((vertices, dimensions))
+
+
 def kernel(rng: Rng, vertices: int, blocks: int = 4, dimensions: int = 8) -> Graph:
     """The Gaussian kernel on points around `blocks` centres, at a quarter of the median squared distance."""
     from scipy.spatial.distance import pdist
 
     src, dst = _all_pairs(vertices)
-    centres = 2 * rng.standard_normal((blocks, dimensions))
-    squares = pdist(
-        centres[np.arange(vertices) % blocks] + rng.standard_normal((vertices, dimensions)), "sqeuclidean"
-    )
+    squares = pdist(points(rng, vertices, blocks, dimensions), "sqeuclidean")
     return Graph.from_edges(src, dst, np.exp(-4 * squares / np.median(squares)), vertices)
 
 
@@ -97,8 +101,9 @@ def hypergraph(rng: Rng, vertices: int, degree: int = 500, rank: int = 4) -> Hyp
     return Hypergraph.from_pins(offsets, rng.integers(vertices, size=offsets[-1]), num_vertices=vertices)
 
 
-FAMILIES: dict[str, Callable[..., Graph | Hypergraph]] = {
-    family.__name__: family for family in (random, planted, cliques, neighbours, kernel, rmat, hypergraph)
+FAMILIES: dict[str, Callable[..., Any]] = {
+    family.__name__: family
+    for family in (random, planted, cliques, neighbours, kernel, rmat, hypergraph, points)
 }
 
 
@@ -108,5 +113,5 @@ def parameters(family: str) -> dict[str, inspect.Parameter]:
     return {name: parameter for name, parameter in signature.parameters.items() if name != "rng"}
 
 
-def generate(family: str, seed: int = 0, **settings: Any) -> Graph | Hypergraph:
+def generate(family: str, seed: int = 0, **settings: Any) -> Any:
     return FAMILIES[family](np.random.default_rng(seed), **settings)

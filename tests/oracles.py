@@ -61,6 +61,20 @@ def spectral_range(original, sparse):
     return values[0], values[-1]
 
 
+def scaled_spectral_error(original, sparse):
+    """For degrees that differ by many orders: each component is scaled, and loses its heaviest vertex."""
+    before, after = adjacency(original), adjacency(sparse)
+    component, degrees = connected_components(scipy.sparse.csr_array(before > 0))[1], before.sum(axis=1)
+    assert not after[component[:, None] != component].any()
+    order = np.argsort(-degrees)
+    rest = np.delete(order, np.unique(component[order], return_index=True)[1])
+    scale = 1 / np.sqrt(degrees[rest])
+    before, after = (
+        scale[:, None] * (np.diag(a.sum(axis=1)) - a)[np.ix_(rest, rest)] * scale for a in (before, after)
+    )
+    return abs(scipy.linalg.eigvalsh(after, before) - 1).max()
+
+
 def spectral_error(original, sparse):
     low, high = spectral_range(original, sparse)
     return max(1 - low, high - 1)

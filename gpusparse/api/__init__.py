@@ -37,12 +37,17 @@ from ..importance.strength import exact_is_faster, strength_bounds
 from ..io import writing
 from ..io.options import ReadOptions
 from ..io.relabel import onto
+from ..io.rows import read_rows
 from ..reporting.progress import Progress, stage
 from ..results import Cut, Sparsifier, Verdict
-from ..scale.source import Scale, ShardedGraph, edges_of, open_source
+from ..scale.source import PlacedSimilarity, Scale, ShardedGraph, edges_of, open_source
+from ..similarities.graph import Similarity
+from ..similarities.recipes import recipe_for
 from ..sparsifiers import planning
 from ..sparsifiers.methods import NO_HYPERGRAPH_CLUSTERS, Request, sparsified
-from .calls import as_graph, call
+from .calls import announced, as_graph, call, unstored
+
+_VERIFYING_PASSES = 32
 
 
 def read(
@@ -79,6 +84,31 @@ def read(
         missing=missing,
         part=part,
     )
+
+
+def similarity(
+    rows: Any,
+    kind: str = "gaussian",
+    bandwidth: float | None = None,
+    power: float = 1,
+    negative: str | None = None,
+    labels: Any = None,
+    *,
+    transpose: bool = False,
+    read_options: Mapping[str, Any] | None = None,
+) -> Similarity:
+    """A complete graph on rows of data."""
+    values, names = read_rows(rows, _options(read_options), transpose)
+    names = names if labels is None else validation.label_array(labels, len(values))
+    home = backend_of(values)
+    with home.active():
+        recipe = recipe_for(home, values, names, kind, bandwidth, power, negative)
+    settings = (
+        {"bandwidth": recipe.bandwidth}
+        if kind == "gaussian"
+        else {"power": recipe.power, "negative": negative}
+    )
+    return Similarity(values, recipe, names, {"similarity": kind, **settings, "columns": values.shape[1]})
 
 
 def write(graph: Any, path: str | os.PathLike[str], *, format: str | None = None) -> float:
@@ -140,11 +170,12 @@ def sparsify(
     if isinstance(graph, str | os.PathLike):
         graph = Path(graph)
     elif not isinstance(graph, ShardedGraph):
-        graph = as_graph(graph, **(read_options or {}))
+        graph = unstored(graph, **(read_options or {}))
     with call(graph, device, rng, progress) as this, ExitStack() as stack:
-        if not isinstance(graph, ShardedGraph):
+        if not isinstance(graph, ShardedGraph | PlacedSimilarity):
             graph = stack.enter_context(open_source(graph, options, scale, this.backend, device))
-        outcome = sparsified(edges_of(graph, this.backend), request, this.rng)
+        edges = announced(edges_of(graph, this.backend, request.tolerance), request.likely_passes)
+        outcome = sparsified(edges, request, this.rng)
         small = from_block(outcome.sample.edges, graph, this.home)
         index = this.deliver(outcome.sample.index)
     return Sparsifier(
@@ -185,14 +216,14 @@ def verify(
         validation.fraction("epsilon", epsilon),
         validation.fraction("failure_probability", failure_probability),
     )
-    original, sparse = as_graph(original), as_graph(sparse)
+    original, sparse = unstored(original), as_graph(sparse)
     by_position = original.num_vertices == sparse.num_vertices and (
         original._labels is None or sparse._labels is None
     )
     if not by_position:
         sparse = onto(sparse, original.labels, "the original's vertices")
     with call(original, device, rng, progress) as this:
-        before, after = original._on(this.backend), sparse._on(this.backend)
+        before, after = announced(original._on(this.backend), _VERIFYING_PASSES), sparse._on(this.backend)
         lift = lift_for(before, after)
         found = verdict.verify(lifted(before, lift), lifted_block(after, lift), epsilon, failure, this.rng)
         return replace(found, witness=this.deliver(found.witness))
@@ -204,7 +235,7 @@ def cut_values(graph: Any, sides: Any, *, device: str = "auto") -> Array:
     >>> cut_values(np.ones((4, 4)), [[True, False, False, False], [True, True, False, False]]).tolist()
     [3.0, 4.0]
     """
-    graph = as_graph(graph)
+    graph = unstored(graph)
     with call(graph, device) as this:
         try:
             sides = this.backend.put(sides)
@@ -217,7 +248,8 @@ def cut_values(graph: Any, sides: Any, *, device: str = "auto") -> Array:
             sides.dtype.kind in "iuf" and bool(((sides == 0) | (sides == 1)).all())
         ):
             raise InputError("sides must hold one bool a vertex, not vertex ids")
-        return this.deliver(values.cut_values(graph._on(this.backend), sides.astype(bool, copy=False)))
+        edges = graph._on(this.backend)
+        return this.deliver(values.cut_values(edges, sides.astype(bool, copy=False)) / edges.lift)
 
 
 def min_cut(
@@ -361,7 +393,7 @@ def plan(
     """The edges, memory and kind of guarantee to expect from each method at each epsilon."""
     epsilons = [validation.fraction("epsilon", epsilon) for epsilon in np.atleast_1d(epsilons).tolist()]
     counts = [validation.cluster_count(count) for count in np.atleast_1d(clusters).tolist()]
-    failure, graph = validation.fraction("failure_probability", failure_probability), as_graph(graph)
+    failure, graph = validation.fraction("failure_probability", failure_probability), unstored(graph)
     with call(graph, device, rng, progress) as this, stage("plan"):
         if counts and isinstance(graph, Hypergraph):
             raise InputError(NO_HYPERGRAPH_CLUSTERS)

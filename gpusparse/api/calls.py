@@ -12,6 +12,7 @@ import numpy as np
 from ..arguments.sizes import format_bytes
 from ..backend import Array, Backend, backend_of, choose_backend
 from ..backend.seeds import Rng, recorded_seed
+from ..edges import Edges, HyperBlock
 from ..errors import InputError, OutOfMemoryError
 from ..graph import Graph
 from ..hypergraph import Hypergraph
@@ -20,10 +21,29 @@ from ..io.objects.adapting import adapt
 from ..io.options import ReadOptions
 from ..reporting.progress import Journal, Progress, journal
 from ..results import Sparsifier
+from ..similarities.computed import Computed
+from ..similarities.graph import Similarity
+
+_QUICK_PAIRS = 10**7
+
+
+def unstored(source: Any, **options: Any) -> Graph | Hypergraph | Similarity:
+    """For the functions that need only passes, and so leave a similarity graph as it is."""
+    return source if isinstance(source, Similarity) else as_graph(source, **options)
+
+
+def announced(edges: Edges | HyperBlock, passes: int) -> Edges | HyperBlock:
+    """The same edges, once the user has been told if so many passes will take long."""
+    if isinstance(edges, Computed):
+        seconds = edges.seconds_a_pass() if edges.num_edges > _QUICK_PAIRS else 0.0
+        edges.clock.announce(edges.num_edges, seconds, passes)
+    return edges
 
 
 def as_graph(source: Any, **options: Any) -> Graph | Hypergraph:
     """Anything that the public functions accept, as a Graph or a Hypergraph."""
+    if isinstance(source, Similarity):
+        source = source._stored()
     if isinstance(source, Sparsifier):
         source = source.graph
     if isinstance(source, Graph | Hypergraph):
@@ -53,7 +73,10 @@ class Call:
 
 @contextmanager
 def call(source: object, device: str, rng: Any = 0, progress: Progress | None = None) -> Iterator[Call]:
-    seed, home = recorded_seed(rng), backend_of(getattr(source, "weight", None))
+    seed, home = (
+        recorded_seed(rng),
+        backend_of(source._rows if isinstance(source, Similarity) else getattr(source, "weight", None)),
+    )
     with journal(progress) as record:
         backend = choose_backend(device, home)
         try:

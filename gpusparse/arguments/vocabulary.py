@@ -5,6 +5,7 @@ from ..errors import InputError
 DUPLICATES = ("sum", "max", "mean")
 MISSING = ("drop",)
 NEGATIVE = ("drop", "abs")
+SIMILARITIES = ("gaussian", "cosine", "correlation")
 
 GRAPH_THEOREMS = ("strength", "uniform", "connectivity")
 HYPERGRAPH_THEOREMS = ("sensitivity", "draws")
@@ -49,3 +50,10 @@ def check_sampling(
 def check_runs(method: str, runs: object) -> None:
     if runs is not None and method not in RANDOMISED_CUT_METHODS:
         raise InputError("runs applies only to the methods karger and karger-stein")
+
+
+def check_similarity(kind: str | None, bandwidth: object, power: object, negative: object) -> None:
+    if bandwidth is not None and kind != "gaussian":
+        raise InputError("bandwidth applies only to the similarity gaussian")
+    if (power not in (None, 1) or negative == "shift") and kind in (None, "gaussian"):
+        raise InputError("power, and negative=shift, apply only to the similarities cosine and correlation")

@@ -2,10 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
+
+S = TypeVar("S")
+T = TypeVar("T")
 
 Array: TypeAlias = Any
 """A NumPy or CuPy array."""
@@ -33,6 +37,7 @@ class Backend(ABC):
     name: str
     xp: Any
     """numpy or cupy. Algorithms use only what the two do alike."""
+    threads: int = 1
     items_per_row: int
     """The work items that share one row of a small dense matrix."""
 
@@ -69,6 +74,14 @@ class Backend(ABC):
     @abstractmethod
     def active(self) -> AbstractContextManager[Any]:
         """The context in which this backend's arrays are made and used."""
+
+    def inner_products(self, rows: Array, others: Array) -> Array:
+        """By BLAS or cuBLAS."""
+        return rows @ others.T
+
+    def in_parallel(self, work: Callable[["Backend", S], T], items: Iterable[S]) -> Iterator[T]:
+        """work(backend, item) for each item, in order. A GPU is filled by one at a time."""
+        return (work(self, item) for item in items)
 
     def aligned(self, shape: tuple[int, ...]) -> Array:
         """Uninitialised float64 values that start on a cache line, so that no row of LANES spans two."""

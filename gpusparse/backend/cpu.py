@@ -1,7 +1,11 @@
 """The kernels on CPU threads."""
 
+import functools
 import math
 import resource
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Any
@@ -9,7 +13,7 @@ from typing import Any
 import numpy as np
 import psutil
 
-from .base import LANES, Array, Backend, gpu_of
+from .base import LANES, Array, Backend, S, T, gpu_of
 from .cuda import open_gpu
 from .library import function, run_on_host, thread_count
 
@@ -22,6 +26,13 @@ _BUCKET_BITS = 10
 _CACHE_LINE = 64
 _LEAST_ALIGNED = 4096  # fewer values lie in the first-level cache, where it hardly matters
 _CGROUP = Path("/sys/fs/cgroup")
+
+
+@functools.cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
 
 
 class CpuBackend(Backend):
@@ -41,6 +52,27 @@ class CpuBackend(Backend):
             worthwhile = max(worthwhile, 2)  # a second thread repays even a dear copy
         tiles = 1 << (worthwhile.bit_length() - 1)
         return tiles, tiles
+
+    def in_parallel(self, work: Callable[[Backend, S], T], items: Iterable[S]) -> Iterator[T]:
+        """Each item has one thread, also inside BLAS, whose own threads would fight ours for the cores."""
+        alone = CpuBackend()
+        alone.threads = 1
+
+        def run(item: S) -> T:
+            with alone.active():
+                return work(alone, item)
+
+        pool, running = ThreadPoolExecutor(self.threads), deque[Future[T]]()
+        try:
+            with _blas().limit(limits=1):
+                for item in items:
+                    running.append(pool.submit(run, item))
+                    if len(running) > 2 * self.threads:  # results wait in memory
+                        yield running.popleft().result()
+                while running:
+                    yield running.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)
 
     def aligned(self, shape: tuple[int, ...]) -> Array:
         size = math.prod(shape)

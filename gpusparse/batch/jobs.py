@@ -161,6 +161,8 @@ def _graph_suffix(task: Task, settings: dict[str, Any]) -> str:
 
 def _holds_hypergraph(path: Path, settings: dict[str, Any]) -> bool:
     """By the file's content; or by its name, if it is yet to be made or its run will fail."""
+    if settings["similarity"]:
+        return False
     found = holds_hypergraph(
         path, ReadOptions(**{key: settings[key] for key in ("format", "part", "encoding")})
     )

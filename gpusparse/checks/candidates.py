@@ -115,6 +115,6 @@ def cuts_to_plot(original: AnyEdges, sparse: AnyBlock, rng: Rng) -> tuple[list[f
     for group, groups in _groupings(sparse.links, rng):
         some = backend.put(rng.choice(groups, min(groups, _PLOTTED // 8), replace=False))
         sides.append(group[None, :] == some[:, None])
-    before, after = (cut_values(edges, xp.concatenate(sides)) for edges in (original, sparse))
+    before, after = (cut_values(edges, xp.concatenate(sides)) / edges.lift for edges in (original, sparse))
     shown = (before > 1 / _PLOTTED_RANGE) & (before < _PLOTTED_RANGE)
     return before[shown].tolist(), after[shown].tolist()

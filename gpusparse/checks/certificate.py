@@ -17,7 +17,7 @@ from ..edges import Block, Edges
 from .ascent import Extremes, ascend
 from .pencil import Pencil
 from .proof import Attempt, prove
-from .scales import scales_of
+from .scales import problems_of, scales_of
 
 _NEAR_MISS = 0.85  # directions with this share of the worst error are reported too
 _POLISHING_STEPS = 10  # of the ascent, from where a proof broke down
@@ -63,7 +63,10 @@ class Certifier:
 
     def __init__(self, original: Edges, sparse: Block, rng: Rng) -> None:
         self.rng, self.empty = rng, original.num_edges == sparse.num_edges == 0
-        self.pencils = [Pencil(original, scale, rng) for scale in scales_of(original, sparse)]
+        self.pencils = [
+            Pencil(*problem, rng) for problem in problems_of(original, scales_of(original, sparse))
+        ]
+        self.weight_error = original.weight_error
         self.seen = 1.0, 1.0  # the least and the greatest ratio that the ascent has found
         self.found: dict[Pencil, Extremes] = {}
 
@@ -92,6 +95,7 @@ class Certifier:
             margin = (
                 _MEASURING_MARGIN * 2 ** max(attempt - 2, 0) * self.seen_error + _LEAST_MARGIN * 3**attempt
             )
+            margin += 2 * self.weight_error * self.seen[1]
             lower, upper = max(self.seen[0] - margin, 0.0), self.seen[1] + margin
             missed = {pencil: a for pencil, a in self._try(lower, upper, chance).items() if not a.proved}
             if not missed:
@@ -116,6 +120,8 @@ class Certifier:
 
     def _try(self, lower: float, upper: float, failure_probability: float) -> dict[Pencil, Attempt]:
         """False limits are false at some scale, and pass only if it does. So each has the whole chance."""
+        # The limits are on the true weights, and the products use computed ones.
+        lower, upper = lower / (1 - self.weight_error), upper / (1 + self.weight_error)
         return {
             pencil: prove(pencil, *_tied_limits(lower, upper, pencil.slack), failure_probability, self.rng)
             for pencil in self.pencils

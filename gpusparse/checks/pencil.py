@@ -38,6 +38,9 @@ class Pencil:
         order, place = self.preconditioner.order, self.preconditioner.place
         self.sparse, self.ground = scale.block.reordered(order, place), xp.take(scale.ground, order)
         self.place = place if scale.group is None else xp.take(place, scale.group)
+        self.vertex_place = (
+            self.place if scale.on_vertices is None else xp.take(self.place, scale.on_vertices)
+        )
         self.original, self.renumbered = original, False
         if scale.group is None and isinstance(original, Block) and _pays_to_reorder(original):
             self.original, self.renumbered = original.reordered(order, place), True
@@ -50,7 +53,7 @@ class Pencil:
         if self.renumbered:
             original = self.original.total(Block.laplacian_product, x)
         else:
-            flows = self.original.total(Block.laplacian_product, self.on_vertices(x))
+            flows = self.original.total(Block.laplacian_product, take_rows(backend, x, self.place))
             original = sum_groups(backend, self.place, len(x), flows)
         sparse = self.sparse.laplacian_product(x)
         energies = backend.scatter("ground_and_weigh", len(x), (2, LANES), self.ground, x, original, sparse)
@@ -58,7 +61,7 @@ class Pencil:
 
     def on_vertices(self, x: Array) -> Array:
         """The vectors on the graph's own vertices."""
-        return take_rows(self.backend, x, self.place)
+        return take_rows(self.backend, x, self.vertex_place)
 
 
 def _pays_to_reorder(block: Block) -> bool:

@@ -8,6 +8,7 @@ graphs are tied to the ground by a weight too faint to matter to any heavy cut, 
 cuts. A lighter cut crosses no heavy edge, so these are contracted, and the next scale follows.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from ..contraction.forest import spanning_forest
 from ..edges import Block, Edges
 
 _GROUND_SHARE = 0.005  # the most that the ties add to a cut that their scale covers
+_MOST_DENSE_GROUPS = 1024
 _MOST_CONDITION = 1e14  # beyond this, or the next over n, rounding uses up the proof's margin
 _MOST_CONDITION_TIMES_VERTICES = 1e19
 
@@ -33,6 +35,8 @@ class Scale(NamedTuple):
     """The block's vertex for each of the graph's, where anything is contracted."""
     slack: float = 0.0
     """The largest share that the ties add to a cut that this scale covers."""
+    on_vertices: Array | None = None
+    """Where the original is contracted too: its vertex for each of the graph's."""
 
 
 def scales_of(original: Edges, sparse: Block) -> list[Scale]:
@@ -61,6 +65,31 @@ def scales_of(original: Edges, sparse: Block) -> list[Scale]:
         merged, count = heavy.components()
         block, group = block.contracted(merged, count), merged if group is None else merged[group]
     return scales
+
+
+def problems_of(original: Edges, scales: list[Scale]) -> Iterator[tuple[Edges, Scale]]:
+    """Each scale with the original to compare it with.
+
+    Where passes are dear and few groups are left, one pass contracts the original for all lighter scales.
+    """
+    backend, xp, first = original.backend, original.backend.xp, None
+    for scale in scales:
+        groups = scale.block.num_vertices
+        if (
+            first is None
+            and scale.group is not None
+            and groups <= _MOST_DENSE_GROUPS
+            and not isinstance(original, Block)
+        ):
+            matrix, first = original.total(Block.adjacency, scale.group, groups), scale.group
+            src, dst = xp.nonzero(matrix * (xp.arange(groups)[:, None] < xp.arange(groups)))
+            original = Block(backend, groups, src.astype(np.int32), dst.astype(np.int32), matrix[src, dst])
+        if first is None:
+            yield original, scale
+            continue
+        group = xp.empty(original.num_vertices, np.int32)
+        group[first] = scale.group
+        yield original, scale._replace(group=group, on_vertices=first)
 
 
 def _grounded(block: Block, forest: Block, tie: float | None = None) -> Scale:

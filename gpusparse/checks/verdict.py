@@ -42,7 +42,7 @@ def verify(
         return Verdict("certified", 0.0, original.backend.xp.zeros(original.num_vertices, bool), (1.0, 1.0))
     allowed, directions = epsilon * (1 + _TIE), list[Array]()
     # Each addition of a cut's sum may round by half of the last digit.
-    rounding = min((original.num_edges + sparse.num_edges + 4) * 2.0**-53, 1e-12)
+    rounding = min((original.num_edges + sparse.num_edges + 4) * 2.0**-53, 1e-12) + 2 * original.weight_error
     bounds = _edge_by_edge(original, sparse)
     if original.num_vertices <= EXHAUSTIVE_VERTICES:
         with stage("search"):

@@ -1,6 +1,7 @@
 """Versions, devices, and a self-test that runs every kernel on each backend and compares the results."""
 
 import copy
+import functools
 import importlib.metadata
 import platform
 import re
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
+from ..api import similarity
 from ..arguments.sizes import format_bytes
 from ..backend import LANES, Array, Backend, CpuBackend, gpu_is_present, to_host
 from ..backend.cuda import CudaBackend, kernel_source, open_gpu
@@ -27,6 +29,7 @@ from ..errors import DeviceError
 from ..generate import generate
 from ..importance.connectivity import connectivities
 from ..importance.strength import strength_bounds
+from ..reporting.progress import muted
 from ..sparsifiers import checked, clusters
 from ..sparsifiers.sample import bernoulli
 from ..sparsifiers.samplers import sampler_for
@@ -92,6 +95,31 @@ def _sampling(backend: Backend) -> list[Array]:
     return results
 
 
+def _similarities(backend: Backend) -> list[Array]:
+    """The kernels that a GPU uses for tiles, against the listed edges."""
+    rows, results = generate("points", vertices=150), []
+    rows[0] *= 1e6
+    x, group = backend.uniforms(1, len(rows), LANES), backend.put(np.arange(len(rows), dtype=np.int32) % 7)
+    settings: dict[str, Any]
+    for settings, tolerance in (
+        ({}, 0.0),
+        ({}, 1e-3),
+        ({"kind": "correlation", "negative": "shift", "power": 1.5}, 0.0),
+    ):
+        with muted():
+            edges = similarity(rows, **settings)._on(backend, tolerance)
+        whole, edges.on_gpu = edges.whole(), True
+        for step, *given in (
+            (Block.laplacian_product, x),
+            (Block.boundaries, group, 7),
+            (Block.adjacency, group, 7),
+        ):
+            fused, listed = (to_host(each.total(step, *given)) / edges.lift for each in (edges, whole))
+            _expect(np.allclose(fused, listed, 1e-3, 1e-3), f"{step.__name__} over tiles is wrong")
+            results += [fused] * (tolerance == 0)
+    return results
+
+
 def _minimum_cuts(backend: Backend) -> list[Array]:
     graph = _graph(backend, vertices=16)
     methods = "exact", "karger", "karger-stein"
@@ -137,7 +165,16 @@ def _expect(holds: bool, fault: str) -> None:
 
 _CHECKS: dict[str, Callable[[Backend], list[Array]]] = {
     check.__name__.strip("_").replace("_", " "): check
-    for check in (_merging, _components, _products, _contraction, _sampling, _minimum_cuts, _pipeline)
+    for check in (
+        _merging,
+        _components,
+        _products,
+        _contraction,
+        _sampling,
+        _similarities,
+        _minimum_cuts,
+        _pipeline,
+    )
 }
 
 
@@ -150,6 +187,7 @@ def self_test(backend: Backend, reference: dict[str, list[Array]]) -> list[dict[
         backend.launch(kernel, count, *args)
 
     watched.launch = launch  # type: ignore[method-assign]
+    watched.in_parallel = functools.partial(Backend.in_parallel, watched)  # type: ignore[method-assign]
     outcomes = []
     for name, check in _CHECKS.items():
         start, fault = time.perf_counter(), None

@@ -6,8 +6,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from .. import api
 from ..arguments import validation
-from ..arguments.vocabulary import RANDOMISED_CUT_METHODS, check_runs, check_sampling
+from ..arguments.vocabulary import RANDOMISED_CUT_METHODS, check_runs, check_sampling, check_similarity
 from ..backend import CpuBackend, choose_backend
 from ..errors import InputError
 from ..generate import generate
@@ -19,17 +20,31 @@ from ..io.sidecar import sidecar_of
 from ..io.tables.packing import suffix_of
 from ..reporting.progress import stage
 from ..scale.source import Scale, Source, open_source
-from .options import READING, Task
+from .options import READING, SIMILARITY, Task
 
 Settings = Mapping[str, Any]
 """Each option of a task by name, with its inputs and `output`. Paths are Path objects."""
 
 SAMPLING = "method", "epsilon", "max_edges", "exact", "oversampling", "clusters"
-_SOURCE_KEYS = ("input", "memory_limit", "scratch", "cluster", "device", *(option.name for option in READING))
+_UNSTORED_TASKS = "sparsify", "verify", "cut-values", "plan", "info"  # passes are all that they need
+_SOURCE_KEYS = (
+    "input",
+    "memory_limit",
+    "scratch",
+    "cluster",
+    "device",
+    *(option.name for option in (*SIMILARITY, *READING)),
+)
+
+
+def _reading(settings: Settings) -> dict[str, Any]:
+    """A similarity takes `negative` for itself."""
+    names = (option.name for option in READING)
+    return {name: settings[name] for name in names if not (name == "negative" and settings["similarity"])}
 
 
 def read_options(settings: Settings) -> ReadOptions:
-    return ReadOptions(**{option.name: settings[option.name] for option in READING})
+    return ReadOptions(**_reading(settings))
 
 
 def input_paths(task: Task, settings: Settings) -> list[Path]:
@@ -43,6 +58,13 @@ def with_sidecar(path: Path) -> list[Path]:
 
 def check_settings(task: Task, settings: Settings) -> None:
     """Everything that can be refused without reading the input."""
+    check_similarity(*(settings[key] for key in ("similarity", "bandwidth", "power", "negative")))
+    if settings["transpose"] and not settings["similarity"]:
+        raise InputError("transpose applies only with a similarity")
+    if isinstance(settings["input"], Mapping) and (settings["input"]["generate"] == "points") != bool(
+        settings["similarity"]
+    ):
+        raise InputError("generated points need a similarity, and the other generated inputs take none")
     read_options(settings)
     if task.name == "sparsify":
         check_sampling(*(settings[key] for key in SAMPLING))
@@ -68,7 +90,13 @@ def check_settings(task: Task, settings: Settings) -> None:
 
 def source_key(task: Task, settings: Settings) -> str:
     """Runs with equal keys can share one opened input."""
-    return repr((task.name == "sparsify", [settings.get(key) for key in _SOURCE_KEYS]))
+    return repr(
+        (
+            task.name == "sparsify",
+            task.name in _UNSTORED_TASKS or not settings["similarity"],
+            [settings.get(key) for key in _SOURCE_KEYS],
+        )
+    )
 
 
 @contextmanager
@@ -81,8 +109,21 @@ def open_input(task: Task, settings: Settings) -> Iterator[Source]:
             given = generate(
                 given["generate"], **{key: value for key, value in given.items() if key != "generate"}
             )
+    if settings["similarity"]:
+        with stage("read"):
+            given = api.similarity(
+                given,
+                settings["similarity"],
+                settings["bandwidth"],
+                settings["power"] or 1,
+                settings["negative"],
+                transpose=settings["transpose"],
+                read_options=_reading(settings) if isinstance(given, Path) else None,
+            )
     if task.name != "sparsify":
-        yield given if isinstance(given, Graph | Hypergraph) else read_file(given, read_options(settings))
+        if isinstance(given, Path):
+            given = read_file(given, read_options(settings))
+        yield given if task.name in _UNSTORED_TASKS else api.read(given)
         return
     scale = Scale(settings["memory_limit"], settings["scratch"], settings["cluster"])
     with open_source(given, read_options(settings), scale, backend, device) as source:

@@ -112,7 +112,11 @@ READING = (
     Option("format", choice(*FORMATS), "the input's format"),
     Option("columns", _list_of(TEXT), "source,target[,weight], by name or by position from 1"),
     Option("duplicates", choice(*vocabulary.DUPLICATES), "how the two directions of a pair combine"),
-    Option("negative", choice(*vocabulary.NEGATIVE), "what to do with negative weights"),
+    Option(
+        "negative",
+        choice(*vocabulary.NEGATIVE, "shift"),
+        "what to do with negative weights; shift is for a similarity",
+    ),
     Option("missing", choice(*vocabulary.MISSING), "what to do with blank, NA and NaN cells"),
     Option("part", TEXT, "the sheet of a workbook, the file in a zip, or the variable in a MATLAB file"),
     Option("delimiter", TEXT, "one character, tab or space"),
@@ -120,6 +124,13 @@ READING = (
     Option("header", FLAG, "whether the first row names the columns"),
     Option("skip_rows", whole(0), "lines to skip at the top"),
     Option("encoding", TEXT, "the text encoding"),
+)
+_POSITIVE = _number("a positive number", lambda x: 0 < x < math.inf, exclusiveMinimum=0)
+SIMILARITY = (
+    Option("similarity", choice(*vocabulary.SIMILARITIES), "take the input as rows of data, joined by this"),
+    Option("bandwidth", _POSITIVE, "of the gaussian (default: from the distances between near rows)"),
+    Option("power", _POSITIVE, "of the cosine or correlation (default: 1)"),
+    Option("transpose", FLAG, "join the columns, and not the rows", False),
 )
 _DEVICE = Option(
     "device",
@@ -151,7 +162,7 @@ class Task(NamedTuple):
 
     @property
     def options(self) -> dict[str, Option]:
-        return {option.name: option for option in (*self.own_options, *READING)}
+        return {option.name: option for option in (*self.own_options, *SIMILARITY, *READING)}
 
 
 _TASKS = (
@@ -166,7 +177,7 @@ _TASKS = (
             _EXACT,
             Option(
                 "oversampling",
-                _number("a positive number", lambda x: 0 < x < math.inf, exclusiveMinimum=0),
+                _POSITIVE,
                 "a rate of your own, with no guarantee",
             ),
             Option("output_format", choice(*WRITTEN_FORMATS), "where the output's name does not say"),

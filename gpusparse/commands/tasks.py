@@ -29,6 +29,7 @@ from ..reporting.progress import note, stage
 from ..reporting.rounding import chance_up, rounded_up
 from ..results import Cut
 from ..scale.source import Source, edges_of
+from ..similarities.graph import Similarity
 from .inputs import SAMPLING, Settings, read_file
 
 Result = dict[str, Any]
@@ -51,7 +52,7 @@ def sparsify(source: Source, settings: Settings) -> Result:
     guarantee, result = small.guarantee, Result()
     if settings.get("plot"):
         with call(source, small.device, small.seed) as this, stage("plot"):
-            cuts = cuts_to_plot(edges_of(source, this.backend), small.graph._on(this.backend), this.rng)
+            cuts = cuts_to_plot(edges_of(source, this.backend, 1e-3), small.graph._on(this.backend), this.rng)
         result["cuts"] = dict(zip(("original", "sparse"), cuts, strict=True))
     with stage("write"):
         rounding = writing.write(small.graph, settings["output"], settings["output_format"])
@@ -177,7 +178,26 @@ def cut_values(graph: Whole, settings: Settings) -> Result:
     return {"values": values.tolist()}
 
 
-def info(graph: Whole, settings: Settings) -> Result:
+def _similarity_info(graph: Similarity) -> Result:
+    backend = CpuBackend()
+    with backend.active(), stage("info"):
+        edges = graph._on(backend)
+        degrees = edges.degrees / edges.lift
+    return {
+        "kind": "similarity",
+        "vertices": graph.num_vertices,
+        "edges": graph.num_edges,
+        "total_weight": float(degrees.sum() / 2),
+        "least_degree": float(degrees.min()),
+        "greatest_degree": float(degrees.max()),
+        "isolated_vertices": int((degrees == 0).sum()),
+        **graph.reading,
+    }
+
+
+def info(graph: Whole | Similarity, settings: Settings) -> Result:
+    if isinstance(graph, Similarity):
+        return _similarity_info(graph)
     block = graph._on(CpuBackend())
     result = {
         "kind": type(graph).__name__.lower(),

@@ -26,6 +26,8 @@ class EdgeSet(ABC):
     num_vertices: int
     lift: float = 1.0
     """The power of two by which these weights exceed the user's; see `lifting`."""
+    weight_error: float = 0.0
+    """The share by which each weight may differ from the true one, where weights are computed."""
 
     @property
     @abstractmethod
@@ -85,6 +87,10 @@ class Edges(EdgeSet):
     @abstractmethod
     def whole(self) -> "Block":
         """All edges in one block."""
+
+    def stored(self) -> tuple[Array, "Block"]:
+        """The same, after each edge's place among these edges."""
+        return self.backend.xp.arange(self.num_edges), self.whole()
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,6 +23,8 @@ _MOST_TOTAL_BITS = 990  # just under the limit on the total weight
 
 def lift_for(*parts: Edges | HyperBlock) -> float:
     """The power of two that lifts the faintest weight of any part to safety, as far as the heaviest allow."""
+    if (done := max(part.lift for part in parts)) > 1:
+        return done
     if min(part.least_weight for part in parts) >= _FAINT:
         return 1.0
     total = max(float(part.degrees.sum()) for part in parts)
@@ -31,14 +33,14 @@ def lift_for(*parts: Edges | HyperBlock) -> float:
 
 def lifted_block(block: AnyBlock, lift: float | None = None) -> AnyBlock:
     lift = lift or lift_for(block)
-    return block if lift == 1 else replace(block, weight=block.weight * lift, lift=lift)
+    return block if lift == block.lift else replace(block, weight=block.weight * lift, lift=lift)
 
 
 def lifted(edges: Edges | HyperBlock, lift: float | None = None) -> Edges | HyperBlock:
     lift = lift or lift_for(edges)
     if isinstance(edges, Block | HyperBlock):
         return lifted_block(edges, lift)
-    return edges if lift == 1 else _Lifted(edges, lift)
+    return edges if lift == edges.lift else _Lifted(edges, lift)
 
 
 def lowered(block: AnyBlock, lift: float) -> AnyBlock:

@@ -4,6 +4,7 @@
 #include "random.h"
 #include "pins.h"
 #include "lanes.h"
+#include "weights.h"
 #include "edges.cu"
 #include "forest.cu"
 #include "clocks.cu"
@@ -13,3 +14,4 @@
 #include "karger_stein.cu"
 #include "laplacian.cu"
 #include "multilevel.cu"
+#include "similarity.cu"

@@ -21,6 +21,7 @@ struct Tile {
 #ifdef __CUDACC__
 
 #define INLINE __device__ __forceinline__
+#define OUT_OF_LINE __device__ __noinline__
 #define UNROLL "unroll"
 const bool ATOMIC_SUMS = true;  // so adding a zero is dearer than a branch
 #define KERNEL(name, ...) extern "C" __global__ void name(i64 item_count, __VA_ARGS__)
@@ -44,7 +45,8 @@ INLINE void prefetch(const double*) {}  // other threads hide the wait
 #include "host/entry.h"
 
 #define INLINE inline __attribute__((always_inline))
-#define UNROLL "GCC unroll 8"
+#define OUT_OF_LINE __attribute__((noinline))
+#define UNROLL "GCC unroll 16"
 const bool ATOMIC_SUMS = false;
 #define KERNEL(name, ...) HOST_KERNEL(name, false, __VA_ARGS__)
 #define TILED_KERNEL(name, ...) HOST_KERNEL(name, true, __VA_ARGS__)

@@ -6,6 +6,7 @@
         double bottleneck_boost, const double *directions, i64 columns
 
 INLINE double edge_score(i32 u, i32 v, double weight, SCORES) {
+    if (weight == 0) return 0;  // a similarity graph lists such pairs too
     const double a = inverse_root[u], b = inverse_root[v], local = a * a + b * b;
     const double saving = (a - b) * (a - b) / 2 * larger(1 - 8 * weight * local, 0);
     double score = weight * (local - saving);

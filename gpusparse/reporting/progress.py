@@ -57,10 +57,10 @@ def stage(name: str) -> Iterator[None]:
         current.stage = None
 
 
-def advance(done: int, total: int | None = None) -> None:
+def advance(done: int, total: int | None = None, detail: str = "") -> None:
     current = _current.get()
     if current and current.callback and current.stage:
-        current.callback(current.stage, done, total)
+        current.callback(f"{current.stage}: {detail}" if detail else current.stage, done, total)
 
 
 @contextmanager

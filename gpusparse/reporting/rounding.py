@@ -35,3 +35,14 @@ def percent_down(share: float) -> str:
 
 def chance_up(probability: float) -> str:
     return f"{rounded_up(probability, 2):.2g}"
+
+
+def duration(seconds: float) -> str:
+    """Roughly, as an estimate should be.
+
+    >>> duration(42), duration(400), duration(9000)
+    ('42 s', '7 min', '2.5 hours')
+    """
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 3600 else f"{seconds / 3600:,.1f} hours"

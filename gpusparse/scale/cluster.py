@@ -109,7 +109,7 @@ def _unwrapped(function: Callable[..., T], item: Any, shared: _Opaque) -> T:
     return function(item.value if isinstance(item, _Opaque) else item, *shared.value)
 
 
-def _submit(
+def submit(
     client: Any, function: Callable[..., Any], items: Sequence[Any], shared: tuple[Any, ...]
 ) -> list[Any]:
     # As a task, the shared arguments travel once a worker, and survive a worker's death.
@@ -121,15 +121,15 @@ def _submit(
 
 
 def map_on(client: Any, function: Callable[..., T], items: Sequence[Any], *shared: Any) -> Iterator[T]:
-    futures = _submit(client, function, items, shared)[::-1]
+    futures = submit(client, function, items, shared)[::-1]
     while futures:
         yield result_of(client, futures.pop())
 
 
-def _moved(value: Any, move: Callable[[Array], Array]) -> Any:
+def moved(value: Any, move: Callable[[Array], Array]) -> Any:
     """The value with each array in it, also inside tuples, moved."""
     if isinstance(value, tuple):
-        parts = [_moved(part, move) for part in value]
+        parts = [moved(part, move) for part in value]
         return type(value)(*parts) if hasattr(value, "_fields") else tuple(parts)
     if isinstance(value, np.ndarray):
         return move(np.ascontiguousarray(value))
@@ -149,8 +149,8 @@ def _run_step(
     backend = choose_backend(device)
     with backend.active():
         src, dst, weight = map(backend.put, held[:3])
-        return _moved(
-            step(Block(backend, vertices, src, dst, weight, held[3]), *_moved(args, backend.put)), to_host
+        return moved(
+            step(Block(backend, vertices, src, dst, weight, held[3]), *moved(args, backend.put)), to_host
         )
 
 
@@ -168,10 +168,10 @@ class ClusterShards(Shards):
     ) -> None:
         super().__init__(backend, num_vertices, shards, budget)
         self.client, self.device = client, device.partition(":")[0]  # each worker sees its own GPU first
-        self.held = _submit(client, _hold, list(zip(shards, self.firsts, strict=False)), (self.device,))
+        self.held = submit(client, _hold, list(zip(shards, self.firsts, strict=False)), (self.device,))
 
     def each(self, step: Callable[..., T], *args: Any) -> Iterator[T]:
         self.passes += 1
-        shared = self.device, self.num_vertices, step, _moved(args, to_host)
+        shared = self.device, self.num_vertices, step, moved(args, to_host)
         for result in map_on(self.client, _run_step, self.held, *shared):
-            yield _moved(result, lambda array: self.backend.put(array.copy()))
+            yield moved(result, lambda array: self.backend.put(array.copy()))

@@ -19,7 +19,9 @@ from ..io.formats.parquet import row_count
 from ..io.options import ReadOptions
 from ..io.reading import Identified, identify, open_edge_table, read_identified, reading
 from ..reporting.progress import note, stage
+from ..similarities.graph import Similarity
 from .cluster import ClusterShards, connect, map_on
+from .computed_cluster import ClusterComputed
 from .ingest import ingest, map_here
 from .scratch import scratch_folder, spill
 
@@ -66,7 +68,16 @@ class ShardedGraph:
         return self.edges.num_edges
 
 
-Source = Graph | Hypergraph | ShardedGraph
+@dataclass(frozen=True, eq=False, repr=False)
+class PlacedSimilarity(Similarity):
+    """With the memory limit and the cluster under which its passes run."""
+
+    _budget: int | None = None
+    _client: Any = None
+    _device: str = "auto"
+
+
+Source = Graph | Hypergraph | ShardedGraph | Similarity
 
 
 def _memory_to_read(found: Identified) -> int:
@@ -91,7 +102,11 @@ def _ingested(
 
 @contextmanager
 def open_source(
-    given: Path | Graph | Hypergraph, options: ReadOptions, scale: Scale, backend: Backend, device: str
+    given: Path | Graph | Hypergraph | Similarity,
+    options: ReadOptions,
+    scale: Scale,
+    backend: Backend,
+    device: str,
 ) -> Iterator[Source]:
     """The input, whole where it fits and no cluster is asked for."""
     budget = scale.budget()
@@ -129,6 +144,11 @@ def open_source(
                     source = read_identified(found)
         else:
             source = given
+        if isinstance(source, Similarity) and (client or scale.memory_limit is not None):
+            limit = budget if scale.memory_limit else None
+            source = PlacedSimilarity(
+                source._rows, source._recipe, source._labels, source.reading, None, limit, client, device
+            )
         if isinstance(source, Hypergraph) and client is not None:
             raise InputError("a hypergraph is sparsified on one machine; leave out the cluster")
         if isinstance(source, Graph) and (client or scale.memory_limit is not None):
@@ -144,8 +164,17 @@ def open_source(
         yield source
 
 
-def edges_of(source: Source, backend: Backend) -> Edges | HyperBlock:
-    """The edges on the device, or streamed through a GPU that cannot hold them."""
+def edges_of(source: Source, backend: Backend, tolerance: float = 0.0) -> Edges | HyperBlock:
+    """The edges on the device, or streamed through a GPU that cannot hold them.
+
+    `tolerance` is the relative error that a computed weight may have.
+    """
+    if isinstance(source, PlacedSimilarity):
+        if source._client is None:
+            return source._on(backend, tolerance, source._budget)
+        return ClusterComputed(backend, source, tolerance, source._budget, source._client, source._device)
+    if isinstance(source, Similarity):
+        return source._on(backend, tolerance)
     if isinstance(source, ShardedGraph):
         return source.edges
     arriving = isinstance(source, Graph) and backend.name != "cpu" and backend_of(source.weight).name == "cpu"

@@ -68,7 +68,7 @@ def sparsify_to_budget(
     sampler = scored(edges, budget, rng)
     sample = _draw_within(sampler, budget)
     check = _check(sampler, sample, None, failure_probability)
-    reached = min(check.error, max(sample.growth - 1, 1.0))
+    reached = min(check.error, max(sample.growth * (1 + edges.weight_error) - 1, 1.0))
     if reached >= 1:
         note(f"at {budget:,} edges the error may reach {reached:.3g}; raise max_edges for a useful bound")
     return Outcome(sample, _guarantee(check, reached, failure_probability))

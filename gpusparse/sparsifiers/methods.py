@@ -1,5 +1,6 @@
 """From what was asked for to the method that does it."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from ..arguments import validation
@@ -27,6 +28,18 @@ class Request(NamedTuple):
     rate: float | None
     failure_probability: float
 
+    @property
+    def likely_passes(self) -> int:
+        """Over the input, if no repair is needed."""
+        return 75 if self.max_edges is not None else 35 + (self.clusters + 10 if self.clusters else 0)
+
+    @property
+    def tolerance(self) -> float:
+        """The relative error that a computed weight may have. It comes out of epsilon."""
+        if self.method in GRAPH_THEOREMS:
+            return 0.0
+        return min(self.epsilon / 200, 3e-4 if self.clusters or self.max_edges else 1.0)
+
 
 def sparsified(given: Edges | HyperBlock, request: Request, rng: Rng) -> Outcome:
     edges = lifted(given)
@@ -35,7 +48,7 @@ def sparsified(given: Edges | HyperBlock, request: Request, rng: Rng) -> Outcome
     if (
         isinstance(small, Block)
         and outcome.guarantee.kind == "certified"
-        and small.num_edges < edges.num_edges
+        and outcome.guarantee.failure_probability > 0
     ):
         outcome = outcome._replace(visible_clusters=_visible_clusters(small, outcome.guarantee.epsilon, rng))
     return outcome._replace(sample=outcome.sample._replace(edges=lowered(small, edges.lift)))
@@ -55,8 +68,11 @@ def _by_method(edges: Edges | HyperBlock, request: Request, rng: Rng) -> Outcome
         note("the input has no edges, so it comes back whole")
         return everything(edges, epsilon)
     if request.method in GRAPH_THEOREMS + HYPERGRAPH_THEOREMS:
-        theorem = theorems.prepare(edges.whole(), request.method, request.exact, failure, rng)
-        return theorems.sparsify(theorem, epsilon, request.rate, rng)
+        whole = everything(edges, epsilon).sample
+        theorem = theorems.prepare(whole.edges, request.method, request.exact, failure, rng)
+        sample, guarantee, *_ = theorems.sparsify(theorem, epsilon, request.rate, rng)
+        reached = epsilon + (1 + epsilon) * edges.weight_error
+        return Outcome(sample._replace(index=whole.index[sample.index]), replace(guarantee, epsilon=reached))
     if request.rate is not None:
         return checked.sparsify_unchecked(edges, request.rate, epsilon, rng)
     return checked.sparsify(edges, epsilon, failure, rng)

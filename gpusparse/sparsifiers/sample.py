@@ -26,8 +26,10 @@ class Outcome(NamedTuple):
 
 
 def everything(edges: Edges | HyperBlock, epsilon: float) -> Outcome:
-    sample = Sample(edges.whole(), edges.backend.xp.arange(edges.num_edges))
-    return Outcome(sample, Guarantee("certified", epsilon, 0.0))
+    index, whole = (
+        edges.stored() if isinstance(edges, Edges) else (edges.backend.xp.arange(edges.num_edges), edges)
+    )
+    return Outcome(Sample(whole, index), Guarantee("certified", max(epsilon, edges.weight_error), 0.0))
 
 
 def bernoulli(block: Block | HyperBlock, probability: Array, seed: int) -> Array:

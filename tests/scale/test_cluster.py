@@ -6,10 +6,12 @@ import socket
 import numpy as np
 import psutil
 import pytest
+from scipy.spatial.distance import pdist
 
 import gpusparse as gs
 from gpusparse.cli import main
 from gpusparse.edges import shards
+from gpusparse.generate import generate
 from gpusparse.scale import cluster
 from tests import families, oracles
 
@@ -43,6 +45,21 @@ def test_clusters_are_kept_on_a_cluster(client, tmp_path):
     small = gs.sparsify(graph, clusters=3, client=client, scratch=tmp_path, **OPTIONS)
     assert oracles.spectral_error(graph, small.graph) <= small.guarantee.epsilon < 0.5
     assert small.graph.num_edges < graph.num_edges / 2 and oracles.signal_kept(graph, small.graph, 3) >= 0.95
+
+
+def test_a_similarity_graph_is_certified_and_survives_the_loss_of_a_worker(client):
+    rows, killed = generate("points", vertices=200), []
+    graph = gs.similarity(rows, bandwidth=2)
+
+    def kill_once(stage, done, total):
+        if stage == "check" and done == 3 and not killed:
+            killed.append(next(iter(client.run(os.getpid).values())))
+            os.kill(killed[0], signal.SIGKILL)
+
+    small = gs.sparsify(graph, client=client, progress=kill_once, **OPTIONS)
+    expected = families.reweighted(families.complete(200), np.exp(-pdist(rows, "sqeuclidean") / 8))
+    assert killed and small.graph.num_edges < 2000 and oracles.spectral_error(expected, small.graph) <= 0.5
+    client.wait_for_workers(2)
 
 
 def test_two_workers_certify_and_survive_the_loss_of_one(client, tmp_path):

@@ -17,7 +17,7 @@ class Meter:
     def reset(self):
         self.device, self.capacity = 0, self.used + (1 << 30)
         self.downloads, self.uploads, self.syncs, self.kernels = [], [], 0, []
-        self.refusals = 0
+        self.refusals = self.largest = 0
         self.claimed_free = None  # a lie, as when another process takes memory meanwhile
 
     def release(self, size):
@@ -53,6 +53,7 @@ class ndarray:
 
     def __init__(self, data):
         self._data, self.device = data, SimpleNamespace(id=meter.device)
+        meter.largest = max(meter.largest, data.size)
         if data.base is None and data.nbytes > 1024:
             if meter.used + data.nbytes > meter.capacity:
                 meter.refusals += 1
@@ -159,3 +160,4 @@ for _name in ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "and", "
     setattr(ndarray, f"__{_name}__", checked(_name, _function, ()))
     setattr(ndarray, f"__r{_name}__", checked(_name, lambda a, b, f=_function: f(b, a), ()))
     setattr(ndarray, f"__i{_name}__", _in_place(getattr(operator, f"__i{_name}__")))
+ndarray.__matmul__ = checked("matmul", lambda a, b: np.ascontiguousarray(a @ b), ())

@@ -82,7 +82,7 @@ def _is_lgl(source: Source) -> bool:
     if any(len(row) > 2 or not all(map(is_number, row[1:])) for row in rows):
         return False
     neighbours = {row[0] for row in rows}
-    if all(len(row) == 1 for row in rows) or not any(map(is_number, neighbours)):
+    if all(len(row) == 1 for row in rows) or not all(map(is_number, neighbours)):
         return len(heads) > 1 or len(neighbours) == len(rows)
     interleaved = any(before[0] != "#" == after[0] for before, after in itertools.pairwise(lines))
     return interleaved and all(is_number(head[0]) for head in heads)

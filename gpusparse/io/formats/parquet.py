@@ -40,6 +40,11 @@ def _opened(path: Path) -> Iterator[Any]:
         raise InputError(f"{path} is not a sound Parquet file ({str(error).strip()})") from None
 
 
+def whole_table(path: Path) -> Any:
+    with _opened(path) as file:
+        return file.read()
+
+
 def row_count(path: Path) -> int:
     with _opened(path) as file:
         return file.metadata.num_rows

@@ -19,8 +19,8 @@ _END_NAMES = (
 )
 WEIGHT_NAMES = ("weight", "capacity", "weights", "edgeweight", "w", "similarity")
 """In order of preference."""
-_INDEX_NAMES = ("", "index", "unnamed0", "indexlevel0")
-NEVER_WEIGHTS = (*_INDEX_NAMES, "id", "label", "type", "key")
+INDEX_NAMES = ("", "index", "unnamed0", "indexlevel0")
+NEVER_WEIGHTS = (*INDEX_NAMES, "id", "label", "type", "key")
 _TWIN = re.compile(r"([^\W\d].*?)((?<=\D)[12]|(?<=[a-z_. ])[AB]|(?<=[_. ])[ab])")
 _MOST_COLUMNS = 200
 _HINT = "choose with the option columns (source,target or source,target,weight; names, or positions from 1)"
@@ -70,7 +70,7 @@ def choose_columns(
             raise InputError(f"there are {len(numeric)} columns and no header; {_HINT}")
         return tuple(range(len(numeric)))
     names, listing = [plain_name(name) for name in header], ", ".join(map(repr, header[:12]))
-    data = [place for place, name in enumerate(names) if name not in _INDEX_NAMES]
+    data = [place for place, name in enumerate(names) if name not in INDEX_NAMES]
     data = data if len(data) > 1 else list(range(len(names)))
     if len(data) in (2, 3) and only_counts([header[place] for place in data]):
         return tuple(data)

@@ -1,0 +1,90 @@
+"""Checking rows, and choosing what was left open."""
+
+import logging
+from typing import Any
+
+import numpy as np
+
+from ..arguments import validation
+from ..arguments.vocabulary import SIMILARITIES, check_similarity
+from ..backend import Array, Backend, to_host
+from ..errors import InputError
+from ..reporting.progress import note
+from .prepared import Recipe, basis_of, cosine_rounding
+
+_SAMPLED_ROWS = 5000  # so the default bandwidth does not shrink without end as rows are added
+_PROBED_ROWS = 500
+_NEIGHBOUR = 7
+_MOST_POWER = 1000
+_SCANNED_PAIRS = 1 << 22
+
+
+def recipe_for(
+    backend: Backend, rows: Array, labels: Array | None, kind: str, bandwidth: Any, power: Any, negative: Any
+) -> Recipe:
+    validation.one_of("kind", kind, SIMILARITIES)
+    if negative is not None:
+        validation.one_of("negative", negative, ("drop", "abs", "shift"))
+    if validation.positive("power", power) > _MOST_POWER:
+        raise InputError(f"power={power!r} is past the limit of {_MOST_POWER}")
+    check_similarity(kind, bandwidth, power, negative)
+    bad = ~backend.xp.isfinite(rows).ravel()
+    if bool(bad.any()):
+        row, column = divmod(int(bad.argmax()), rows.shape[1])
+        fault = "NaN or missing" if np.isnan(float(rows[row, column])) else "infinite"
+        raise InputError(
+            f"{_named(row, labels)} has a value that is {fault}, in column {column}; drop or fill it"
+        )
+    if kind != "gaussian":
+        recipe = Recipe(kind, None, float(power), negative, None)
+        _check_cosines(backend, rows, labels, recipe)
+        return recipe
+    places = np.random.default_rng(0).permutation(len(rows))[:_SAMPLED_ROWS]
+    sample = to_host(rows[backend.put(places)])
+    centre = np.median(sample, axis=0)  # which far outliers do not move
+    if bandwidth is None:
+        bandwidth = default_bandwidth(sample - centre)
+        note(f"the bandwidth is {bandwidth:.6g}, from the distances between near rows", logging.INFO)
+    return Recipe(kind, validation.positive("bandwidth", bandwidth), 1.0, None, centre)
+
+
+def _named(row: int, labels: Array | None) -> str:
+    return f"row {row}" + ("" if labels is None else f" ({labels[row : row + 1].tolist()[0]!r})")
+
+
+def default_bandwidth(sample: Array) -> float:
+    """Half the usual distance to the seventh nearest row, whose weight is then exp(-2).
+
+    The usual choice, near the median of all distances, makes a graph so flat that its clusters drown.
+    """
+    distinct = np.array(list({row.tobytes(): row for row in sample + 0.0}.values()))
+    if len(distinct) < 2:
+        return 1.0
+    sizes = abs(distinct).max(axis=1)
+    unit = float(np.median(sizes[sizes > 0]))
+    points, rank = np.clip(distinct / unit, -1e100, 1e100), min(_NEIGHBOUR, len(distinct) - 1)
+    probes = points[:_PROBED_ROWS]
+    nearest = np.argpartition((points**2).sum(axis=1) / 2 - probes @ points.T, rank, axis=1)[:, rank]
+    distances = np.linalg.norm(probes - points[nearest], axis=1)
+    return unit * float(np.median(distances[distances > 0] if distances.any() else 1.0)) / 2
+
+
+def _check_cosines(backend: Backend, rows: Array, labels: Array | None, recipe: Recipe) -> None:
+    prepared, normal, _ = basis_of(backend, rows, recipe, 0.0)
+    assert prepared.lengths is not None
+    if bool((empty := prepared.lengths[:, 1] == 0).any()):
+        fault = "is all zeros" if recipe.kind == "cosine" else "is constant"
+        raise InputError(
+            f"{_named(int(empty.argmax()), labels)} {fault}, so it has no {recipe.kind}; drop it"
+        )
+    if recipe.negative is not None or prepared.trusted == 0:
+        return
+    step = max(min(_SCANNED_PAIRS // len(rows), len(rows) // 32), 1)
+    for start in range(0, len(rows), step):
+        values = backend.inner_products(normal[start : start + step], normal[start:]).ravel()
+        if (least := float(values[place := int(values.argmin())])) < -cosine_rounding(rows.shape[1]):
+            one, other = (_named(start + row, labels) for row in divmod(place, len(rows) - start))
+            raise InputError(
+                f"{one} and {other} have the negative {recipe.kind} {least:.3g}; "
+                "set the option negative to drop, abs or shift"
+            )
