@@ -8,7 +8,7 @@ import gpusparse as gs
 from gpusparse.backend import choose_backend
 from gpusparse.backend.library import thread_count
 
-from . import cuts, hypergraphs, payoff, quality, scale, solvers, speed
+from . import cuts, hypergraphs, payoff, quality, rows, scale, solvers, speed
 from .measure import Setup
 
 SUITES = {
@@ -16,7 +16,7 @@ SUITES = {
     for suite in (
         *(speed.sparsify, speed.growth, speed.scaling, solvers.solvers),
         *(cuts.mincut, cuts.small_cuts, cuts.strengths),
-        *(quality.quality, payoff.payoff, hypergraphs.hypergraphs, hypergraphs.planted),
+        *(quality.quality, payoff.payoff, rows.rows, hypergraphs.hypergraphs, hypergraphs.planted),
         *(scale.scale, speed.reading, speed.startup),
     )
 }

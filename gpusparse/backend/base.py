@@ -54,10 +54,6 @@ class Backend(ABC):
         """The array on this device, copied only if it is elsewhere."""
 
     @abstractmethod
-    def components(self, vertices: int, src: Array, dst: Array) -> tuple[Array, int]:
-        """Each vertex's component, numbered in order of first vertices, and their count."""
-
-    @abstractmethod
     def sum_pairs(self, vertices: int, src: Array, dst: Array, weight: Array | None) -> tuple[Array, ...]:
         """Sorted distinct low and high ends, without self-loops or zero weights, and each direction's sum.
 
@@ -116,6 +112,17 @@ class Backend(ABC):
         xp = self.xp
         rank = xp.cumsum(root == xp.arange(len(root), dtype=np.int32), dtype=np.int32)
         return xp.take(rank, root) - 1, int(rank[-1]) if len(root) else 0
+
+    def united(self, vertices: int, src: Array, dst: Array) -> tuple[Array, int]:
+        """Each vertex's component, numbered in order of first vertices, and their count. By union-find."""
+        parent, root = self.xp.arange(vertices, dtype=np.int32), self.xp.empty(vertices, np.int32)
+        self.launch("unite_ends", len(src), src, dst, parent)
+        self.launch("find_roots", vertices, parent, root)
+        return self.number_roots(root)
+
+    def components(self, vertices: int, src: Array, dst: Array) -> tuple[Array, int]:
+        """The same, by cuGraph on a GPU. That builds a graph on each call, so inner loops use `united`."""
+        return self.united(vertices, src, dst)
 
     def group_sums(self, group: Array, values: Array, groups: int) -> Array:
         return self.scatter("group_sums", len(group), (groups,), group, values)

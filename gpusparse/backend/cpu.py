@@ -94,12 +94,6 @@ class CpuBackend(Backend):
         with gpu.active():
             return gpu.put(array).get()
 
-    def components(self, vertices: int, src: Array, dst: Array) -> tuple[Array, int]:
-        parent, root = np.arange(vertices, dtype=np.int32), np.empty(vertices, np.int32)
-        self.launch("unite_ends", len(src), src, dst, parent)
-        self.launch("find_roots", vertices, parent, root)
-        return self.number_roots(root)
-
     def sum_pairs(self, vertices: int, src: Array, dst: Array, weight: Array | None) -> tuple[Array, ...]:
         low, high, signed = self._sort_pairs(vertices, src, dst, weight)
         backward = np.empty(len(low)) if signed.min(initial=0) < 0 else None

@@ -74,7 +74,7 @@ def _groupings(links: Edges, rng: Rng) -> Iterator[tuple[Array, int]]:
     by_time = backend.xp.argsort(run.clock)
     for left_out in (0, 1, 3, 15, 63):
         early = by_time[: max(len(by_time) - left_out, 0)]
-        yield backend.components(vertices, run.src[early], run.dst[early])
+        yield backend.united(vertices, run.src[early], run.dst[early])
 
 
 def _rounds(forest: Forest) -> Iterator[tuple[Array, int]]:

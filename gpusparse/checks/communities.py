@@ -53,7 +53,7 @@ def communities_of(block: AnyBlock, rng: Rng) -> Communities:
         tree = spanning_forest(backend, vertices, links.src, links.dst, squares).edges
         tree = tree[xp.argsort(squares[tree])]
         for count, gap in _cut_points(np.sqrt(to_host(squares[tree]))):
-            group, groups = backend.components(vertices, links.src[tree[:count]], links.dst[tree[:count]])
+            group, groups = backend.united(vertices, links.src[tree[:count]], links.dst[tree[:count]])
             cuts = group_cuts(block, group, groups)
             same = groups, float(f"{float(cuts.sum()):.10g}")
             found[same] = max(gap, found.get(same, (0.0,))[0]), Partition(group, groups, cuts)

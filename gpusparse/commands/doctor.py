@@ -59,13 +59,9 @@ def _merging(backend: Backend) -> list[Array]:
 
 def _components(backend: Backend) -> list[Array]:
     graph = _graph(backend, "random", density=0.005)
-    component, _ = graph.components()
-    parent, root = backend.xp.arange(graph.num_vertices, dtype=np.int32), backend.xp.empty_like(component)
-    backend.launch("unite_ends", graph.num_edges, graph.src, graph.dst, parent)
-    backend.launch("find_roots", len(parent), parent, root)
-    _expect(
-        np.array_equal(to_host(component), to_host(backend.number_roots(root)[0])), "union-find disagrees"
-    )
+    ends = graph.num_vertices, graph.src, graph.dst
+    component = backend.components(*ends)[0]
+    _expect(np.array_equal(to_host(component), to_host(backend.united(*ends)[0])), "union-find disagrees")
     return [component]
 
 

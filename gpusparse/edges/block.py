@@ -148,7 +148,7 @@ class Block(Edges):
         return Block(self.backend, groups, pairs.src, pairs.dst, pairs.summed)
 
     def components(self) -> tuple[Array, int]:
-        return self.backend.components(self.num_vertices, self.src, self.dst)
+        return self.backend.united(self.num_vertices, self.src, self.dst)
 
     def boundaries(self, group: Array | None, groups: int) -> Array:
         return self.backend.scatter("boundary_weights", self.num_edges, (groups,), *self.arrays, group)

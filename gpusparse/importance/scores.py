@@ -17,6 +17,7 @@ RUNS = 8
 # so they can be sampled more densely at a small share of the output.
 _MOST_BOOST = 8.0
 _BOOST_SHARE = 0.02
+_STRONG_EXCESS = 0.75  # a merge time over four times the local one, as in kernels/sampling.cu; less is noise
 _SATURATION = 1.15  # as in kernels/sampling.cu
 _SURE_SCORE = 0.95  # over the square root of the rate; that is about 0.63·epsilon
 _BINS = 16 * 64  # sixteen to a factor of two, as in kernels/sampling.cu
@@ -41,17 +42,18 @@ def chance_of(score: Array, rate: Array) -> Array:
 class Scores(NamedTuple):
     """Edge (u, v) scores its weight times the sum of three terms.
 
-    They are 1/degree(u) + 1/degree(v); the boosted excess of the merge time over that, which marks
-    bottlenecks; and the squared distance along `directions`, which repairs add.
+    They are 1/degree(u) + 1/degree(v); the excess of the merge time over that, which marks
+    bottlenecks and is boosted where it is strong; and the squared distance along `directions`, which
+    repairs add.
 
     The first term is up to halved for a light edge between unequal degrees. The noise of a sample between
     two sides goes as the sum of their roots (Marchenko and Pastur), which is less than between equal ones.
     """
 
-    inverse_root: Array
-    """Of each degree."""
-    hub_time: Array
-    """Each vertex's merge time with the heaviest one."""
+    vertex_terms: Array
+    """A row a vertex: 1/√degree; its cell, which no strong bottleneck divides; and its merge times with
+    that cell's heaviest vertex, and with the heaviest of all.
+    """
     parent: Array
     height: Array
     bottleneck_boost: float
@@ -66,12 +68,23 @@ class Scores(NamedTuple):
 def edge_scores(edges: Edges, times: MergeTimes, degrees: Array) -> Scores:
     xp, vertices = edges.backend.xp, edges.num_vertices
     inverse = 1 / degrees
-    hub = xp.full(vertices, int(degrees.argmax()), np.int32)
-    hub_time = times.between(xp.arange(vertices, dtype=np.int32), hub)
+    everyone = xp.arange(vertices, dtype=np.int32)
     excess = 1 - (inverse[times.src] + inverse[times.dst]) / times.time
-    bottlenecks = float(xp.where(excess > 0, excess, 0.0).sum())
+    inside = xp.flatnonzero(excess < _STRONG_EXCESS)
+    cell, cells = edges.backend.united(vertices, times.src[inside], times.dst[inside])
+    lightest = xp.take(edges.backend.group_minima(cell, inverse, cells), cell)
+    hubs = edges.backend.group_minima(
+        cell, xp.where(inverse == lightest, everyone, vertices).astype(np.float64), cells
+    )
+    in_cell = times.between(everyone, xp.take(hubs.astype(np.int32), cell))
+    to_hub = times.between(everyone, xp.full(vertices, int(degrees.argmax()), np.int32))
+    terms = xp.ascontiguousarray(
+        xp.stack((xp.sqrt(inverse), cell.astype(np.float64), in_cell, to_hub), axis=1)
+    )
+    strong = (excess - _STRONG_EXCESS) / (1 - _STRONG_EXCESS)
+    bottlenecks = float(xp.where(strong > 0, strong, 0.0).sum())
     boost = min(max(_BOOST_SHARE * vertices / max(bottlenecks, 1e-9), 1.0), _MOST_BOOST)
-    return Scores(xp.sqrt(inverse), hub_time, *times.forest.merge_tree, boost, xp.empty((vertices, 0)), 0)
+    return Scores(terms, *times.forest.merge_tree, boost, xp.empty((vertices, 0)), 0)
 
 
 def score_block(block: Block, scores: Scores) -> Array:

@@ -7,19 +7,31 @@
     const i32 *src, const i32 *dst, const double *weight, const i64 *clock_key, const double *horizon, \
         u64 seed, i32 bundle_size, i64 first_bundle, i64 bundles
 
+INLINE u64 bundle_stream(u64 seed, i64 bundle) { return seed + bundle * 0xd1b54a32d192ed03ull; }
+
 INLINE u64 clock_stream(u64 seed, i64 bundle, const i64* clock_key, i64 e, i32 u, i32 v) {
-    return draw(seed + bundle * 0xd1b54a32d192ed03ull, clock_key ? (u64)clock_key[e] : pair_key(u, v));
+    return draw(bundle_stream(seed, bundle), clock_key ? (u64)clock_key[e] : pair_key(u, v));
 }
 
 // Flags each (edge, bundle) in which a clock may ring in time. Edges inside a group are passed over.
 KERNEL(flag_early_clocks, CLOCKS, const i32* group, bool* early) {
+    // An exponential variable is never below the uniform one that it is made from.
+    if (bundles == 1 && !clock_key) {  // the usual case, in a loop that is short enough for the registers
+        const u64 stream = bundle_stream(seed, first_bundle);
+        const double size = bundle_size;
+        FOR_EACH(e) {
+            const i32 u = src[e], v = dst[e];
+            if (group && group[u] == group[v]) continue;
+            early[e] =
+                uniform(draw(stream, pair_key(u, v))) <= weight[e] * larger(horizon[u], horizon[v]) * size;
+        }
+        return;
+    }
     FOR_EACH(e) {
         const i32 u = src[e], v = dst[e];
         if (group && group[u] == group[v]) continue;
-        // An exponential variable is never below the uniform one that it is made from.
         const double expected = weight[e] * larger(horizon[u], horizon[v]) * bundle_size;
-        early[e * bundles] = uniform(clock_stream(seed, first_bundle, clock_key, e, u, v)) <= expected;
-        for (i64 b = 1; b < bundles; ++b)
+        for (i64 b = 0; b < bundles; ++b)
             early[e * bundles + b] =
                 uniform(clock_stream(seed, first_bundle + b, clock_key, e, u, v)) <= expected;
     }

@@ -1,19 +1,29 @@
 // Scores, and the draws that they set.
 
 // The fields of importance.scores.Scores, which explains them.
-#define SCORES                                                                                   \
-    const double *inverse_root, const double *hub_time, const i32 *parent, const double *height, \
-        double bottleneck_boost, const double *directions, i64 columns
+#define SCORES                                                                                    \
+    const double *vertex_terms, const i32 *parent, const double *height, double bottleneck_boost, \
+        const double *directions, i64 columns
+
+struct VertexTerms {
+    double inverse_root, cell, time_in_cell, time_to_hub;
+};
+
+// Merge times are an ultrametric, so this is at least that of the two vertices, and needs no look-up.
+INLINE double latest_time(const VertexTerms& a, const VertexTerms& b) {
+    return a.cell == b.cell ? larger(a.time_in_cell, b.time_in_cell) : larger(a.time_to_hub, b.time_to_hub);
+}
 
 INLINE double edge_score(i32 u, i32 v, double weight, SCORES) {
     if (weight == 0) return 0;  // a similarity graph lists such pairs too
-    const double a = inverse_root[u], b = inverse_root[v], local = a * a + b * b;
+    const VertexTerms* terms = (const VertexTerms*)vertex_terms;
+    const double a = terms[u].inverse_root, b = terms[v].inverse_root, local = a * a + b * b;
     const double saving = (a - b) * (a - b) / 2 * larger(1 - 8 * weight * local, 0);
     double score = weight * (local - saving);
-    // Merge times are an ultrametric, so most edges need no look-up.
-    if (larger(hub_time[u], hub_time[v]) > local) {
+    if (latest_time(terms[u], terms[v]) > local) {
         double time = merge_height(parent, height, u, v);
-        if (time > local) score += bottleneck_boost * weight * (time - local);
+        if (time > local)
+            score += weight * (time - local + (bottleneck_boost - 1) * larger(time - 4 * local, 0));
     }
     if (columns == 0) return score;
     double added = 0;
@@ -25,9 +35,8 @@ INLINE double edge_score(i32 u, i32 v, double weight, SCORES) {
     // edges are sharded, and must not decide a draw.
     return score + (16 * added > score ? 1.5 * from_bits(bits_of(added) >> 52 << 52) : 0);
 }
-#define SCORE_OF(e)                                                                                 \
-    edge_score(src[e], dst[e], weight[e], inverse_root, hub_time, parent, height, bottleneck_boost, \
-               directions, columns)
+#define SCORE_OF(e) \
+    edge_score(src[e], dst[e], weight[e], vertex_terms, parent, height, bottleneck_boost, directions, columns)
 
 // The chance of keeping an edge is above / below; importance.scores.chance_of explains it.
 struct Chance {
@@ -41,7 +50,18 @@ struct Chance {
 // Flags the edges that would be kept if their chances were `spare` times as large.
 KERNEL(flag_candidates, const i32* src, const i32* dst, const double* weight, SCORES, double rate,
        double sure_score, double spare, u64 seed, bool* flagged) {
+    const VertexTerms* terms = (const VertexTerms*)vertex_terms;
+    // No chance is above this times its score. Most edges miss even that, and are never scored in full.
+    const double steepest = columns ? infinity() : 1.001 * spare * larger(rate, 1 / sure_score);
     FOR_EACH(e) {
+        const VertexTerms &a = terms[src[e]], &b = terms[dst[e]];
+        const double ticket = uniform(draw(seed, pair_key(src[e], dst[e])));
+        const double local = a.inverse_root * a.inverse_root + b.inverse_root * b.inverse_root;
+        flagged[e] =
+            ticket < steepest * weight[e] * (local + bottleneck_boost * larger(latest_time(a, b) - local, 0));
+    }
+    FOR_EACH(e) {
+        if (!flagged[e]) continue;
         const Chance chance(SCORE_OF(e), rate, sure_score);
         flagged[e] = uniform(draw(seed, pair_key(src[e], dst[e]))) * chance.below < spare * chance.above;
     }
