@@ -12,7 +12,7 @@ COPY pyproject.toml CMakeLists.txt README.md ./
 COPY gpusparse gpusparse
 # The toolkit is pinned to the base image's CUDA version.
 RUN python3 -m venv /opt/gpusparse \
-    && /opt/gpusparse/bin/pip install --no-cache-dir ".[cu13,dask]" "cuda-toolkit==13.0.2"
+    && /opt/gpusparse/bin/pip install --no-cache-dir ".[cu13,dask-cuda]" "cuda-toolkit==13.0.2"
 
 FROM ${BASE}
 # hadolint ignore=DL3008
@@ -23,12 +23,10 @@ RUN apt-get update \
     && install -d -m 1777 /work /cache
 COPY --from=build /opt/gpusparse /opt/gpusparse
 COPY configs /opt/gpusparse/configs
-# Any --user can write to /cache, where CuPy keeps the compiled kernels.
 ENV PATH=/opt/gpusparse/bin:${PATH} \
-    HOME=/cache \
-    CUPY_CACHE_DIR=/cache/cupy \
-    MPLCONFIGDIR=/cache/matplotlib
+    HOME=/tmp
 USER 10001
 WORKDIR /work
-ENTRYPOINT ["gpusparse"]
+# CuPy keeps compiled kernels under HOME, in files that only their owner can read. So each user has one.
+ENTRYPOINT ["sh", "-c", "export HOME=/cache/$(id -u) && mkdir -p \"$HOME\" && exec gpusparse \"$@\"", "gpusparse"]
 CMD ["--help"]

@@ -8,16 +8,16 @@ import gpusparse as gs
 from gpusparse.backend import choose_backend
 from gpusparse.backend.library import thread_count
 
-from . import cuts, hypergraphs, payoff, quality, rows, scale, solvers, speed
+from . import cuts, device, hypergraphs, payoff, quality, rows, scale, solvers, speed
 from .measure import Setup
 
 SUITES = {
     suite.__name__: suite
     for suite in (
         *(speed.sparsify, speed.growth, speed.scaling, solvers.solvers),
-        *(cuts.mincut, cuts.small_cuts, cuts.strengths),
+        *(cuts.mincut, cuts.st_cuts, cuts.small_cuts, cuts.strengths),
         *(quality.quality, payoff.payoff, rows.rows, hypergraphs.hypergraphs, hypergraphs.planted),
-        *(scale.scale, speed.reading, speed.startup),
+        *(scale.scale, speed.reading, speed.startup, device.counts),
     )
 }
 
@@ -36,16 +36,16 @@ def main() -> None:
     if unknown := set(arguments.suites) - set(SUITES):
         parser.error(f"there is no suite {unknown.pop()}")
     try:
-        device = choose_backend(arguments.device).name
+        chosen = choose_backend(arguments.device).name
     except gs.Error as error:
         parser.error(str(error))
     logging.getLogger("gpusparse").setLevel(logging.ERROR)
-    print(f"gpusparse {gs.__version__} on {device}; {platform.machine()}, {thread_count()} threads")
+    print(f"gpusparse {gs.__version__} on {chosen}; {platform.machine()}, {thread_count()} threads")
     if not (arguments.data / "dense").is_dir():
         print("The public graphs are skipped: they are not under --data.")
-    setup = Setup(device, arguments.repeats, arguments.data, arguments.out)
+    setup = Setup(chosen, arguments.repeats, arguments.data, arguments.out)
     gs.verify(
-        *[setup.sparsify([[1] * 100] * 100).graph] * 2, device=device
+        *[setup.sparsify([[1] * 100] * 100).graph] * 2, device=chosen
     )  # imports and compilation are not timed
     for name in arguments.suites or SUITES:
         SUITES[name](setup)

@@ -126,3 +126,19 @@ def strengths(setup: Setup) -> None:
 
     header = "Graph", "Bounds, s", "Products", "Peak, MiB", "Median bound / exact", "Σ w/k̃ over n"
     table("Strengths", (*header, "Exact, s", "Products", "Peak, MiB", "Default over exact"), rows())
+
+
+def st_cuts(setup: Setup) -> None:
+    def rows():
+        for name, graph in graphs.each(setup.data, "MNIST kernel", "100 nearest of 20,000"):
+            last, peer = graph.num_vertices - 1, graph.to_igraph()
+            theirs, value = setup.median(
+                lambda _, p=peer, t=last: p.maxflow_value(0, t, "weight"), lambda v: v > 0
+            )
+            ours, cut = setup.median(
+                lambda _, g=graph, t=last: gs.st_cut(g, 0, t, device=setup.device),
+                lambda cut, v=value: abs(cut.value / v - 1) < 1e-9,
+            )
+            yield name, cut.value, ours, theirs, theirs / ours
+
+    table("Cuts between two vertices", ("Graph", "Cut", "st_cut, s", "igraph, s", "Times faster"), rows())

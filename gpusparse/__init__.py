@@ -18,7 +18,9 @@ if TYPE_CHECKING:
         similarity,
         small_cuts,
         sparsify,
+        st_cut,
         strengths,
+        strong_components,
         verify,
         write,
     )
@@ -52,7 +54,9 @@ __all__ = [
     "similarity",
     "small_cuts",
     "sparsify",
+    "st_cut",
     "strengths",
+    "strong_components",
     "verify",
     "write",
 ]

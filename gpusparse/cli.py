@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from . import __version__
-from .commands.options import BATCH_CLUSTER, FLAG, PATH, READING, SIMILARITY, TASKS, Option, Task
+from .commands.options import BATCH_CLUSTER, FLAG, LABELS, PATH, READING, SIMILARITY, TASKS, Option, Task
 from .errors import DeviceError, Error, InputError
 
 Outcome = tuple[dict[str, Any], list[str], bool]
@@ -43,6 +43,7 @@ def _add_option(parser: Any, option: Option) -> None:
         flag,
         type=_converter(option),
         default=option.default,
+        action="extend" if option.kind is LABELS else "store",
         help=help,
         metavar=option.name.split("_")[-1].upper(),
     )
@@ -87,7 +88,8 @@ def _parser() -> argparse.ArgumentParser:
         reading = sub.add_argument_group("reading the input (each is detected unless set)")
         for option in READING:
             _add_option(reading, option)
-    command("doctor", "show versions and devices, and test each backend")
+    doctor = command("doctor", "show versions and devices, and test each backend")
+    doctor.add_argument("--bench", action="store_true", help="also time each device, in about a minute")
     command("schema", "print the JSON Schema of job files")
     return parser
 
@@ -120,7 +122,7 @@ def _dispatch(arguments: argparse.Namespace) -> Outcome:
     if arguments.command == "doctor":
         from .commands import doctor
 
-        report = doctor.examine()
+        report = doctor.examine(arguments.bench)
         return report, doctor.describe(report), report["ok"]
     if arguments.command == "schema":
         from .batch.schema import job_schema
@@ -149,8 +151,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _report(arguments: argparse.Namespace) -> int:
-    from .commands.display import printable, tell
+    from .commands.display import tell
     from .io.writing import json_text
+    from .reporting.text import printable
 
     try:
         data, lines, succeeded = _dispatch(arguments)

@@ -1,12 +1,19 @@
 """What the public functions return."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from functools import cached_property
+from typing import Any, Literal, Self
 
-from .backend import Array
+import numpy as np
+
+from .backend import Array, backend_of, to_host
+from .edges import Block
+from .errors import Error
 from .graph import Graph
-from .hypergraph import Hypergraph
-from .reporting.rounding import chance_up, percent_up
+from .hypergraph import Hypergraph, from_block
+from .reporting import sentences
+from .reporting.rounding import chance_up, percent_down, percent_up
+from .reporting.text import notebook_table, printable, some_vertices
 
 GuaranteeKind = Literal["certified", "theorem", "tested", "none"]
 
@@ -37,15 +44,44 @@ class Guarantee:
         return f"{claim} This assumes {self.assumption}." if self.assumption else claim
 
 
-@dataclass(frozen=True, eq=False)
-class Sparsifier:
+class _Described:
+    """Prints as a title and a few named lines, and shows as a table in a notebook."""
+
+    def _description(self) -> tuple[str, dict[str, str]]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        title, lines = self._description()
+        return printable("\n".join([title, *(f"  {name}: {text}" for name, text in lines.items())]))
+
+    def _repr_html_(self) -> str:
+        title, lines = self._description()
+        return notebook_table(title, list(lines.items()))
+
+
+class _Labelled(_Described):
+    """Knows its input's labels. They are no field, so that a result's fields stay plain data."""
+
+    _vertex_labels: Array | None = None
+
+    def _labelled(self, labels: Array | None) -> Self:
+        vars(self)["_vertex_labels"] = labels
+        return self
+
+    def _labels_of(self, side: Array) -> Array:
+        places = np.flatnonzero(to_host(side))
+        return places if self._vertex_labels is None else self._vertex_labels[places]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sparsifier(_Described):
     graph: Graph | Hypergraph
     """The kept edges with their new weights, on all vertices of the input."""
     edge_index: Array
     """Each kept edge's place in the input."""
     guarantee: Guarantee
     seed: int
-    timings: dict[str, float] = field(repr=False)
+    timings: dict[str, float]
     """Seconds by stage."""
     device: str
     notes: tuple[str, ...] = ()
@@ -55,9 +91,23 @@ class Sparsifier:
     signal_kept: float | None = None
     """With `clusters`: how much of their signal is kept, from about 0 for none to 1 for all."""
 
+    def _description(self) -> tuple[str, dict[str, str]]:
+        lines = {"guarantee": str(self.guarantee)}
+        if self.visible_clusters:
+            lines["visible clusters"] = sentences.visible_in_words(self.visible_clusters)
+        if self.signal_kept is not None:
+            lines["signal kept"] = sentences.signal_in_words(self.signal_kept)
+        lines["made"] = f"in {sum(self.timings.values()):.2f} s on {self.device}, with seed {self.seed}"
+        lines |= {f"note {number}": note for number, note in enumerate(self.notes, 1)}
+        edges = "edges" if isinstance(self.graph, Graph) else "hyperedges"
+        return (
+            f"Sparsifier with {self.graph.num_edges:,} {edges} on {self.graph.num_vertices:,} vertices",
+            lines,
+        )
 
-@dataclass(frozen=True, eq=False)
-class Cut:
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cut(_Labelled):
     value: float
     side: Array
     """One bool a vertex."""
@@ -66,9 +116,54 @@ class Cut:
     components: int = 1
     """The input's number of connected components."""
 
+    def _of(self, graph: Graph | Hypergraph) -> Self:
+        vars(self)["_graph"] = graph
+        return self._labelled(graph._labels)
 
-@dataclass(frozen=True, eq=False)
-class Verdict:
+    @property
+    def labels(self) -> Array:
+        """The labels of the vertices on `side`."""
+        return self._labels_of(self.side)
+
+    @cached_property
+    def crossing_edges(self) -> Graph | Hypergraph:
+        """The edges that the cut cuts, as a graph on all vertices. Their weights sum to `value`."""
+        if (graph := vars(self).get("_graph")) is None:
+            raise Error("a pickled cut does not hold its graph; ask for crossing_edges before you pickle it")
+        home = backend_of(self.side)
+        with home.active():
+            block, xp = graph._on(home), home.xp
+            if isinstance(block, Block):
+                crossing = self.side[block.src] != self.side[block.dst]
+            else:
+                before = xp.concatenate(
+                    (xp.zeros(1, np.int64), xp.cumsum(self.side[block.pins], dtype=np.int64))
+                )
+                inside = before[block.offsets[1:]] - before[block.offsets[:-1]]
+                crossing = (inside > 0) & (inside < block.offsets[1:] - block.offsets[:-1])
+            return from_block(block.take(xp.flatnonzero(crossing)), graph, home)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The graph may be far larger than the cut, so it stays behind."""
+        return {name: value for name, value in vars(self).items() if name != "_graph"}
+
+    def _description(self) -> tuple[str, dict[str, str]]:
+        labels = self.labels
+        lines = {
+            "side": some_vertices(labels),
+            "other side": some_vertices(self._labels_of(~to_host(self.side))),
+        }
+        if self.failure_probability:
+            lines["doubt"] = sentences.doubt_in_words(self.failure_probability)
+        if self.components > 1:
+            lines["input"] = f"{self.components:,} connected components"
+        return f"Cut of weight {self.value:.12g}", lines
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Verdict(_Labelled):
+    """It is false if a cut is violated, so `assert verify(...)` works."""
+
     status: Literal["certified", "violated", "not_refuted"]
     worst_error: float
     """The largest relative error of a cut that was found."""
@@ -78,3 +173,15 @@ class Verdict:
     """Limits on sparse weight / original weight over all cuts, where they were proved."""
     failure_probability: float = 0.0
     """The chance that `bounds` are false."""
+
+    def __bool__(self) -> bool:
+        return self.status != "violated"
+
+    def _description(self) -> tuple[str, dict[str, str]]:
+        lines = {
+            "worst cut found": f"off by {percent_down(self.worst_error)}",
+            "its side": some_vertices(self._labels_of(self.witness)),
+        }
+        if self.bounds:
+            lines["every cut keeps"] = sentences.bounds_in_words(self.bounds, self.failure_probability)
+        return f"Verdict: {self.status.replace('_', ' ')}", lines

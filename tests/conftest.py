@@ -1,4 +1,5 @@
 import os
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -18,6 +19,13 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def require(module):
+    """One of NVIDIA's packages. Without it a test skips, except in the step of CI that has them."""
+    if os.environ.get("GPUSPARSE_REQUIRE_CUDA_PACKAGES"):
+        return import_module(module)
+    return pytest.importorskip(module, reason=f"{module} comes with the extra cu13")
 
 
 @pytest.fixture

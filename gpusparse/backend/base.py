@@ -71,6 +71,9 @@ class Backend(ABC):
     def active(self) -> AbstractContextManager[Any]:
         """The context in which this backend's arrays are made and used."""
 
+    def wait(self) -> None:  # noqa: B027
+        """Return once all launched work is done. On the CPU it already is."""
+
     def inner_products(self, rows: Array, others: Array) -> Array:
         """By BLAS or cuBLAS."""
         return rows @ others.T

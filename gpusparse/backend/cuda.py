@@ -2,14 +2,17 @@
 
 import functools
 import importlib
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import DeviceError
+from ..reporting.progress import logger
 from .base import Array, Backend, gpu_of
 from .library import KERNEL_FOLDER, function
 
@@ -37,7 +40,18 @@ def _load(module: str, purpose: str) -> Any:
         return importlib.import_module(module)
     except Exception as error:  # a broken CUDA install fails in many ways
         cause = f"{purpose} ({module}) cannot be imported: {str(error).strip()}"
-        raise DeviceError(f"{cause}; {INSTALL_HINT}") from None
+        raise DeviceError(f"{cause}; {_remedy(error)}") from None
+
+
+def _cache_folder() -> Path:
+    """Where CuPy keeps compiled kernels."""
+    return Path(os.environ.get("CUPY_CACHE_DIR", os.path.expanduser("~/.cupy/kernel_cache")))
+
+
+def _remedy(error: Exception) -> str:
+    if isinstance(error, PermissionError):
+        return f"CuPy keeps its kernels in {_cache_folder()}; set CUPY_CACHE_DIR to a folder of your own"
+    return INSTALL_HINT
 
 
 @functools.cache
@@ -55,10 +69,12 @@ def open_gpu(number: int) -> "CudaBackend":
         raise DeviceError(f"there is no GPU cuda:{number}; CUDA finds {count}")
     backend = CudaBackend(number, cupy, _load("pylibcugraph", "cuGraph"))
     try:
+        if next(_cache_folder().glob("*"), None) is None:
+            logger.warning("compiling the GPU kernels, which may take a minute; later runs reuse them")
         with backend.active():
             backend.uniforms(0, 1).get()
     except Exception as error:
-        raise DeviceError(f"cuda:{number} cannot run the kernels ({error}); {INSTALL_HINT}") from None
+        raise DeviceError(f"cuda:{number} cannot run the kernels ({error}); {_remedy(error)}") from None
     return backend
 
 
@@ -107,7 +123,17 @@ class CudaBackend(Backend):
             and hasattr(array, "__dlpack__")
         ):
             array = self.xp.from_dlpack(array)
-        return self.xp.asarray(array)
+        if (source := gpu_of(array)) in (None, self.number):
+            return self.xp.asarray(array)
+        # The copy runs on this GPU's stream. It must not start before the other has written the array,
+        # and the other must not reuse the memory before it ends.
+        self.xp.cuda.Device(source).synchronize()
+        copied = self.xp.asarray(array)
+        self.wait()
+        return copied
+
+    def wait(self) -> None:
+        self.xp.cuda.Device(self.number).synchronize()
 
     def components(self, vertices: int, src: Array, dst: Array) -> tuple[Array, int]:
         xp = self.xp
@@ -127,23 +153,23 @@ class CudaBackend(Backend):
         xp, cugraph = self.xp, self._cugraph
         everyone = xp.arange(vertices, dtype=np.int32)
         tails, heads = xp.concatenate((src, dst)), xp.concatenate((dst, src))
-        xp.cuda.Device(self.number).synchronize()  # cuGraph has its own stream
+        self.wait()  # cuGraph has its own stream
         try:
-            handle = cugraph.ResourceHandle()
-            graph = cugraph.SGGraph(
-                handle,
-                cugraph.GraphProperties(is_symmetric=True, is_multigraph=True),
-                tails,
-                heads,
-                renumber=True,
-                vertices_array=everyone,
-            )
-            listed, label = cugraph.weakly_connected_components(handle, graph, None, None, None, None, False)
+            # It clears its results on CuPy's current stream. Only the default one is ordered with its own.
+            with xp.cuda.Stream.null:
+                handle, kind = (
+                    cugraph.ResourceHandle(),
+                    cugraph.GraphProperties(is_symmetric=True, is_multigraph=True),
+                )
+                graph = cugraph.SGGraph(handle, kind, tails, heads, renumber=True, vertices_array=everyone)
+                listed, label = cugraph.weakly_connected_components(
+                    handle, graph, None, None, None, None, False
+                )
         except RuntimeError as error:
             if re.search("out.of.memory|bad_alloc", str(error), re.IGNORECASE):
                 raise MemoryError(f"cuGraph: {error}") from None
             raise
-        xp.cuda.Device(self.number).synchronize()
+        self.wait()
         names, group = xp.unique(label, return_inverse=True)
         group = group.astype(np.int32)
         first = self.group_minima(group, listed.astype(np.float64), len(names)).astype(np.int32)

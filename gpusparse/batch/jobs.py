@@ -25,7 +25,7 @@ from ..io.writing import named_format
 from . import schema
 from .claims import check_claims
 from .document import Document, is_null
-from .runs import Batch, Run
+from .runs import Batch, Job, Run
 
 _MOST_RUNS = 100_000
 # A default is displaced where the job itself has any of these keys.
@@ -49,8 +49,8 @@ def load(path: Path) -> Batch:
     if not isinstance(jobs, SequenceNode) or not jobs.value:
         document.fault(jobs or document.root, "jobs must be a list of at least one job")
     else:
-        for job in jobs.value:
-            batch.runs.extend(_expand(document, batch, job, defaults))
+        for number, job in enumerate(jobs.value, 1):
+            batch.runs.extend(_expand(document, batch, job, number, defaults))
     if not document.faults:
         document.faults += check_claims(batch)
     document.finish()
@@ -87,7 +87,9 @@ def _defaults(document: Document, node: Node | None) -> dict[str, Node]:
     return defaults
 
 
-def _expand(document: Document, batch: Batch, job: Node, defaults: dict[str, Node]) -> Iterator[Run]:
+def _expand(
+    document: Document, batch: Batch, job: Node, number: int, defaults: dict[str, Node]
+) -> Iterator[Run]:
     faults = len(document.faults)
     named = document.pairs(job, "a job").get("task")
     task = TASKS[document.value(named[1] if named else defaults.get("task"), schema.TASK)]
@@ -115,12 +117,18 @@ def _expand(document: Document, batch: Batch, job: Node, defaults: dict[str, Nod
     if len(batch.runs) + len(inputs) * math.prod(map(len, sweeps.values())) > _MOST_RUNS:
         document.fault(job, f"the file makes more than the limit of {_MOST_RUNS:,} runs")
         return
+    entry = Job(number, given_name or f"Job {number}: {task.name}")
     for (source, stem), values in itertools.product(inputs, itertools.product(*sweeps.values())):
         settings: dict[str, Any] = dict(zip(sweeps, values, strict=True)) | {"input": source}
         parts = [given_name, stem] if given_name and several else [given_name or stem]
         parts += [task.name] if not given_name and task.name != "sparsify" else []
-        name = "-".join(parts + [f"{key}{settings[key]}" for key, swept in sweeps.items() if len(swept) > 1])
-        run = Run(name, task.name, settings, job.start_mark.line + 1)
+        swept = {key: f"{key}{settings[key]}" for key, choices in sweeps.items() if len(choices) > 1}
+        series = "-".join(
+            [stem, *(text for key, text in swept.items() if key not in ("epsilon", "max_edges"))]
+        )
+        run = Run(
+            "-".join([*parts, *swept.values()]), task.name, settings, job.start_mark.line + 1, entry, series
+        )
         try:
             _place_files(batch, run, task, templates, stem)
             check_settings(task, settings)

@@ -1,48 +1,86 @@
-"""The report's plot. No text of the user's enters it."""
+"""The report's plots, as SVG. Each is narrow enough for a phone. No text of the user's enters them."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from ..reporting.rounding import percent_up
 
-_INK, _BAND, _LINE = "#1d5fb4", "#d7ecdd", "#5b8a6a"
+_INK, _BAND, _NOISE, _FAINT, _ALARM = "#1d5fb4", "#d7ecdd", "#e6eaf0", "#8b97a8", "#c2410c"
+COLOURS = "#1d5fb4", "#c2410c", "#15803d", "#7e22ce", "#a16207", "#0e7490", "#be185d", "#475569"
+_STYLE: Any = {
+    "svg.hashsalt": "gpusparse",
+    "svg.fonttype": "none",
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+}
 
 
-def cut_plot(original: Sequence[float], sparse: Sequence[float], epsilon: float) -> bytes:
-    """An SVG of cut weights against the original's, and of their errors, each with the ±ε band."""
+def _drawn(draw: Callable[[Any], None]) -> bytes:
     from matplotlib import rc_context
     from matplotlib.figure import Figure
-    from matplotlib.ticker import NullFormatter, PercentFormatter
 
-    before, after = np.array(original), np.array(sparse)
-    span = np.array([before.min() / 2, before.max() * 2])
-    errors = after / before - 1
-    with rc_context(
-        {"svg.hashsalt": "gpusparse", "font.size": 9, "axes.spines.top": False, "axes.spines.right": False}
-    ):
-        figure = Figure(figsize=(8.4, 3.1))
-        figure.subplots_adjust(left=0.08, right=0.98, bottom=0.17, top=0.96, wspace=0.27)
-        weights, relative = figure.subplots(1, 2)
-        weights.fill_between(
-            span, span * max(1 - epsilon, 1e-3), span * (1 + epsilon), color=_BAND, linewidth=0
-        )
-        weights.plot(span, span, color=_LINE, linewidth=0.6)
-        weights.set(yscale="log", ylabel="cut weight in the sparsifier")
-        weights.yaxis.set_minor_formatter(NullFormatter())
-        relative.axhspan(
-            -epsilon, epsilon, color=_BAND, linewidth=0, label=f"allowed: ±{percent_up(epsilon)}"
-        )
-        relative.axhline(0, color=_LINE, linewidth=0.6)
-        reach = 1.4 * max(epsilon, float(abs(errors).max()), 0.01)
-        relative.set(ylim=(-reach, reach), ylabel="error")
-        relative.yaxis.set_major_formatter(PercentFormatter(1))
-        relative.legend(loc="upper right", frameon=False, borderaxespad=0)
-        for axes, values in ((weights, after), (relative, errors)):
-            axes.plot(before, values, ".", color=_INK, markersize=4, alpha=0.7)
-            axes.set(xscale="log", xlim=span, xlabel="cut weight in the original")
-            axes.xaxis.set_minor_formatter(NullFormatter())
-        image = io.BytesIO()
+    with rc_context(_STYLE):
+        figure, image = Figure(figsize=(4.1, 2.7)), io.BytesIO()
+        figure.subplots_adjust(left=0.17, right=0.97, bottom=0.18, top=0.96)
+        draw(figure.subplots())
         figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
     return image.getvalue()
+
+
+def cut_plot(cuts: Mapping[str, Sequence[float]], worst: Mapping[str, Any] | None, epsilon: float) -> bytes:
+    """The errors of sample cuts and of the worst one found, in the ±ε band."""
+    from matplotlib.ticker import NullFormatter, PercentFormatter
+
+    before, after = np.array(cuts["original"]), np.array(cuts["sparse"])
+    errors = after / before - 1
+
+    def draw(axes: Any) -> None:
+        axes.axhspan(-epsilon, epsilon, color=_BAND, linewidth=0, label=f"±{percent_up(epsilon)}")
+        axes.plot(before, errors, ".", color=_INK, markersize=4, alpha=0.7, label="samples")
+        weights, reach = list(before), max(epsilon, float(abs(errors).max()), 0.01)
+        if worst and 1e-200 < worst["original"] < 1e200:
+            error = worst["sparse"] / worst["original"] - 1
+            axes.plot(worst["original"], error, "D", color=_ALARM, markersize=5, label="worst found")
+            weights, reach = [*weights, worst["original"]], max(reach, abs(error))
+        axes.set(xscale="log", xlim=(min(weights) / 2, max(weights) * 2), xlabel="cut weight in the original")
+        axes.set(ylim=(-1.15 * reach, 1.5 * reach), ylabel="error")
+        axes.xaxis.set_minor_formatter(NullFormatter())
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.legend(
+            loc="upper center", ncols=3, frameon=False, borderaxespad=0, columnspacing=1, handletextpad=0.3
+        )
+
+    return _drawn(draw)
+
+
+def spectrum_plot(values: Sequence[float], noise: float) -> bytes:
+    def draw(axes: Any) -> None:
+        ranks = range(1, len(values) + 1)
+        axes.axhspan(min(*values, 0) - 0.05, noise, color=_NOISE, linewidth=0, label="sampling noise")
+        axes.scatter(ranks, values, 22, [_INK if value > noise else _FAINT for value in values], zorder=2)
+        axes.set(xticks=ranks, ylim=(min(*values, 0) - 0.05, 1.08), xlabel="rank", ylabel="eigenvalue")
+        axes.legend(loc="lower left", frameon=False, handlelength=0)
+
+    return _drawn(draw)
+
+
+def sweep_plot(lines: Sequence[Sequence[tuple[float, float]]]) -> bytes:
+    """Each line holds pairs of ε and the share of edges kept. Too many for the colours all get one."""
+    from matplotlib.ticker import PercentFormatter
+
+    def draw(axes: Any) -> None:
+        few = len(lines) <= len(COLOURS)
+        for place, points in enumerate(lines):
+            colour = COLOURS[place] if few else _INK
+            axes.plot(
+                *zip(*sorted(points), strict=True), "o-", color=colour, markersize=4, alpha=1 if few else 0.4
+            )
+        axes.set(xlabel="ε", ylabel="edges kept")
+        axes.set_ylim(bottom=0)
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+
+    return _drawn(draw)

@@ -1,126 +1,109 @@
-"""report.html: one self-contained page, with no script."""
+"""report.html: one self-contained page, with no script. A summary comes first, then each job's runs."""
 
-import base64
-from collections.abc import Iterator, Mapping
-from html import escape
+import itertools
+from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from .. import __version__
-from ..commands.display import describe, facts, printable
+from ..commands.display import describe
 from ..io.atomic import write_bytes
-from ..reporting.rounding import percent_up
-from .plots import cut_plot
+from ..reporting.text import html_text
+from .cards import badge, card, figure, output_link
+from .plots import COLOURS, sweep_plot
 from .records import Record
-from .runs import Batch
-from .summary import status_of, tally
+from .runs import Batch, Run
+from .summary import status_of
 
 VERSION = 1
-MOST_LINES = 40
-_MOST_PLOTS = 100  # each takes a fifth of a second, and 60 kB
+_MOST_PLOTTED = 100  # each takes a fifth of a second, and 40 kB
+_MOST_UNFOLDED = 3  # a batch with more runs starts folded
 
 
-def _text(value: object) -> str:
-    return escape(printable(value))
+def _failures(done: list[Record]) -> Iterator[str]:
+    """Runs that failed for one reason share a line."""
+    by_reason: dict[str, list[str]] = {}
+    for place, record in enumerate(done):
+        if record["status"] != "done":
+            reason = record["error"] or " ".join(describe(record["task"], record["result"])[:2])
+            link = f'<a href="#run{place}">{html_text(record["name"])}</a>'
+            by_reason.setdefault(reason.strip().splitlines()[-1], []).append(link)
+    if by_reason:
+        yield '<section class="failures"><h2>What went wrong</h2><ul>'
+        for reason, links in by_reason.items():
+            yield f'<li>{html_text(reason)}<div class="quiet">{", ".join(links)}</div></li>'
+        yield "</ul></section>"
 
 
-def _badge(record: Record) -> str:
-    return f'<span class="status {_text(status_of(record))}">{_text(status_of(record))}</span>'
-
-
-def _overview_row(place: int, record: Record) -> str:
-    result, guarantee = record["result"] or {}, record["guarantee"]
-    counts = (result.get("edges_in", result.get("edges")), result.get("edges_out"))
-    outcome = result.get("status", "").replace("_", " ") or (
-        f"cut {result['value']:.6g}" if "value" in result else ""
+def _sweep(runs: list[Run], records: list[Record]) -> str:
+    """Edges kept against ε, with a line for each input; nothing unless the job varied ε or the budget."""
+    lines: dict[str, list[tuple[float, float]]] = {}
+    for run, record in zip(runs, records, strict=True):
+        if (
+            record["guarantee"]
+            and record["guarantee"]["epsilon"] is not None
+            and record["result"]["edges_in"]
+        ):
+            kept = record["result"]["edges_out"] / record["result"]["edges_in"]
+            lines.setdefault(run.series, []).append((record["guarantee"]["epsilon"], kept))
+    if max(map(len, lines.values()), default=0) < 2:
+        return ""
+    keys = (
+        f'<span class="key"><i style="background:{colour}"></i>{html_text(name)}</span>'
+        for name, colour in zip(lines, COLOURS, strict=False)
     )
-    if guarantee:
-        outcome = guarantee["kind"] + (
-            f" ±{percent_up(guarantee['epsilon'] or 0)}" if guarantee["kind"] != "none" else ""
+    legend = " ".join(keys) if len(lines) <= len(COLOURS) else f"{len(lines):,} lines, one for each input"
+    caption = f"<strong>{html_text(runs[0].job.title)}</strong><br>{legend}"
+    return figure(sweep_plot(list(lines.values())), "Edges kept against epsilon", caption)
+
+
+def _badges(records: list[Record]) -> str:
+    counts = Counter(map(status_of, records))
+    return " ".join(badge(status, f"{count} {status}") for status, count in counts.items())
+
+
+def _page(batch: Batch, done: list[Record]) -> Iterator[str]:
+    jobs = [
+        list(places) for _, places in itertools.groupby(range(len(done)), lambda place: batch.runs[place].job)
+    ]
+    plottable = [place for place, record in enumerate(done) if record["guarantee"]]
+    plotted = set(plottable[:_MOST_PLOTTED])
+    limit = f" · the first {_MOST_PLOTTED} sparsifiers are plotted" * (len(plottable) > _MOST_PLOTTED)
+    yield f"<h1>{html_text(batch.path.name)}</h1><p>{_badges(done)}</p>"
+    yield f'<p class="quiet">gpusparse {__version__} · <a href="summary.csv">summary.csv</a>{limit}</p>'
+    yield from _failures(done)
+    charts = "".join(_sweep([batch.runs[p] for p in job], [done[p] for p in job]) for job in jobs)
+    if charts:
+        yield f'<section><h2>Edges kept against ε</h2><div class="figures">{charts}</div></section>'
+    links = [
+        link
+        for run, record in zip(batch.runs, done, strict=True)
+        if (link := output_link(batch, run, record))
+    ]
+    if links:
+        yield (
+            f"<section><details{' open' * (len(links) <= 2 * _MOST_UNFOLDED)}><summary><h2>Outputs "
+            f"({len(links):,})</h2></summary>"
         )
-    return (
-        f'<tr><td><a href="#run{place}">{_text(record["name"])}</a></td><td class="word">'
-        f"{_text(record['task'])}</td>"
-        f"<td>{_badge(record)}</td>"
-        + "".join(f'<td class="number">{"" if count is None else f"{count:,}"}</td>' for count in counts)
-        + f'<td class="word">{_text(outcome)}</td><td class="number">{record["seconds"] or 0:.2f} s</td></tr>'
-    )
-
-
-def _bars(title: str, values: Mapping[str, float], form: str, style: str = "") -> str:
-    longest = max(values.values()) or 1
-    rows = (
-        f'<tr><td>{_text(name)}</td><td class="number">{form.format(value)}</td>'
-        f'<td><div class="bar" style="width:{100 * value / longest:.1f}%"></div></td></tr>'
-        for name, value in values.items()
-    )
-    return f'<h3>{title}</h3><table class="bars {style}">{"".join(rows)}</table>'
-
-
-def _details(title: str, values: Mapping[str, Any]) -> str:
-    rows = "".join(f"<tr><td>{_text(name)}</td><td>{_text(value)}</td></tr>" for name, value in facts(values))
-    return f"<details><summary>{title}</summary><table>{rows}</table></details>" if rows else ""
-
-
-def _section(place: int, record: Record, plotted: bool) -> Iterator[str]:
-    result, settings = record["result"] or {}, record["settings"]
-    yield f'<section id="run{place}"><h2>{_text(record["name"])} {_badge(record)}</h2>'
-    source = settings["input"]
-    source = f"a generated {source['generate']} graph" if isinstance(source, dict) else source
-    ends = f"{source}" + (f" → {settings['output']}" if settings.get("output") and result else "")
-    yield (
-        f'<p class="quiet">{_text(ends)}{_text(" · on " + record["device"]) if record["device"] else ""}</p>'
-    )
-    if record["error"]:
-        yield f'<pre class="error">{_text(record["error"])}</pre>'
-    else:
-        first, *rest = describe(record["task"], result)
-        yield f"<p><strong>{_text(first)}</strong></p>"
-        if record["task"] in ("plan", "info", "cut-values") or len(rest) > 3:
-            yield "<pre>{}</pre>".format(_text("\n".join(rest[:MOST_LINES])))
-        else:
-            yield from (f"<p>{_text(line)}</p>" for line in rest)
-    yield from (f'<p class="note">{_text(note)}</p>' for note in record["notes"])
-    if record["guarantee"]:
-        yield _bars("Edges", {"before": result["edges_in"], "after": result["edges_out"]}, "{:,}")
-        if plotted and (cuts := result["cuts"])["original"]:
-            image = base64.b64encode(
-                cut_plot(cuts["original"], cuts["sparse"], record["guarantee"]["epsilon"])
-            ).decode()
-            yield f"<h3>{len(cuts['original'])} sample cuts: single vertices, clusters and random sets</h3>"
-            yield (
-                '<img alt="Cut weights of the sparsifier against the original" '
-                f'src="data:image/svg+xml;base64,{image}">'
-            )
-    if record["timings"] and result:
-        yield _bars("Time by stage", record["timings"], "{:.3f} s", "times")
-    yield (
-        _details("How the input was read", result.get("reading", {}))
-        + _details("Settings", settings)
-        + "</section>"
-    )
+        yield f'<ul class="outputs">{"".join(f"<li>{link}</li>" for link in links)}</ul></details></section>'
+    for job in jobs:
+        yield f"<section><h2>{html_text(batch.runs[job[0]].job.title)} {_badges([done[p] for p in job])}</h2>"
+        yield from (
+            card(batch, place, done[place], place in plotted, len(done) <= _MOST_UNFOLDED) for place in job
+        )
+        yield "</section>"
 
 
 def write(batch: Batch, done: list[Record]) -> None:
-    plottable = [place for place, record in enumerate(done) if record["guarantee"]]
-    plotted = set(plottable[:_MOST_PLOTS])
-    limit = f" · the first {_MOST_PLOTS} sparsifiers are plotted" if len(plottable) > _MOST_PLOTS else ""
     page = [
         '<!doctype html><html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f'<meta name="gpusparse-report-version" content="{VERSION}">',
         '<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; img-src data:; '
         "style-src 'unsafe-inline'\">",
-        f"<title>{_text(batch.path.name)} · gpusparse</title>",
+        f"<title>{html_text(batch.path.name)} · gpusparse</title>",
         f"<style>{Path(__file__).with_suffix('.css').read_text('utf-8')}</style></head><body><main>",
-        f'<h1>{_text(batch.path.name)}</h1><p class="quiet">{_text(tally(done))} · gpusparse '
-        f"{__version__}{limit}</p>",
-        '<section><table class="overview"><tr><th>Run</th><th>Task</th><th>Status</th><th '
-        'class="number">Edges before</th>'
-        '<th class="number">Edges after</th><th>Result</th><th class="number">Time</th></tr>',
-        *(_overview_row(place, record) for place, record in enumerate(done)),
-        "</table></section>",
-        *(part for place, record in enumerate(done) for part in _section(place, record, place in plotted)),
+        *_page(batch, done),
         "</main></body></html>",
     ]
     write_bytes(batch.report_path, "\n".join(page).encode())

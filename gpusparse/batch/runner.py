@@ -16,6 +16,8 @@ from ..commands.options import TASKS
 from ..errors import DeviceError, Error, InputError, OutputError
 from ..scale.cluster import connect, result_of
 from . import jobs, records, report, summary, worker
+from .cards import MOST_LINES
+from .pace import Pace
 from .records import Record
 from .runs import Batch, Run
 
@@ -37,10 +39,13 @@ def run_file(
         return _preview(batch, force)
     with _exclusive(batch.output_dir):
         with ExitStack() as stack:
-            submit, found = _submitter(stack, cluster, force), dict[str, Record]()
+            pace, found = Pace(len(batch.runs)), dict[str, Record]()
+            submit = _submitter(stack, cluster, force, pace)
             for wave in _waves(batch):
                 for group, pending in [(group, submit(group)) for group in wave]:
-                    found |= {record["name"]: record for record in _collect(group, pending, submit)}
+                    for record, told in _collect(group, pending, submit):
+                        found[record["name"]] = record
+                        pace.count(record, aloud=bool(cluster) or not told)
         done = [found[run.name] for run in batch.runs]
         summary.write(batch, done)
         report.write(batch, done)
@@ -60,9 +65,9 @@ def _lines(record: Record) -> list[str]:
     closing = (
         "Skipped: finished earlier, and nothing has changed."
         if record.get("skipped")
-        else f"Took {record['seconds']:.2f} s on {record['device']}."
+        else f"Took {record['seconds']:.2f} s."
     )
-    return [f"{record['name']}: {first}", *(f"  {line}" for line in [*rest[: report.MOST_LINES], closing])]
+    return [f"{record['name']}: {first}", *(f"  {line}" for line in [*rest[:MOST_LINES], closing])]
 
 
 def _preview(batch: Batch, force: bool) -> tuple[dict[str, Any], list[str], bool]:
@@ -101,14 +106,14 @@ def _exclusive(folder: Path) -> Iterator[None]:
         yield
 
 
-def _submitter(stack: ExitStack, cluster: str | None, force: bool) -> Submit:
+def _submitter(stack: ExitStack, cluster: str | None, force: bool, pace: Pace) -> Submit:
     if cluster is None:
         child = worker.Worker()
         stack.callback(child.stop)
-        return lambda group: functools.partial(child.execute, group, force)
+        return lambda group: functools.partial(child.execute, group, force, pace)
     client = stack.enter_context(connect(cluster, "auto"))
     return lambda group: functools.partial(
-        result_of, client, client.submit(functools.partial(worker.execute, group, force, False), pure=False)
+        result_of, client, client.submit(functools.partial(worker.execute, group, force, None), pure=False)
     )
 
 
@@ -124,12 +129,15 @@ def _waves(batch: Batch) -> list[list[Batch]]:
     return [[replace(batch, runs=runs) for runs in waves[wave].values()] for wave in sorted(waves)]
 
 
-def _collect(group: Batch, pending: Pending, submit: Submit) -> list[Record]:
-    """A group's records. Where its process dies, the run at hand fails and the others go on."""
-    done: list[Record] = []
+def _collect(group: Batch, pending: Pending, submit: Submit) -> Iterator[tuple[Record, bool]]:
+    """A group's records, and whether each came from a worker.
+
+    Where the worker dies, the run at hand fails and the others go on.
+    """
     while True:
         try:
-            return done + pending()
+            yield from ((record, True) for record in pending())
+            return
         except DeviceError as death:
             stored = [records.load(group, run) for run in group.runs]
             running = [
@@ -139,8 +147,9 @@ def _collect(group: Batch, pending: Pending, submit: Submit) -> list[Record]:
             place = running[0] if running and all(stored[: running[0]]) else 0
             run = group.runs[place]
             failed = records.begin(group, run) | {"status": "failed", "error": str(death)}
-            done += [*filter(None, stored[:place]), worker.close(group, run, failed)]
+            yield from ((record, True) for record in stored[:place] if record)
+            yield worker.close(group, run, failed), False
             group = replace(group, runs=group.runs[place + 1 :])
             if not group.runs:
-                return done
+                return
             pending = submit(group)

@@ -6,12 +6,19 @@ import re
 import sys
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..commands.inputs import input_paths
 from ..commands.options import TASKS
 
 _LONGEST_SLUG = 100
+
+
+class Job(NamedTuple):
+    """An entry of the job file, which expands to runs."""
+
+    number: int
+    title: str
 
 
 @dataclass(frozen=True)
@@ -20,6 +27,9 @@ class Run:
     task: str
     settings: dict[str, Any]
     line: int
+    job: Job
+    series: str
+    """What it shares with the runs of its job that differ only in epsilon or the budget."""
 
     @property
     def slug(self) -> str:

@@ -18,6 +18,7 @@ from ..errors import DeviceError, Error
 from ..reporting.progress import journal
 from ..scale.source import Source
 from . import records
+from .pace import Pace
 from .records import Record
 from .runs import Batch, Run
 
@@ -45,16 +46,28 @@ class _Shared:
         return self.opened
 
 
-def execute(batch: Batch, force: bool, live: bool) -> list[Record]:
-    """Carry out a batch whose runs all have the same input."""
+def execute(batch: Batch, force: bool, pace: Pace | None) -> list[Record]:
+    """Carry out a batch whose runs all have the same input. With a pace, the user sees this process's
+    output.
+    """
+    done = []
     with ExitStack() as stack:
         shared = _Shared(stack)
-        return [_execute_one(batch, run, shared, force, live) for run in batch.runs]
+        for run in batch.runs:
+            done.append(_execute_one(batch, run, shared, force, pace))
+            if pace:
+                pace.count(done[-1], aloud=True)
+    return done
 
 
-def _execute_one(batch: Batch, run: Run, shared: _Shared, force: bool, live: bool) -> Record:
+def _execute_one(batch: Batch, run: Run, shared: _Shared, force: bool, pace: Pace | None) -> Record:
     record, start = records.begin(batch, run), time.perf_counter()
-    with display.reporting(run.name, live) as progress, journal(progress) as log:
+    showing = (
+        display.reporting(pace.heading(run.name), True, pace.time_left())
+        if pace
+        else display.reporting(run.name, False)
+    )
+    with showing as progress, journal(progress) as log:
         try:
             record["input_sha256"] = [shared.digest(Path(path)) for path in run.inputs]
             if not force and (stored := records.finished(batch, run, record)):
@@ -83,7 +96,6 @@ def close(batch: Batch, run: Run, record: Record) -> Record:
         records.save(batch, run, record)
     except Error as error:
         record |= {"status": "failed", "error": record["error"] or str(error)}
-    display.tell(f"{run.name}: {record['status']}")
     return record
 
 
@@ -99,8 +111,7 @@ def _serve(connection: Connection) -> None:
     threading.Thread(target=follow_parent, daemon=True).start()
     with suppress(EOFError):
         while True:
-            batch, force = connection.recv()
-            connection.send(execute(batch, force, live=True))
+            connection.send(execute(*connection.recv()))
 
 
 class Worker:
@@ -109,7 +120,7 @@ class Worker:
     def __init__(self) -> None:
         self.child: tuple[multiprocessing.process.BaseProcess, Connection] | None = None
 
-    def execute(self, batch: Batch, force: bool) -> list[Record]:
+    def execute(self, batch: Batch, force: bool, pace: Pace) -> list[Record]:
         if self.child is None:
             context = multiprocessing.get_context("spawn")
             ours, theirs = context.Pipe()
@@ -118,7 +129,7 @@ class Worker:
             theirs.close()
         process, connection = self.child
         try:
-            connection.send((batch, force))
+            connection.send((batch, force, pace))
             while not connection.poll(1):  # its own children may hold the pipe open
                 if not process.is_alive():
                     raise EOFError

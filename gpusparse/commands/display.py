@@ -1,26 +1,19 @@
 """Results in plain words, and progress and warnings on standard error."""
 
 import logging
-import math
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from ..arguments.sizes import format_bytes
-from ..arguments.vocabulary import MOST_VISIBLE
+from ..reporting import sentences
 from ..reporting.progress import Progress, logger
-from ..reporting.rounding import chance_up, percent_down, percent_up, rounded_down, rounded_up
+from ..reporting.rounding import chance_up, percent_down, percent_up
+from ..reporting.text import aligned, printable, share, some_vertices
 
 _QUIET_SECONDS = 2.0  # shorter work shows no progress
 _LOG_SECONDS = 10.0  # between progress lines in a log file
-_SHOWN_LABELS = 12
-
-
-def printable(text: object) -> str:
-    """Users' text with its control characters spelled out, so that it cannot steer a terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in str(text))
 
 
 def tell(text: object) -> None:
@@ -33,13 +26,15 @@ class _Warnings(logging.Handler):
         self.prefix, self.seen = prefix, set[str]()
 
     def emit(self, record: logging.LogRecord) -> None:
+        if self.prefix and record.getMessage().startswith("device auto"):  # a batch names its device once
+            return
         if (message := record.getMessage()) not in self.seen:
             self.seen.add(message)
             tell(f"{self.prefix}{'warning: ' * (record.levelno >= logging.WARNING)}{message}")
 
 
 @contextmanager
-def reporting(name: str = "", live: bool = True) -> Iterator[Progress]:
+def reporting(name: str = "", live: bool = True, suffix: str = "") -> Iterator[Progress]:
     """Show each log message once, and yield a progress callback: a bar on a terminal, else rare lines."""
     prefix = f"{name}: " if name else ""
     handler, level, propagate = _Warnings(prefix), logger.level, logger.propagate
@@ -58,10 +53,11 @@ def reporting(name: str = "", live: bool = True) -> Iterator[Progress]:
             tell(
                 f"{prefix}{stage}"
                 + (f", {done:,} of {total:,}" if total else f", step {done:,}" if done else "")
+                + suffix
             )
             return
         bar = bar or _start_bar()
-        description = printable(prefix + stage)
+        description = printable(prefix + stage + suffix)
         if not bar.tasks or (bar.tasks[0].description, bar.tasks[0].total) != (description, total):
             for task in bar.task_ids:
                 bar.remove_task(task)
@@ -93,23 +89,6 @@ def _start_bar() -> Any:
     return bar
 
 
-def _some(labels: list[Any]) -> str:
-    shown = ", ".join(map(str, labels[:_SHOWN_LABELS])) + ", …" * (len(labels) > _SHOWN_LABELS)
-    return f"{len(labels):,} {'vertex' if len(labels) == 1 else 'vertices'}: {shown}"
-
-
-def _table(rows: list[list[str]], left: int) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  ".join(cell.ljust(widths[i]) if i < left else cell.rjust(widths[i]) for i, cell in enumerate(row))
-        for row in rows
-    ]
-
-
-def _share(part: float, whole: float) -> str:
-    return f"{100 * part / whole:.3g}%" if whole else "100%"
-
-
 def _verify_lines(result: Mapping[str, Any]) -> list[str]:
     allowed = f"±{percent_up(result['epsilon'])}"
     first = {
@@ -120,37 +99,38 @@ def _verify_lines(result: Mapping[str, Any]) -> list[str]:
     error = float("inf") if result["worst_error"] is None else result["worst_error"]
     lines = [
         first,
-        f"The worst cut found is off by {percent_down(error)}. Its side has {_some(result['witness'])}",
+        f"The worst cut found is off by {percent_down(error)}. Its side has "
+        f"{some_vertices(result['witness'])}",
     ]
     if result["bounds"]:
-        (lower, upper), chance = result["bounds"], result["failure_probability"]
-        doubt = f", except with probability {chance_up(chance)}" if chance else ""
-        span = f"{rounded_down(lower, 4):.4g} and {rounded_up(math.inf if upper is None else upper, 4):.4g}"
-        lines.append(f"Every cut keeps between {span} of its weight{doubt}.")
+        lines.append(
+            f"Every cut keeps {sentences.bounds_in_words(result['bounds'], result['failure_probability'])}."
+        )
     return lines
 
 
 def _sparsify_lines(result: Mapping[str, Any]) -> list[str]:
     before, after, vertices = result["edges_in"], result["edges_out"], result["vertices"]
-    first = f"{before:,} edges in, {after:,} out ({_share(after, before)}), on {vertices:,} vertices."
+    first = f"{before:,} edges in, {after:,} out ({share(after, before)}), on {vertices:,} vertices."
     lines = [first, result["in_words"]]
     if visible := result.get("visible_clusters"):
-        count = {1: "1 (no cluster stands above the noise)", MOST_VISIBLE: f"{MOST_VISIBLE} or more"}
-        lines.append(f"Visible clusters: {count.get(visible, visible)}.")
+        lines.append(f"Visible clusters: {sentences.visible_in_words(visible)}.")
     if result.get("signal_kept") is not None:
-        lines.append(
-            f"Signal kept: {percent_down(result['signal_kept'])} of the clusters that were asked for."
-        )
+        lines.append(f"Signal kept: {sentences.signal_in_words(result['signal_kept'])}.")
     return lines
 
 
 def _mincut_lines(result: Mapping[str, Any]) -> list[str]:
-    missed = result["failure_probability"]
-    doubt = f"a lighter one was missed with probability at most {chance_up(missed)}" if missed else "exact"
-    lines = [f"Minimum cut {result['value']:.12g} ({doubt}).", f"Its side has {_some(result['side'])}"]
+    doubt = sentences.doubt_in_words(result["failure_probability"])
+    kind, side = (
+        ("Lightest cut between source and sink", "The source's")
+        if "source" in result
+        else ("Minimum cut", "Its")
+    )
+    lines = [f"{kind} {result['value']:.12g} ({doubt}).", f"{side} side has {some_vertices(result['side'])}"]
     if "count" in result:
         lines.append(f"Cuts listed: {result['count']:,}")
-    return lines + [f"{cut['value']:.12g}  {_some(cut['side'])}" for cut in result.get("cuts", [])]
+    return lines + [f"{cut['value']:.12g}  {some_vertices(cut['side'])}" for cut in result.get("cuts", [])]
 
 
 def _strengths_lines(result: Mapping[str, Any]) -> list[str]:
@@ -172,24 +152,38 @@ def _size(result: Mapping[str, Any]) -> str:
 
 
 def _plan_lines(result: Mapping[str, Any]) -> list[str]:
-    rows = [["method", "guarantee", "epsilon", "edges", "kept", "output", "working memory"]]
-    for row in [*result["estimates"], *result.get("clusters", [])]:
-        sizes = f"{row['edges']:,.0f}", _share(row["edges"], result["edges"])
-        memory = format_bytes(row["output_bytes"]), format_bytes(row["working_bytes"])
-        method = f"clusters={row['clusters']}" if row.get("clusters") else row["method"]
-        rows.append([method, row["guarantee"], f"{row['epsilon']:g}", *sizes, *memory])
-    return [_size(result), *_table(rows, left=2)]
+    estimates = [*result["estimates"], *result.get("clusters", [])]
+    kept = ["kept", *(share(row["edges"], result["edges"]) for row in estimates)]
+    rows = [
+        [*row[:4], cell, *row[4:]] for row, cell in zip(sentences.plan_table(estimates), kept, strict=True)
+    ]
+    return [_size(result), *aligned(rows, left=2)]
+
+
+def _components_lines(result: Mapping[str, Any]) -> list[str]:
+    first = (
+        f"Components with no cut under {result['k']:.12g}: {result['count']:,}. Vertices in none: "
+        f"{result['alone']:,}."
+    )
+    return [first, *map(_component_line, result["largest"])]
+
+
+def _component_line(component: Mapping[str, Any]) -> str:
+    return (
+        f"Component {component['number']} has {some_vertices(component['first_labels'], component['size'])}"
+    )
 
 
 _DESCRIBERS: dict[str, Callable[[Mapping[str, Any]], list[str]]] = {
     "sparsify": _sparsify_lines,
     "verify": _verify_lines,
     "mincut": _mincut_lines,
+    "components": _components_lines,
     "strengths": _strengths_lines,
     "gomory-hu": lambda result: [f"A Gomory-Hu tree of {_size(result)}"],
     "cut-values": _cut_values_lines,
     "plan": _plan_lines,
-    "info": lambda result: [_size(result), *(line.rstrip() for line in _table(facts(result), left=2))],
+    "info": lambda result: [_size(result), *aligned(facts(result), left=2)],
 }
 
 

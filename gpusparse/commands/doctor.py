@@ -33,6 +33,7 @@ from ..reporting.progress import muted
 from ..sparsifiers import checked, clusters
 from ..sparsifiers.sample import bernoulli
 from ..sparsifiers.samplers import sampler_for
+from .timings import measure, timing_lines
 
 _PACKAGES = (
     r"numpy|scipy|pyarrow|dask(-cuda)?|distributed|cupy.*|(py)?libcugraph.*|cuda-toolkit|nvidia-cuda-nvrtc.*"
@@ -96,12 +97,8 @@ def _similarities(backend: Backend) -> list[Array]:
     rows, results = generate("points", vertices=150), []
     rows[0] *= 1e6
     x, group = backend.uniforms(1, len(rows), LANES), backend.put(np.arange(len(rows), dtype=np.int32) % 7)
-    settings: dict[str, Any]
-    for settings, tolerance in (
-        ({}, 0.0),
-        ({}, 1e-3),
-        ({"kind": "correlation", "negative": "shift", "power": 1.5}, 0.0),
-    ):
+    shifted: dict[str, Any] = {"kind": "correlation", "negative": "shift", "power": 1.5}
+    for settings, tolerance in zip(({}, {}, shifted), (0.0, 1e-3, 0.0), strict=True):
         with muted():
             edges = similarity(rows, **settings)._on(backend, tolerance)
         whole, edges.on_gpu = edges.whole(), True
@@ -205,7 +202,7 @@ def self_test(backend: Backend, reference: dict[str, list[Array]]) -> list[dict[
     return [*outcomes, {"check": "every kernel ran", "fault": missed, "seconds": 0.0}]
 
 
-def examine() -> dict[str, Any]:
+def examine(timed: bool = False) -> dict[str, Any]:
     installed = {
         package.name.lower(): package.version
         for package in importlib.metadata.distributions()
@@ -236,11 +233,14 @@ def examine() -> dict[str, Any]:
         for backend in backends
     ]
     passed = not any(check["fault"] for device in devices for check in device["checks"])
+    timings = measure(backends) if timed else []
+    passed &= not any(row["faults"] for row in timings)
     return {
         "ok": passed and not (unusable and gpu_is_present()),
         "versions": {"gpusparse": __version__, "python": platform.python_version(), **versions},
         "platform": platform.platform(),
         "devices": devices,
+        "timings": timings,
         "gpu_present": gpu_is_present(),
         "gpu_problem": unusable,
     }
@@ -255,6 +255,8 @@ def describe(report: dict[str, Any]) -> list[str]:
                 f"  {'FAILED' if check['fault'] else 'ok':6} {check['check']} ({check['seconds']:.1f} s)"
             )
             lines += [f"         {line}" for line in (check["fault"] or "").splitlines()]
+    if report["timings"]:
+        lines += ["", *timing_lines(report["timings"])]
     if report["gpu_problem"]:
         lines += [
             "",

@@ -75,6 +75,9 @@ def check_settings(task: Task, settings: Settings) -> None:
         if randomised and (settings["all"] or settings["alpha"]):
             raise InputError("all and alpha list cuts exactly, so they take no randomised method")
         check_runs(settings["method"], settings["runs"])
+        _check_terminals(settings, randomised)
+    if task.name == "components" and settings["k"] is None:
+        raise InputError("components needs k (--k), the least weight of a cut inside a component")
     if (output := settings.get("output")) is None:
         return
     if task.output == "graph":
@@ -86,6 +89,18 @@ def check_settings(task: Task, settings: Settings) -> None:
             written.is_relative_to(read) for written in with_sidecar(output) for read in with_sidecar(path)
         ):
             raise InputError(f"the output {output} would overwrite the input {path}")
+
+
+def _check_terminals(settings: Settings, randomised: bool) -> None:
+    if bool(settings["source"]) != bool(settings["sink"]):
+        raise InputError("source and sink go together; give both or neither")
+    if settings["source"] and (
+        randomised or any(settings[key] for key in ("all", "alpha", "largest_component"))
+    ):
+        raise InputError(
+            "source and sink ask for one exact cut, so they take no all, alpha, "
+            "largest_component or randomised method"
+        )
 
 
 def source_key(task: Task, settings: Settings) -> str:

@@ -92,6 +92,8 @@ PROBABILITY = _number("a number from 0 to 1", lambda x: 0 <= x <= 1, minimum=0, 
 FLAG = Kind(_flag, {"type": "boolean"})
 TEXT = Kind(_text, {"type": ["string", "number"]})
 PATH = Kind(_text, {"type": "string"})
+LABELS = _list_of(TEXT)
+"""A label may hold commas and spaces, so these are split only once the labels are known."""
 
 
 class Option(NamedTuple):
@@ -101,6 +103,8 @@ class Option(NamedTuple):
     default: Any = None
 
     def parse(self, given: str | list[str]) -> Any:
+        if self.kind is LABELS:
+            return [_text(part) for part in ([given] if isinstance(given, str) else given)]
         if self.kind.many:
             parts = given.split(",") if isinstance(given, str) else given
             return [self.kind.parse(part.strip()) for part in parts]
@@ -205,7 +209,7 @@ _TASKS = (
     ),
     Task(
         "mincut",
-        "find a minimum cut, or all small cuts",
+        "find a minimum cut, all small cuts, or the lightest cut between a source and a sink",
         (
             Option("method", choice(*vocabulary.CUT_METHODS), "how to find it", "auto"),
             Option("runs", whole(1), "the number of runs of a randomised method"),
@@ -217,6 +221,8 @@ _TASKS = (
             ),
             Option("limit", whole(1), "the most cuts to list", vocabulary.CUT_LIMIT),
             Option("largest_component", FLAG, "cut the largest connected component", False),
+            Option("source", LABELS, "the labels that must lie on one side; repeat it, or use commas"),
+            Option("sink", LABELS, "the labels that must lie on the other side"),
             *_RANDOM,
         ),
         output="cuts",
@@ -235,6 +241,12 @@ _TASKS = (
         ),
         output="table",
         needs_output=True,
+    ),
+    Task(
+        "components",
+        "find the parts inside which every cut weighs at least k",
+        (Option("k", _POSITIVE, "the least weight of a cut inside a component (required)"), _DEVICE),
+        output="table",
     ),
     Task("gomory-hu", "write the Gomory-Hu tree", (_DEVICE,), output="graph", needs_output=True),
     Task(

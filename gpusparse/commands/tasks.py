@@ -8,10 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from .. import api
-from ..api.calls import call
 from ..arguments.vocabulary import PLAN_CLUSTERS
 from ..backend import CpuBackend, choose_backend
-from ..checks.candidates import cuts_to_plot
 from ..errors import InputError
 from ..graph import Graph
 from ..hypergraph import Hypergraph
@@ -27,14 +25,17 @@ from ..io.tables.packing import suffix_of
 from ..io.tables.text import TextFile
 from ..reporting.progress import note, stage
 from ..reporting.rounding import chance_up, rounded_up
+from ..reporting.text import SHOWN_LABELS
 from ..results import Cut
 from ..scale.source import Source, edges_of
 from ..similarities.graph import Similarity
 from .inputs import SAMPLING, Settings, read_file
+from .portrait import portrait
 
 Result = dict[str, Any]
 Whole = Graph | Hypergraph
 CUTS_VERSION = 1
+_SHOWN_COMPONENTS = 10
 
 
 def _chosen(settings: Settings, *names: str) -> dict[str, Any]:
@@ -49,11 +50,7 @@ def _random(settings: Settings) -> dict[str, Any]:
 def sparsify(source: Source, settings: Settings) -> Result:
     writing.output_format(settings["output"], settings["output_format"], isinstance(source, Hypergraph))
     small = api.sparsify(source, **_chosen(settings, *SAMPLING), **_random(settings))
-    guarantee, result = small.guarantee, Result()
-    if settings.get("plot"):
-        with call(source, small.device, small.seed) as this, stage("plot"):
-            cuts = cuts_to_plot(edges_of(source, this.backend, 1e-3), small.graph._on(this.backend), this.rng)
-        result["cuts"] = dict(zip(("original", "sparse"), cuts, strict=True))
+    guarantee, result = small.guarantee, portrait(source, small) if settings.get("plot") else {}
     with stage("write"):
         rounding = writing.write(small.graph, settings["output"], settings["output_format"])
     if rounding:
@@ -94,7 +91,10 @@ def verify(original: Whole, settings: Settings) -> Result:
 
 def mincut(graph: Whole, settings: Settings) -> Result:
     listing = settings["all"] or settings["alpha"] is not None
-    if listing:
+    ends = {role: _labels_in(graph, settings[role]) for role in ("source", "sink") if settings[role]}
+    if ends:
+        cuts = [api.st_cut(graph, ends["source"], ends["sink"], device=settings["device"])]
+    elif listing:
         cuts = api.small_cuts(
             graph, alpha=settings["alpha"] or 1.0, **_chosen(settings, "limit", "largest_component", "device")
         )
@@ -108,13 +108,52 @@ def mincut(graph: Whole, settings: Settings) -> Result:
     listed = [{"value": cut.value, "side": labels[cut.side].tolist()} for cut in cuts]
     if settings["output"]:
         _write_cuts(graph, cuts, listed, settings)
-    result = listed[0] | {
-        "failure_probability": cuts[0].failure_probability,
-        "components": cuts[0].components,
-    }
+    result = (
+        listed[0]
+        | ends
+        | {
+            "failure_probability": cuts[0].failure_probability,
+            "components": cuts[0].components,
+        }
+    )
     return result | (
         {"count": len(cuts)} | ({} if settings["output"] else {"cuts": listed}) if listing else {}
     )
+
+
+def _labels_in(graph: Whole, texts: list[str]) -> list[str]:
+    """A text that is no label is a list of them, with commas."""
+    known = set(map(str, graph.labels.tolist()))
+    return [name for text in texts for name in ([text] if text in known else map(str.strip, text.split(",")))]
+
+
+def components(graph: Whole, settings: Settings) -> Result:
+    component = api.strong_components(graph, settings["k"], device=settings["device"])
+    sizes = np.bincount(component)
+    if settings["output"]:
+        with stage("write"):
+            writing.write_table(
+                {"vertex": spellings(graph.labels), "component": component}, settings["output"]
+            )
+    largest = [
+        number
+        for number in np.argsort(-sizes, kind="stable")[:_SHOWN_COMPONENTS].tolist()
+        if sizes[number] > 1
+    ]
+    return {
+        "vertices": graph.num_vertices,
+        "k": settings["k"],
+        "count": int((sizes > 1).sum()),
+        "alone": int((sizes == 1).sum()),
+        "largest": [
+            {
+                "number": number,
+                "size": int(sizes[number]),
+                "first_labels": graph.labels[component == number][:SHOWN_LABELS].tolist(),
+            }
+            for number in largest
+        ],
+    }
 
 
 def _write_cuts(graph: Whole, cuts: list[Cut], listed: list[Result], settings: Settings) -> None:
@@ -232,7 +271,7 @@ def plan(graph: Whole, settings: Settings) -> Result:
 
 _BY_NAME: dict[str, Callable[[Any, Settings], Result]] = {
     task.__name__.replace("_", "-"): task
-    for task in (sparsify, verify, mincut, strengths, gomory_hu, cut_values, info, plan)
+    for task in (sparsify, verify, mincut, components, strengths, gomory_hu, cut_values, info, plan)
 }
 
 

@@ -48,6 +48,14 @@ def minimum_cut_side(block: Block | HyperBlock) -> Array:
     return block.backend.put(side)
 
 
+def separating_side(block: Block | HyperBlock, source: int, sink: int) -> Array:
+    """The source's side of a lightest cut between the two. From the lighter end the search is short."""
+    start, end = sorted((source, sink), key=lambda vertex: float(block.degrees[vertex]))
+    side = np.zeros(block.num_vertices, bool)
+    run_interruptibly("separating_cut", *_network(block), start, end, side)
+    return block.backend.put(side if start == source else ~side)
+
+
 def unsplit_sets(block: Block | HyperBlock, bound: float) -> tuple[Array, int]:
     """Each vertex's set, and their count. No cut lighter than `bound` splits a set."""
     root = np.empty(block.num_vertices, np.int32)
@@ -83,3 +91,14 @@ def exact_strengths(block: Block) -> Array:
         edges = block.num_edges, *map(to_host, block.arrays)
         run_interruptibly("exact_strengths", block.num_vertices, *edges, strength)
     return block.backend.put(strength)
+
+
+def strong_components(block: Block, level: float) -> Array:
+    """Each vertex's maximal induced subgraph with no cut under `level`, numbered by first vertices."""
+    _check_size(block.num_edges)
+    name = np.arange(block.num_vertices, dtype=np.int32)
+    if block.num_edges:
+        edges = block.num_edges, *map(to_host, block.arrays)
+        run_interruptibly("strong_components", block.num_vertices, *edges, level, name)
+    _, first, component = np.unique(name, return_index=True, return_inverse=True)
+    return block.backend.put(np.argsort(np.argsort(first)).astype(np.int32)[component])

@@ -50,10 +50,28 @@ def _lightest(
         best = int(values.argmin())
         return float(values[best]), best, (int(sides[best]) >> xp.arange(size)) % 2 == 1
 
+    row_sums = xp.empty_like(matrices)
+    backend.launch("accumulate_rows", len(matrices) * size, matrices, size, row_sums)
+    parts = sizes[1] if backend.items_per_row > 1 else 1  # a GPU takes a thread a row
+
     def descend(start: int, count: int) -> tuple[float, int, Array]:
         children, names = xp.empty((count, sizes[1], sizes[1])), xp.empty((count, size), np.int32)
-        level = matrices, branches, start, first * branches, size, sizes[1], seed ^ size
-        backend.launch("contract_matrices", count, *level, xp.empty((count, size + 1, size)), children, names)
+        level = branches, start, first * branches, size, sizes[1], seed ^ size
+        backend.launch(
+            "choose_merges", count, matrices, row_sums, *level, xp.empty((count, size + 1, size)), names
+        )
+        backend.launch(
+            "contract_matrices",
+            count * parts,
+            matrices,
+            branches,
+            start,
+            size,
+            sizes[1],
+            parts,
+            names,
+            children,
+        )
         value, child, side = _lightest(backend, children, sizes[1:], seed, first * branches + start, 2)
         return value, (start + child) // branches, side[names[child]]
 
@@ -61,7 +79,7 @@ def _lightest(
         backend,
         descend,
         len(matrices) * branches,
-        12 * size**2 * _LEVEL_SHARE,
+        16 * size**2 * _LEVEL_SHARE,
         most=max(_MOST_ENTRIES // size**2, 1),
     )
     return min(batches, key=lambda found: found[0])

@@ -13,41 +13,101 @@ INLINE i64 pick(const double* weights, i64 count, double fraction) {
     return last;
 }
 
+// The first place whose running sum passes a share of the total.
+INLINE i64 pick_by_sums(const double* sums, i64 count, double fraction) {
+    const double wanted = sums[count - 1] * fraction;
+    i64 low = 0;
+    for (i64 length = count; length > 1; length -= length / 2)
+        low += sums[low + length / 2 - 1] <= wanted ? length / 2 : 0;
+    return low;
+}
+
+KERNEL(accumulate_rows, const double* matrices, i64 size, double* sums) {
+    FOR_EACH(row) {
+        double sum = 0;
+        for (i64 v = 0; v < size; ++v) sums[row * size + v] = sum += matrices[row * size + v];
+    }
+}
+
+// Draws edges by weight from the whole matrix, and skips those inside a group. That is Karger's step,
+// and takes no pass over a row. It gives up where most of the weight is inside groups.
+// Returns the number of groups, and names each vertex's.
+INLINE i64 merge_by_rejection(const double* row_sums, i64 from, i64 to, u64 stream, double* degree_sums,
+                              i32* name) {
+    double sum = 0;
+    for (i64 u = 0; u < from; ++u) degree_sums[u] = sum += row_sums[u * from + from - 1], name[u] = (i32)u;
+    for (i64 turn = 0, groups = from; groups > to && turn < 2 * from; ++turn) {
+        i64 a = pick_by_sums(degree_sums, from, uniform(draw(stream, 2 * turn)));
+        i64 b = pick_by_sums(row_sums + a * from, from, uniform(draw(stream, 2 * turn + 1)));
+        while (name[a] != a) a = name[a] = name[name[a]];
+        while (name[b] != b) b = name[b] = name[name[b]];
+        name[a > b ? a : b] = (i32)(a > b ? b : a);
+        groups -= a != b;
+    }
+    i32 groups = 0;
+    for (i64 u = 0; u < from; ++u) name[u] = name[u] == u ? groups++ : name[name[u]];
+    return groups;
+}
+
+// Goes on from `groups` groups, on the matrix of the weights between them.
+INLINE void merge_in_matrix(const double* parent, i64 from, i64 groups, i64 to, u64 stream, double* matrix,
+                            i32* name) {
+    double* degree = matrix + from * from;
+    for (i64 i = 0; i < from * (from + 1); ++i) matrix[i] = 0;
+    for (i64 u = 0; u < from; ++u)
+        for (i64 v = 0; v < from; ++v) {
+            const double weight = name[u] == name[v] ? 0 : parent[u * from + v];
+            matrix[name[u] * from + name[v]] += weight, degree[name[u]] += weight;
+        }
+    for (i64 last = groups - 1; last >= to; --last) {
+        i64 a = pick(degree, last + 1, uniform(draw(stream, 2 * last)));
+        i64 b = pick(matrix + a * from, last + 1, uniform(draw(stream, 2 * last + 1)));
+        i64 kept = a < b ? a : b, gone = a < b ? b : a;
+        double sum = 0;
+        for (i64 v = 0; v <= last; ++v) {
+            double merged = v == kept || v == gone ? 0 : matrix[kept * from + v] + matrix[gone * from + v];
+            sum += matrix[kept * from + v] = matrix[v * from + kept] = merged;
+        }
+        degree[kept] = sum;
+        // The last vertex takes the free place.
+        for (i64 v = 0; v < last; ++v)
+            matrix[gone * from + v] = matrix[v * from + gone] = v == gone ? 0 : matrix[last * from + v];
+        degree[gone] = degree[last];
+        for (i64 v = 0; v < from; ++v)
+            name[v] = (i32)(name[v] == gone ? kept : name[v] == last ? gone : name[v]);
+    }
+}
+
 // Contracts matrix (start + child) / branches from `from` vertices to `to`. Each child has
 // from * (from + 1) doubles of scratch; `names` says where each vertex went.
-TILED_KERNEL(contract_matrices, const double* parents, i64 branches, i64 start, i64 first_counter, i64 from,
-             i64 to, u64 seed, double* scratch, double* children, i32* names) {
+TILED_KERNEL(choose_merges, const double* parents, const double* row_sums, i64 branches, i64 start,
+             i64 first_counter, i64 from, i64 to, u64 seed, double* scratch, i32* names) {
     FOR_EACH(child) {
+        const i64 parent = (start + child) / branches * from * from;
+        const u64 stream = draw(mix(seed), first_counter + start + child);
+        double* room = scratch + child * from * (from + 1);
+        const i64 groups =
+            merge_by_rejection(row_sums + parent, from, to, stream, room, names + child * from);
+        if (groups > to)
+            merge_in_matrix(parents + parent, from, groups, to, mix(stream), room, names + child * from);
+    }
+}
+
+// The children's matrices. Each is shared out to `parts` items, by its rows.
+TILED_KERNEL(contract_matrices, const double* parents, i64 branches, i64 start, i64 from, i64 to, i64 parts,
+             const i32* names, double* children) {
+    FOR_EACH(item) {
+        const i64 child = item / parts;
+        const Tile rows = stretch_of(item % parts, parts, to);
         const double* parent = parents + (start + child) / branches * from * from;
-        double *matrix = scratch + child * from * (from + 1), *degree = matrix + from * from;
-        i32* name = names + child * from;
+        const i32* name = names + child * from;
+        double* matrix = children + child * to * to;
+        for (i64 i = rows.begin * to; i < rows.end * to; ++i) matrix[i] = 0;
         for (i64 u = 0; u < from; ++u) {
-            double sum = 0;
-            for (i64 v = 0; v < from; ++v) sum += matrix[u * from + v] = parent[u * from + v];
-            degree[u] = sum;
-            name[u] = (i32)u;
+            if (name[u] < rows.begin || name[u] >= rows.end) continue;
+            for (i64 v = 0; v < from; ++v) matrix[name[u] * to + name[v]] += parent[u * from + v];
+            matrix[name[u] * to + name[u]] = 0;
         }
-        u64 stream = draw(mix(seed), first_counter + start + child);
-        for (i64 last = from - 1; last >= to; --last) {
-            i64 a = pick(degree, last + 1, uniform(draw(stream, 2 * last)));
-            i64 b = pick(matrix + a * from, last + 1, uniform(draw(stream, 2 * last + 1)));
-            i64 kept = a < b ? a : b, gone = a < b ? b : a;
-            double sum = 0;
-            for (i64 v = 0; v <= last; ++v) {
-                double merged =
-                    v == kept || v == gone ? 0 : matrix[kept * from + v] + matrix[gone * from + v];
-                sum += matrix[kept * from + v] = matrix[v * from + kept] = merged;
-            }
-            degree[kept] = sum;
-            // The last vertex takes the free place.
-            for (i64 v = 0; v < last; ++v)
-                matrix[gone * from + v] = matrix[v * from + gone] = v == gone ? 0 : matrix[last * from + v];
-            degree[gone] = degree[last];
-            for (i64 v = 0; v < from; ++v)
-                name[v] = (i32)(name[v] == gone ? kept : name[v] == last ? gone : name[v]);
-        }
-        for (i64 u = 0; u < to; ++u)
-            for (i64 v = 0; v < to; ++v) children[(child * to + u) * to + v] = matrix[u * from + v];
     }
 }
 

@@ -34,6 +34,12 @@ def _distributed() -> Any:
     return distributed
 
 
+def _physical_id(number: int) -> str:
+    """cuda:N counts the visible GPUs, and dask-cuda counts all."""
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES")
+    return visible.split(",")[number].strip() if visible else str(number)
+
+
 def _local_cluster(device: str) -> Any:
     private: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.ERROR}
     # With no dashboard, the scheduler still serves its health pages, by default on every interface.
@@ -43,9 +49,10 @@ def _local_cluster(device: str) -> Any:
             from dask_cuda import LocalCUDACluster
         except ImportError:
             raise DeviceError(
-                "a local cluster on GPUs needs dask-cuda; run `pip install dask-cuda`"
+                "a local cluster on GPUs needs dask-cuda; in the gpusparse checkout, "
+                "run `pip install '.[dask-cuda]'`"
             ) from None
-        chosen = {"CUDA_VISIBLE_DEVICES": device[5:]} if device.startswith("cuda:") else {}
+        chosen = {"CUDA_VISIBLE_DEVICES": _physical_id(int(device[5:]))} if device.startswith("cuda:") else {}
         return LocalCUDACluster(**private, **chosen)
     workers = min(thread_count(), _MOST_LOCAL_WORKERS)
     threads = {"GPUSPARSE_THREADS": str(thread_count() // workers)}

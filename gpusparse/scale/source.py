@@ -11,7 +11,7 @@ from typing import Any
 from ..arguments.sizes import format_bytes
 from ..backend import Array, Backend, CpuBackend, backend_of, to_host
 from ..edges import Edges, HyperBlock
-from ..edges.shards import Shard, Shards, shard_edges, slices
+from ..edges.shards import BYTES_PER_VERTEX, Shard, Shards, shard_edges, slices
 from ..errors import InputError, OutOfMemoryError
 from ..graph import Attributes, Graph
 from ..hypergraph import Hypergraph
@@ -89,6 +89,13 @@ def _memory_to_read(found: Identified) -> int:
     )
 
 
+def _fits(graph: Graph, backend: Backend, budget: int) -> bool:
+    """Whether a graph that is in memory can be sparsified whole. One on a GPU stays there."""
+    bytes_per_edge = _BYTES_PER_ROW if backend.name == "cpu" else _DEVICE_BYTES_PER_EDGE
+    needed = graph.num_edges * bytes_per_edge + graph.num_vertices * BYTES_PER_VERTEX
+    return needed <= budget or (backend.name != "cpu" and backend_of(graph.weight).name != "cpu")
+
+
 def _ingested(
     found: Identified, folder: Path, room: int, client: Any
 ) -> tuple[Sequence[Shard], Array, dict[str, Any]]:
@@ -151,7 +158,9 @@ def open_source(
             )
         if isinstance(source, Hypergraph) and client is not None:
             raise InputError("a hypergraph is sparsified on one machine; leave out the cluster")
-        if isinstance(source, Graph) and (client or scale.memory_limit is not None):
+        if isinstance(source, Graph) and (
+            client or (scale.memory_limit is not None and not _fits(source, backend, budget))
+        ):
             shards = slices(
                 [to_host(a) for a in (source.src, source.dst, source.weight)], shard_edges(budget)
             )

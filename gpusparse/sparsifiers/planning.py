@@ -1,7 +1,7 @@
 """What each method would keep, without drawing or checking anything."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,8 @@ from ..arguments.vocabulary import EPSILON, GRAPH_THEOREMS, HYPERGRAPH_THEOREMS
 from ..checks.verdict import CERTIFIABLE_RANK
 from ..edges import Block, Edges, HyperBlock
 from ..edges.shards import BYTES_PER_KEPT_EDGE, BYTES_PER_VERTEX
+from ..reporting.sentences import plan_table
+from ..reporting.text import aligned, notebook_table
 from ..results import GuaranteeKind
 from .checked import FIRST_RATE
 from .clusters import epsilons_for, spectrum_of
@@ -30,6 +32,17 @@ class Estimate:
     """A rough figure for the memory that is needed beyond the input."""
     clusters: int | None = None
     """The number of clusters for which this epsilon would be chosen."""
+
+
+class Plan(list[Estimate]):
+    """A list that prints as a table."""
+
+    def __repr__(self) -> str:
+        return "\n".join(aligned(plan_table([asdict(row) for row in self]), left=2))
+
+    def _repr_html_(self) -> str:
+        header, *rows = plan_table([asdict(row) for row in self])
+        return notebook_table("What each method would keep", rows, header)
 
 
 def plan(

@@ -66,10 +66,10 @@ def test_host_edges_go_up_once_and_the_libraries_are_used(meter):
     graph = generate("random", vertices=500, density=0.5)
     small = gs.sparsify(graph, rng=0, device="cuda")
     assert meter.uploads.count(graph.num_edges) == 3 and isinstance(small.graph.weight, np.ndarray)
-    assert {"laplacian_product", "cugraph"} <= set(meter.kernels) and small.device == "cuda:0"
+    assert "laplacian_product" in meter.kernels and small.device == "cuda:0"
     meter.reset()
     gs.strengths(families.dumbbell(100), rng=0, device="cuda")
-    assert "cugraph" in meter.kernels and "unite_ends" not in meter.kernels
+    assert "cugraph" in meter.kernels
 
 
 def test_dlpack_arrays_and_device_matrices_are_taken_in_place(meter):
@@ -129,8 +129,11 @@ def test_a_graph_too_large_for_the_gpu_streams_through_it(meter):
 def test_long_edge_lists_are_cut_for_cugraph(meter, monkeypatch):
     monkeypatch.setattr(cuda, "_MOST_CUGRAPH_EDGES", 1000)
     graph = families.DENSE["disconnected"](300)
-    assert gs.min_cut(graph, device="cuda").components == 7
-    assert oracles.spectral_error(graph, gs.sparsify(graph, rng=0, device="cuda").graph) <= 0.3
+    backend = choose_backend("cuda")
+    ends = graph.num_vertices, backend.put(graph.src), backend.put(graph.dst)
+    group, count = backend.components(*ends)
+    assert count == 7 and meter.kernels.count("cugraph") > 1
+    assert group.tolist() == backend.united(*ends)[0].tolist()
 
 
 def test_auto_says_which_device_it_took(meter, caplog):

@@ -2,11 +2,9 @@
 
 import inspect
 import json
-import os
 import re
 import subprocess
 import sys
-from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from types import SimpleNamespace
@@ -14,41 +12,30 @@ from types import SimpleNamespace
 import pytest
 
 from gpusparse.backend import gpu_is_present
-from gpusparse.backend.cuda import COMPILE_OPTIONS, kernel_source
+from gpusparse.backend.cuda import kernel_source
 from tests import standin
-
-
-def require(module):
-    if os.environ.get("GPUSPARSE_REQUIRE_CUDA_PACKAGES"):
-        return import_module(module)
-    return pytest.importorskip(module, reason=f"{module} comes with the extra cu13")
-
-
-def compile_for(architecture, source):
-    nvrtc = require("cuda.bindings.nvrtc")
-    _, program = nvrtc.nvrtcCreateProgram(source.encode(), b"kernels.cu", 0, [], [])
-    # CuPy adds the second option to those that it is given.
-    options = [text.encode() for text in (f"-arch=sm_{architecture}", "-ftz=true", *COMPILE_OPTIONS)]
-    (status,) = nvrtc.nvrtcCompileProgram(program, len(options), options)
-    log, binary = (
-        b" " * size(program)[1] for size in (nvrtc.nvrtcGetProgramLogSize, nvrtc.nvrtcGetCUBINSize)
-    )
-    nvrtc.nvrtcGetProgramLog(program, log)
-    if status == 0:
-        nvrtc.nvrtcGetCUBIN(program, binary)
-    return status, log.strip(b"\0 \n").decode(), binary
+from tests.conftest import require
+from tests.ptx.nvrtc import ADDED_BY_CUPY, compile_for
 
 
 @pytest.mark.parametrize("architecture", [75, 80, 90, 100, 120])
 def test_the_kernels_compile_under_nvrtc_without_warnings(architecture):
-    status, log, binary = compile_for(architecture, kernel_source())
+    require("cuda.bindings.nvrtc")
+    status, log, binary = compile_for(f"sm_{architecture}", kernel_source())
     assert (status, log) == (0, "")
     names = re.findall(r"^(?:TILED_)?KERNEL\((\w+)", kernel_source(), re.M)
     assert len(names) > 30 and all(f".text.{name}\0".encode() in binary for name in names)
 
 
 def test_nvrtc_rejects_host_only_code():
-    assert compile_for(80, kernel_source() + "\nKERNEL(wrong, int64_t* x) {}")[0] != 0
+    require("cuda.bindings.nvrtc")
+    assert compile_for("sm_80", kernel_source() + "\nKERNEL(wrong, int64_t* x) {}")[0] != 0
+
+
+def test_the_kernels_are_compiled_with_the_options_that_cupy_adds():
+    source = inspect.getsource(require("cupy.cuda.compiler"))
+    assert all(f"options += ('{option}',)" in source for option in ADDED_BY_CUPY)
+    assert "--device-as-default-execution-space" in ADDED_BY_CUPY
 
 
 def parameter_names(item):

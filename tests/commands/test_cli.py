@@ -6,7 +6,7 @@ import pytest
 
 import gpusparse as gs
 from gpusparse.cli import main
-from gpusparse.commands import doctor
+from gpusparse.commands import doctor, timings
 from tests import families, oracles
 from tests.standin import cuda as standin_cuda
 
@@ -128,3 +128,39 @@ def _skewed(value):
         if isinstance(value, np.ndarray) and value.shape == (44850,) and value.dtype == float
         else value
     )
+
+
+def test_a_cut_between_named_vertices(command, saved):
+    saved('source,target,weight\n"Lee,Ann",b,5\nb,c,1\nc,d,4\n', "named.csv")
+    result, words = command("mincut named.csv --source Lee,Ann --sink c,d")
+    assert (result["value"], result["side"], result["sink"]) == (1, ["Lee,Ann", "b"], ["c", "d"])
+    assert "between source and sink" in words
+    assert command("mincut named.csv --source Lee,Ann --source c --sink d")[0]["value"] == 4
+    assert "go together" in command("mincut named.csv --source b", status=2)[1]
+    assert "one exact cut" in command("mincut named.csv --source b --sink c --all", status=2)[1]
+
+
+def test_components_from_a_command_and_a_job(command, saved, tmp_path):
+    result, words = command("components g.csv --k 2 -o parts.csv")
+    assert (result["count"], result["alone"]) == (2, 0) and "60 vertices" in words
+    rows = list(csv.DictReader((tmp_path / "parts.csv").read_text().splitlines()))
+    assert [row["component"] for row in rows] == ["0"] * 60 + ["1"] * 60
+    assert "needs k" in command("components g.csv", status=2)[1]
+    jobs = (
+        "jobs:\n- {task: components, input: g.csv, k: [1, 60]}\n- {task: mincut, input: g.csv, source: "
+        "[0, 1], sink: 119}"
+    )
+    results = [run["result"] for run in command(f"run {saved(jobs, 'jobs.yaml')}")[0]["runs"]]
+    assert (results[0]["count"], results[1]["alone"], results[2]["value"]) == (1, 120, 1)
+
+
+def test_doctor_times_each_device(meter, monkeypatch, capsys):
+    monkeypatch.setattr(timings, "VERTICES", 100)
+    monkeypatch.setattr(doctor, "self_test", lambda *_: [])
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "0")
+    assert main(["doctor", "--bench"]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    for work in ("sparsify", "verify", "strengths", "Karger", "rows", "launches"):
+        assert all(
+            any(work in line and f" {device} " in line for line in lines) for device in ("cpu", "cuda:0")
+        )

@@ -67,7 +67,7 @@ def test_words_never_claim_more_than_the_numbers():
     assert "±12.4% of its weight, except with probability 1.1e-06" in str(
         gs.Guarantee("certified", 0.12341, 1.04e-6)
     )
-    assert "±12.4%" in cut_plot([1, 2], [1, 2], 0.12341).decode()
+    assert "±12.4%" in cut_plot({"original": [1, 2], "sparse": [1, 2]}, None, 0.12341).decode()
 
 
 @pytest.mark.parametrize("failure", [1e-20, 1e-50, 1e-100])

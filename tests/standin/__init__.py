@@ -2,6 +2,7 @@
 
 import sys
 from importlib.machinery import ModuleSpec
+from pathlib import Path
 from types import ModuleType
 
 from . import arrays, cuda, cugraph, functions
@@ -22,9 +23,11 @@ def modules():
     }
 
 
-def install(monkeypatch):
+def install(monkeypatch, raw_module=cuda.RawModule):
     """Put the stand-in in place of the real packages, and return its fresh meter."""
     for name, members in modules().items():
         monkeypatch.setitem(sys.modules, name, _module(name, members))
+    sys.modules["cupy"].RawModule = raw_module
+    monkeypatch.setenv("CUPY_CACHE_DIR", str(Path(__file__).parent))  # not empty, so this is no first run
     arrays.meter.reset()
     return arrays.meter

@@ -2,6 +2,7 @@
 
 import operator
 import weakref
+from collections import Counter
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,6 +10,13 @@ import numpy as np
 
 class OutOfMemoryError(MemoryError):
     pass
+
+
+# Estimates of the kernels that CuPy launches for one call. Any other call counts as one.
+_LAUNCHES = {"empty": 0, "empty_like": 0, "reshape": 0, "ravel": 0, "view": 0}
+_LAUNCHES |= dict.fromkeys(("all", "any", "argmax", "argmin", "count_nonzero", "max", "min", "sum"), 2)
+_LAUNCHES |= {"cumsum": 3, "bincount": 4, "repeat": 4, "flatnonzero": 5, "nonzero": 5, "mask": 5}
+_LAUNCHES |= {"sort": 10, "argsort": 10, "unique": 15}
 
 
 class Meter:
@@ -19,9 +27,38 @@ class Meter:
         self.downloads, self.uploads, self.syncs, self.kernels = [], [], 0, []
         self.refusals = self.largest = 0
         self.claimed_free = None  # a lie, as when another process takes memory meanwhile
+        self.launches = self.bytes_moved = self.atomic_adds = 0
+        self.zeros_added = Counter()  # by kernel
+        self.stream = None  # the default one
+        self.busy = set()  # the devices with work that nobody has waited for
+
+    def count_call(self, name, *values):
+        """A call of CuPy's own is taken to move each of its arrays once."""
+        if launches := _LAUNCHES.get(name, 1):
+            self.launches += launches
+            self.bytes_moved += _bytes_of(values)
+            self.busy.add(self.device)
+
+    def count_kernel(self, name, bytes_moved=0, atomic_adds=0, zeros_added=0):
+        """Only the translated PTX knows the last three."""
+        self.kernels.append(name)
+        self.count_call(name)
+        self.bytes_moved += bytes_moved
+        self.atomic_adds += atomic_adds
+        self.zeros_added[name] += zeros_added
+
+    def wait_for(self, device):
+        self.syncs += 1
+        self.busy.discard(device)
 
     def release(self, size):
         self.used -= size
+
+
+def _bytes_of(value):
+    if isinstance(value, tuple):
+        return sum(map(_bytes_of, value))
+    return value.nbytes if isinstance(value, np.ndarray | ndarray) else 0
 
 
 meter = Meter()
@@ -78,7 +115,7 @@ class ndarray:
         return len(self._data)
 
     def get(self):
-        meter.syncs += 1
+        meter.wait_for(self.device.id)
         meter.downloads.append(self._data.size)
         return self._data.copy()
 
@@ -101,13 +138,20 @@ class ndarray:
         if masks and len(parts) > 1:
             raise IndexError("CuPy takes a mask only as the whole index")
         meter.syncs += masks
-        return key
+        return key, "mask" if masks else "take" if any(
+            isinstance(part, np.ndarray) for part in parts
+        ) else "view"
 
     def __getitem__(self, key):
-        return wrap(unwrap(self)[self._key(key)])
+        key, kind = self._key(key)
+        result = unwrap(self)[key]
+        meter.count_call(kind, key, result, result)
+        return wrap(result)
 
     def __setitem__(self, key, value):
-        unwrap(self)[self._key(key)] = unwrap(value)
+        key, kind = self._key(key)
+        unwrap(self)[key] = unwrap(value)
+        meter.count_call("mask" if kind == "mask" else "put", key, value, value)
 
     @property
     def T(self):
@@ -136,7 +180,9 @@ def checked(name, function, keywords, syncs=0):
         if unknown := kwargs.keys() - set(keywords):
             raise TypeError(f"the stand-in's {name} takes no {unknown}; check CuPy, then allow it")
         meter.syncs += syncs
-        return wrap(function(*unwrap(args), **{key: unwrap(value) for key, value in kwargs.items()}))
+        result = function(*unwrap(args), **{key: unwrap(value) for key, value in kwargs.items()})
+        meter.count_call(name, args, result)
+        return wrap(result)
 
     return call
 
@@ -144,6 +190,7 @@ def checked(name, function, keywords, syncs=0):
 def _in_place(function):
     def call(self, other):
         function(unwrap(self), unwrap(other))
+        meter.count_call("update", self, other, self)
         return self
 
     return call

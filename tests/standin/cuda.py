@@ -1,5 +1,6 @@
-"""Devices, raw kernels and sparse products. Kernels run from the host build, in a scrambled order."""
+"""Devices, streams, sparse matrices, and raw kernels, which run from the host build in a scrambled order."""
 
+import os
 import re
 from types import SimpleNamespace
 
@@ -22,7 +23,26 @@ class Device:
         meter.device = self.before
 
     def synchronize(self):
-        meter.syncs += 1
+        meter.wait_for(self.id)
+
+
+class Stream:
+    def __init__(self, non_blocking=False):
+        self.non_blocking = non_blocking
+
+    def __enter__(self):
+        self.before, meter.stream = meter.stream, self
+
+    def __exit__(self, *_):
+        meter.stream = self.before
+
+
+Stream.null = Stream()
+
+
+def visible_devices():
+    """The physical ids of cuda:0, cuda:1 and so on."""
+    return os.environ.get("CUDA_VISIBLE_DEVICES", "0,1").split(",")
 
 
 class RawModule:
@@ -38,7 +58,7 @@ class RawModule:
             assert 0 < grid[0] < 2**31 and 0 < block[0] <= 1024
             count, *rest = args
             assert type(count) is np.int64
-            meter.kernels.append(name)
+            meter.count_kernel(name)
             values = [_as_passed(p, arg) for p, arg in zip(kernel.parameters, rest, strict=True)]
             kernel.run(values, int(count), threads=0)
 
@@ -57,31 +77,18 @@ def _as_passed(parameter, arg):
 
 
 class csr_matrix:
-    has_canonical_format = None
-
     def __init__(self, arg1, shape):
-        meter.syncs += 1
-        self._matrix = scipy.sparse.csr_array(unwrap(arg1), shape=shape)
-        self._matrix.check_format()
-        self._canonical = self._matrix.has_canonical_format
+        self.data, self._matrix = arg1[0], scipy.sparse.csr_array(unwrap(arg1), shape=shape)
 
     dtype = property(lambda self: self._matrix.dtype)
     shape = property(lambda self: self._matrix.shape)
 
-    @property
-    def T(self):
-        transposed = object.__new__(csr_matrix)
-        vars(transposed).update(vars(self), _matrix=self._matrix.T)
-        return transposed
-
-    def __matmul__(self, dense):
-        assert self._canonical or not self.has_canonical_format, "falsely marked as canonical"
-        meter.kernels.append("cusparse")
-        return wrap(np.asfortranarray(self._matrix @ unwrap(dense)))
-
     def tocoo(self):
+        """CuPy makes the rows on the current device, wherever the matrix is."""
         listed = self._matrix.tocoo()
-        return SimpleNamespace(row=wrap(listed.row), col=wrap(listed.col), data=wrap(listed.data))
+        rows = wrap(listed.row)
+        with Device(self.data.device.id):
+            return SimpleNamespace(row=rows, col=wrap(listed.col), data=wrap(listed.data))
 
 
 OFFERED = {
@@ -89,8 +96,9 @@ OFFERED = {
     "get_default_memory_pool": lambda: SimpleNamespace(free_bytes=lambda: 0, free_all_blocks=lambda: None),
     "cuda": SimpleNamespace(
         Device=Device,
+        Stream=Stream,
         runtime=SimpleNamespace(
-            getDeviceCount=lambda: 2,
+            getDeviceCount=lambda: len(visible_devices()),
             getDeviceProperties=lambda device: {"name": b"Stand-in", "major": 0, "minor": 0},
             driverGetVersion=lambda: 0,
             runtimeGetVersion=lambda: 0,

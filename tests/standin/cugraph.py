@@ -40,11 +40,15 @@ def weakly_connected_components(
     resource_handle, graph, offsets, indices, weights, labels, do_expensive_check
 ):
     assert offsets is None and indices is None and weights is None and labels is None
-    meter.kernels.append("cugraph")
+    meter.count_kernel("cugraph")
     size, rng = int(graph.vertices.max()) + 1, np.random.default_rng(len(graph.src))
     matrix = scipy.sparse.coo_array((np.ones(len(graph.src)), (graph.src, graph.dst)), shape=(size, size))
     names = rng.permutation(3 * size).astype(np.int32)[connected_components(matrix, directed=False)[1]]
     order = rng.permutation(graph.vertices)
+    if meter.stream and meter.stream.non_blocking:
+        order[:] = (
+            0  # the results are cleared on the caller's stream, perhaps after cuGraph's has filled them
+        )
     return wrap(order), wrap(names[order])
 
 

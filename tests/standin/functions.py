@@ -59,7 +59,12 @@ def _joining(name):
 
 def asarray(array):
     if isinstance(array, ndarray):
-        return array if array.device.id == meter.device else wrap(array._data.copy())
+        if array.device.id == meter.device:
+            return array
+        # CuPy copies on the stream of the destination, which does not wait for the source's kernels.
+        assert array.device.id not in meter.busy, "an array was copied while its device may still write it"
+        meter.count_call("copy", array, array)
+        return wrap(array._data.copy())
     host = np.array(array, order="C")
     if host.dtype.kind not in "biufc":
         raise ValueError(f"Unsupported dtype {host.dtype}")

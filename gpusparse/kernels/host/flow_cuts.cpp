@@ -200,3 +200,15 @@ HOST_ROUTINE(list_small_cuts, NETWORK, double bound, i64 limit, u8* sides) {
     }
     return lister.found;
 }
+
+// Marks the side of `start` in a lightest cut between it and `end`.
+HOST_ROUTINE(separating_cut, NETWORK, i32 start, i32 end, bool* side) {
+    Network network(ARCS, cancel);
+    network.fix(end, Network::SINK);
+    const double degree = network.degree(start);
+    // Where all of its weight gets through, the start alone is the cut, and no last search is needed.
+    if (network.push(start, Network::SINK, degree) == degree) network.reached.assign(1, start);
+    for (i32 v : network.reached)
+        if (v < terminals) side[v] = true;
+    return 0;
+}

@@ -241,3 +241,12 @@ HOST_ROUTINE(exact_strengths, const i32* cancel, i32 vertices, i64 edges, const 
     std::copy(found.begin(), found.end(), strength);
     return 0;
 }
+
+// Names each vertex's component by one of its vertices.
+HOST_ROUTINE(strong_components, const i32* cancel, i32 vertices, i64 edges, const i32* src, const i32* dst,
+             const double* weight, double level, i32* name) {
+    const Piece graph{vertices, {src, src + edges}, {dst, dst + edges}, {weight, weight + edges}, {}, {}};
+    const Groups found = Solver{cancel}.strong_components(graph, level * (1 - TIE));
+    std::copy(found.begin(), found.end(), name);
+    return 0;
+}

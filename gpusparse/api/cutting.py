@@ -1,0 +1,235 @@
+"""Weighing cuts and finding light ones."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..arguments import validation
+from ..arguments.vocabulary import (
+    CUT_LIMIT,
+    CUT_METHODS,
+    FAILURE_PROBABILITY,
+)
+from ..backend import Array
+from ..cuts import flows, minimum, separating, values
+from ..edges.lifting import lifted_block, lowered
+from ..errors import InputError
+from ..graph import Graph
+from ..hypergraph import Hypergraph, from_block
+from ..io.relabel import places_of
+from ..reporting.progress import Progress, stage
+from ..results import Cut
+from .calls import as_graph, call, unstored
+
+
+def cut_values(graph: Any, sides: Any, *, device: str = "auto") -> Array:
+    """The weight of each of some cuts.
+
+    Args:
+        graph: A Graph, Hypergraph or Sparsifier, a path, or anything else that `read` takes.
+        sides: Bools of shape (k, n), with a row for each cut; or of shape (n,) for one cut.
+        device: "auto", "cpu", "cuda" or "cuda:N".
+
+    Returns:
+        k weights.
+
+    >>> import gpusparse as gs
+    >>> import numpy as np
+    >>> gs.cut_values(np.ones((4, 4)), [[True, False, False, False], [True, True, False, False]]).tolist()
+    [3.0, 4.0]
+    """
+    graph = unstored(graph)
+    with call(graph, device) as this:
+        try:
+            sides = this.backend.put(sides)
+        except ValueError as error:
+            raise InputError(f"sides is not a rectangular array ({error})") from None
+        sides = sides[None, :] if sides.ndim == 1 else sides
+        if sides.ndim != 2 or sides.shape[1] != graph.num_vertices:
+            raise InputError(f"sides must have shape (k, {graph.num_vertices}), not {sides.shape}")
+        if sides.dtype != bool and not (
+            sides.dtype.kind in "iuf" and bool(((sides == 0) | (sides == 1)).all())
+        ):
+            raise InputError("sides must hold one bool a vertex, not vertex ids")
+        edges = graph._on(this.backend)
+        return this.deliver(values.cut_values(edges, sides.astype(bool, copy=False)) / edges.lift)
+
+
+def min_cut(
+    graph: Any,
+    *,
+    method: str = "auto",
+    runs: int | None = None,
+    largest_component: bool = False,
+    failure_probability: float = FAILURE_PROBABILITY,
+    rng: Any = None,
+    device: str = "auto",
+    progress: Progress | None = None,
+) -> Cut:
+    """The lightest way to split the vertices in two. A disconnected input gives 0.
+
+    Args:
+        graph: A Graph, Hypergraph or Sparsifier, a path, or anything else that `read` takes.
+        method: "auto" and "exact" use flows on the host. "karger" and "karger-stein" make random runs on
+            the device.
+        runs: The number of those runs. By default, as many as `failure_probability` needs.
+        largest_component: Cut the largest connected component, and not the whole input.
+        failure_probability: The allowed chance that the claim about the result is false.
+        rng: A seed, or whatever else numpy.random.default_rng takes.
+        device: "auto", "cpu", "cuda" or "cuda:N".
+        progress: Called with (stage, steps done, total or None).
+
+    Returns:
+        A Cut, with its smaller side.
+
+    >>> import gpusparse as gs
+    >>> ring = gs.Graph.from_edges([0, 1, 2, 3], [1, 2, 3, 0], [3, 4, 5, 6], labels=list("abcd"))
+    >>> gs.min_cut(ring)
+    Cut of weight 7
+      side: 1 vertex: b
+      other side: 3 vertices: a, c, d
+    """
+    validation.one_of("method", method, CUT_METHODS)
+    runs = None if runs is None else validation.whole_number("runs", runs, least=1)
+    failure, graph = validation.fraction("failure_probability", failure_probability), as_graph(graph)
+    with call(graph, device, rng, progress) as this, stage("cut"):
+        block = lifted_block(graph._on(this.backend))
+        cut = minimum.min_cut(block, method, runs, largest_component, failure, this.rng)
+        return replace(cut, value=cut.value / block.lift, side=this.deliver(cut.side))._of(graph)
+
+
+def st_cut(graph: Any, source: Any = None, sink: Any = None, *, device: str = "auto") -> Cut:
+    """The lightest cut that separates the source from the sink. Its weight is the maximum flow between
+    them.
+
+    Args:
+        graph: A Graph, Hypergraph or Sparsifier, a path, or anything else that `read` takes.
+        source: A label, or a list of labels. By default, the source that a DIMACS file names.
+        sink: Likewise.
+        device: "auto", "cpu", "cuda" or "cuda:N".
+
+    Returns:
+        A Cut whose side holds the source.
+
+    >>> import gpusparse as gs
+    >>> ring = gs.Graph.from_edges([0, 1, 2, 3], [1, 2, 3, 0], [3, 4, 5, 6], labels=list("abcd"))
+    >>> cut = gs.st_cut(ring, "a", ["c", "d"])
+    >>> cut.value, cut.labels.tolist()
+    (9.0, ['a'])
+    """
+    graph = as_graph(graph)
+    sources, sinks = _terminals(graph, "source", source), _terminals(graph, "sink", sink)
+    if len(both := np.intersect1d(sources, sinks)):
+        raise InputError(f"the vertex {graph.labels[both[:1]].tolist()[0]!r} is both a source and a sink")
+    with call(graph, device) as this, stage("cut"):
+        block = lifted_block(graph._on(this.backend))
+        side = separating.source_side(block, sources, sinks)
+        value = values.cut_value(block, side) / block.lift
+        return Cut(value, this.deliver(side), 0.0, block.components()[1])._of(graph)
+
+
+def _terminals(graph: Graph | Hypergraph, role: str, given: Any) -> Array:
+    """The places of a label, or of several. A tuple that is a label is one."""
+    if given is None and (given := graph.reading.get(role)) is None:
+        raise InputError(f"the {role} is missing: give a label, or a list of labels")
+    given = given.tolist() if hasattr(given, "tolist") else given
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    names = (
+        list(given)
+        if several and not (isinstance(given, tuple) and given in graph.labels.tolist())
+        else [given]
+    )
+    if not names or any(isinstance(name, bool | list | dict | set) for name in names):
+        raise InputError(f"the {role} must be a label, or a list of at least one label; a mask is not taken")
+    return np.unique(places_of(names, graph.labels, "the input's vertices"))
+
+
+def small_cuts(
+    graph: Any,
+    *,
+    alpha: float = 1.0,
+    limit: int = CUT_LIMIT,
+    largest_component: bool = False,
+    rng: Any = None,
+    device: str = "auto",
+) -> list[Cut]:
+    """Every cut within `alpha` times the minimum, once each.
+
+    Args:
+        graph: A Graph, Hypergraph or Sparsifier, a path, or anything else that `read` takes.
+        alpha: At least 1, which lists the minimum cuts.
+        limit: More cuts than this are an error.
+        largest_component: Cut the largest connected component, and not the whole input.
+        rng: It has no effect, since the listing is exact.
+        device: "auto", "cpu", "cuda" or "cuda:N".
+
+    Returns:
+        A list of Cut, lightest first.
+
+    >>> import gpusparse as gs
+    >>> ring = gs.Graph.from_edges([0, 1, 2, 3], [1, 2, 3, 0], [3, 4, 5, 6], labels=list("abcd"))
+    >>> [cut.value for cut in gs.small_cuts(ring, alpha=1.2)]
+    [7.0, 8.0]
+    """
+    if validation.positive("alpha", alpha) < 1:
+        raise InputError(f"alpha must be at least 1, not {alpha!r}")
+    limit, graph = validation.whole_number("limit", limit, least=1), as_graph(graph)
+    with call(graph, device, rng) as this, stage("cut"):
+        block = lifted_block(graph._on(this.backend))
+        cuts = minimum.small_cuts(block, alpha, limit, largest_component)
+        return [
+            replace(cut, value=cut.value / block.lift, side=this.deliver(cut.side))._of(graph) for cut in cuts
+        ]
+
+
+def strong_components(graph: Any, k: float, *, device: str = "auto") -> Array:
+    """The largest parts of a graph inside which every cut weighs at least k.
+
+    Args:
+        graph: A Graph, Hypergraph or Sparsifier, a path, or anything else that `read` takes.
+        k: A positive weight. With weights of 1, the parts are the k-edge-connected subgraphs.
+        device: "auto", "cpu", "cuda" or "cuda:N".
+
+    Returns:
+        One component number for each vertex, from 0 in the order of their first vertices. A vertex in no
+        such part has a number of its own.
+
+    >>> import gpusparse as gs
+    >>> kite = gs.Graph.from_edges([0, 0, 1, 2], [1, 2, 2, 3])  # a triangle with a tail
+    >>> gs.strong_components(kite, 2).tolist()
+    [0, 0, 0, 1]
+    """
+    k, graph = validation.positive("k", k), as_graph(graph)
+    if isinstance(graph, Hypergraph):
+        raise InputError("strong components are defined for graphs, and this is a hypergraph")
+    with call(graph, device) as this, stage("flows"):
+        block = lifted_block(graph._on(this.backend))
+        return this.deliver(flows.strong_components(block, k * block.lift))
+
+
+def gomory_hu_tree(graph: Any, *, device: str = "auto") -> Graph:
+    """A tree that holds the lightest cut between every pair of vertices.
+
+    That cut weighs as much as the lightest edge on the pair's path in the tree. It takes n - 1 maximum
+    flows, on the host.
+
+    Args:
+        graph: A Graph, Hypergraph or Sparsifier, a path, or anything else that `read` takes.
+        device: "auto", "cpu", "cuda" or "cuda:N".
+
+    Returns:
+        A Graph on the same vertices. A disconnected input gives a forest.
+
+    >>> import gpusparse as gs
+    >>> kite = gs.Graph.from_edges([0, 0, 1, 2], [1, 2, 2, 3])  # a triangle with a tail
+    >>> sorted(gs.gomory_hu_tree(kite).weight.tolist())
+    [1.0, 2.0, 2.0]
+    """
+    graph = as_graph(graph)
+    with call(graph, device) as this, stage("flows"):
+        block = lifted_block(graph._on(this.backend))
+        tree = from_block(lowered(flows.gomory_hu(block), block.lift), graph, this.home)
+    assert isinstance(tree, Graph)
+    return tree

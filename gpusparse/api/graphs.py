@@ -1,0 +1,149 @@
+"""Graphs in and out."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..arguments import validation
+from ..backend import backend_of
+from ..graph import Graph
+from ..hypergraph import Hypergraph
+from ..io import writing
+from ..io.options import ReadOptions
+from ..io.rows import read_rows
+from ..similarities.graph import Similarity
+from ..similarities.recipes import recipe_for
+from .calls import as_graph
+
+
+def read(
+    source: Any,
+    *,
+    format: str | None = None,
+    columns: Sequence[str | int] | None = None,
+    duplicates: str | None = None,
+    negative: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header: bool | None = None,
+    skip_rows: int | None = None,
+    encoding: str | None = None,
+    missing: str | None = None,
+    part: str | None = None,
+) -> Graph | Hypergraph:
+    """Read a file or a folder, or convert another library's array, table or graph.
+
+    An option left at None is detected. Where that would be a guess, the input is refused with a message
+    that names the option to set. docs/formats.md has the rules.
+
+    Args:
+        source: A path; a square array or sparse matrix; a data frame, an Arrow table or a list of tuples;
+            or a NetworkX, igraph, rustworkx, XGI or cuGraph object.
+        format: Such as "edgelist", "matrix" or "condensed".
+        columns: The source, target and weight columns, by name or by position from 1; or the weight alone.
+        duplicates: How the two directions of a pair combine: "sum", "max" or "mean".
+        negative: "drop" or "abs". Without it, a negative weight is an error.
+        delimiter: One character, "tab" or "space".
+        decimal: The decimal mark, "." or ",".
+        header: Whether the first row names the columns.
+        skip_rows: Lines to skip at the top.
+        encoding: The text encoding.
+        missing: "drop" leaves out blank, NA and NaN cells. Without it they are an error.
+        part: The sheet of a workbook, the file in a zip, or the variable in a MATLAB file.
+
+    Returns:
+        A Graph or a Hypergraph. Its `reading` says what was detected, merged and dropped.
+
+    >>> import gpusparse as gs
+    >>> gs.read([("Ann", "Bo", 2.0), ("Bo", "Cy", 1.0)]).labels.tolist()
+    ['Ann', 'Bo', 'Cy']
+    """
+    return as_graph(
+        source,
+        format=format,
+        columns=columns,
+        duplicates=duplicates,
+        negative=negative,
+        delimiter=delimiter,
+        decimal=decimal,
+        header=header,
+        skip_rows=skip_rows,
+        encoding=encoding,
+        missing=missing,
+        part=part,
+    )
+
+
+def similarity(
+    rows: Any,
+    kind: str = "gaussian",
+    bandwidth: float | None = None,
+    power: float = 1,
+    negative: str | None = None,
+    labels: Any = None,
+    *,
+    transpose: bool = False,
+    read_options: Mapping[str, Any] | None = None,
+) -> Similarity:
+    """A complete graph on rows of data. Its weights are computed when needed, and never stored.
+
+    `sparsify`, `verify`, `cut_values` and `plan` take it as it is. The other functions store it first, and
+    refuse where it does not fit.
+
+    Args:
+        rows: A 2-D array, a table, or the path of a csv, npy, Parquet or MATLAB file. A first column of
+            names gives the labels.
+        kind: "gaussian" is exp(-distance² / (2·bandwidth²)). The others are "cosine" and "correlation".
+        bandwidth: Of the gaussian. The default is half of the median distance to a row's 7th neighbour.
+        power: The cosine or correlation is raised to this.
+        negative: What becomes of a negative cosine or correlation r: "drop", "abs", or "shift" for (1 + r)
+            / 2.
+        labels: A name for each row.
+        transpose: Join the columns, and not the rows.
+        read_options: Those of `read`, for a path.
+
+    Returns:
+        A Similarity.
+
+    >>> import gpusparse as gs
+    >>> gs.read(gs.similarity([[0.0], [1.0]], bandwidth=1)).weight.round(3).tolist()
+    [0.607]
+    """
+    values, names = read_rows(rows, checked_read_options(read_options), transpose)
+    names = names if labels is None else validation.label_array(labels, len(values))
+    home = backend_of(values)
+    with home.active():
+        recipe = recipe_for(home, values, names, kind, bandwidth, power, negative)
+    settings = (
+        {"bandwidth": recipe.bandwidth}
+        if kind == "gaussian"
+        else {"power": recipe.power, "negative": negative}
+    )
+    return Similarity(values, recipe, names, {"similarity": kind, **settings, "columns": values.shape[1]})
+
+
+def write(graph: Any, path: str | os.PathLike[str], *, format: str | None = None) -> float:
+    """Write a file. It appears under its name only when it is whole.
+
+    Args:
+        graph: A Graph, Hypergraph or Sparsifier, a path, or anything else that `read` takes.
+        path: Its ending gives the format and any packing, as in small.csv.gz.
+        format: Where the ending does not say.
+
+    Returns:
+        The largest relative change of a weight. It is 0, except in formats that take only whole weights.
+
+    >>> import gpusparse as gs
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     gs.write([("a", "b", 1.5)], f"{folder}/edge.csv")
+    0.0
+    """
+    return writing.write(as_graph(graph), Path(path), format)
+
+
+def checked_read_options(given: Mapping[str, Any] | None) -> ReadOptions:
+    for name in given or {}:
+        validation.one_of("a read option", name, read.__kwdefaults__ or {})
+    return ReadOptions(**(given or {}))

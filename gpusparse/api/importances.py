@@ -1,0 +1,123 @@
+"""How well each edge is backed up by others."""
+
+from typing import Any
+
+from ..arguments import validation
+from ..arguments.vocabulary import (
+    FAILURE_PROBABILITY,
+)
+from ..backend import Array, backend_of
+from ..cuts import flows
+from ..edges.lifting import lifted_block
+from ..errors import InputError
+from ..hypergraph import Hypergraph
+from ..importance import connectivity
+from ..importance.strength import exact_is_faster, strength_bounds
+from ..reporting.progress import Progress, stage
+from .calls import as_graph, call
+
+
+def strengths(
+    graph: Any,
+    *,
+    exact: bool = False,
+    failure_probability: float = FAILURE_PROBABILITY,
+    rng: Any = None,
+    device: str = "auto",
+    progress: Progress | None = None,
+) -> Array:
+    """For each edge, the largest minimum cut of an induced subgraph that holds it.
+
+    Args:
+        graph: A Graph, Hypergraph or Sparsifier, a path, or anything else that `read` takes.
+        exact: Without it, a GPU gives lower bounds. The CPU always gives exact values, which are faster
+            there.
+        failure_probability: The allowed chance that the claim about the result is false.
+        rng: A seed, or whatever else numpy.random.default_rng takes.
+        device: "auto", "cpu", "cuda" or "cuda:N".
+        progress: Called with (stage, steps done, total or None).
+
+    Returns:
+        One value for each edge, in the order of `read(graph)`.
+
+    >>> import gpusparse as gs
+    >>> kite = gs.Graph.from_edges([0, 0, 1, 2], [1, 2, 2, 3])  # a triangle with a tail
+    >>> gs.strengths(kite, exact=True).tolist()
+    [2.0, 2.0, 2.0, 1.0]
+    """
+    failure, graph = validation.fraction("failure_probability", failure_probability), as_graph(graph)
+    with call(graph, device, rng, progress) as this, stage("strengths"):
+        if isinstance(graph, Hypergraph):
+            raise InputError("strengths are defined for graphs; a hypergraph has sensitivities")
+        block = lifted_block(graph._on(this.backend))
+        exact = exact or exact_is_faster(this.backend)
+        found = flows.exact_strengths(block) if exact else strength_bounds(block, failure, this.rng)
+        return this.deliver(found / block.lift)
+
+
+def connectivities(
+    graph: Any,
+    *,
+    exact: bool = False,
+    failure_probability: float = FAILURE_PROBABILITY,
+    rng: Any = None,
+    device: str = "auto",
+    progress: Progress | None = None,
+) -> Array:
+    """For each edge or hyperedge, the weight of the lightest cut that cuts it.
+
+    Args:
+        graph: A Graph, Hypergraph or Sparsifier, a path, or anything else that `read` takes.
+        exact: Without it, the values are lower bounds. With it, they take n - 1 maximum flows.
+        failure_probability: The allowed chance that the claim about the result is false.
+        rng: A seed, or whatever else numpy.random.default_rng takes.
+        device: "auto", "cpu", "cuda" or "cuda:N".
+        progress: Called with (stage, steps done, total or None).
+
+    Returns:
+        One value for each edge, in the order of `read(graph)`.
+
+    >>> import gpusparse as gs
+    >>> kite = gs.Graph.from_edges([0, 0, 1, 2], [1, 2, 2, 3])  # a triangle with a tail
+    >>> gs.connectivities(kite, exact=True).tolist()
+    [2.0, 2.0, 2.0, 1.0]
+    """
+    failure, graph = validation.fraction("failure_probability", failure_probability), as_graph(graph)
+    with call(graph, device, rng, progress) as this, stage("connectivities"):
+        block = lifted_block(graph._on(this.backend))
+        return this.deliver(connectivity.connectivities(block, exact, failure, this.rng) / block.lift)
+
+
+def sensitivities(
+    graph: Any,
+    *,
+    exact: bool = False,
+    failure_probability: float = FAILURE_PROBABILITY,
+    rng: Any = None,
+    device: str = "auto",
+    progress: Progress | None = None,
+) -> Array:
+    """For each hyperedge or edge, its weight over that of the lightest cut that cuts it.
+
+    Args:
+        graph: A Graph, Hypergraph or Sparsifier, a path, or anything else that `read` takes.
+        exact: Without it, the values are upper bounds. With it, they take n - 1 maximum flows.
+        failure_probability: The allowed chance that the claim about the result is false.
+        rng: A seed, or whatever else numpy.random.default_rng takes.
+        device: "auto", "cpu", "cuda" or "cuda:N".
+        progress: Called with (stage, steps done, total or None).
+
+    Returns:
+        One value for each edge, in the order of `read(graph)`.
+
+    >>> import gpusparse as gs
+    >>> kite = gs.Graph.from_edges([0, 0, 1, 2], [1, 2, 2, 3])  # a triangle with a tail
+    >>> gs.sensitivities(kite, exact=True).tolist()
+    [0.5, 0.5, 0.5, 1.0]
+    """
+    graph = as_graph(graph)
+    lightest = connectivities(
+        graph, exact=exact, failure_probability=failure_probability, rng=rng, device=device, progress=progress
+    )
+    with backend_of(lightest).active():
+        return graph.weight / lightest

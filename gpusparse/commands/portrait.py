@@ -1,0 +1,63 @@
+"""What the report draws of a sparsifier: sample cuts, the worst cut found, and its spectrum."""
+
+from typing import Any
+
+from ..api.calls import call
+from ..backend import to_host
+from ..backend.seeds import Rng
+from ..checks.candidates import AnyBlock, AnyEdges, cuts_to_plot
+from ..checks.certificate import Certifier
+from ..checks.search import EXHAUSTIVE_VERTICES, Findings, Searcher, glance
+from ..checks.spectrum import leading_eigenpairs
+from ..edges import Block, Edges
+from ..edges.lifting import lift_for, lifted, lifted_block
+from ..reporting.progress import stage
+from ..reporting.text import SHOWN_LABELS
+from ..results import Sparsifier
+from ..scale.source import Source, edges_of
+
+_ASCENT_STEPS = 6  # each is a pass over the input
+_EIGENVALUES = 13  # with the spare ones, they fill two batches of lanes
+_EIGENVALUE_TOLERANCE = 0.01
+_MOST_SPECTRUM_VERTICES = 200_000  # the eigensolver holds about a hundred vectors
+
+
+def portrait(source: Source, small: Sparsifier) -> dict[str, Any]:
+    with call(source, small.device, small.seed) as this, stage("plot"):
+        original, sparse = edges_of(source, this.backend, 1e-4), small.graph._on(this.backend)
+        weights = cuts_to_plot(original, sparse, this.rng)
+        data: dict[str, Any] = {"cuts": dict(zip(("original", "sparse"), weights, strict=True))}
+        if sparse.num_edges in (0, original.num_edges):
+            return data
+        lift = lift_for(original, sparse)
+        original, sparse = lifted(original, lift), lifted_block(sparse, lift)
+        found = _worst_cuts(original, sparse, this.rng)
+        side = to_host(found.sides[0])
+        labels = small.graph.labels[side if 2 * side.sum() <= len(side) else ~side]
+        data["worst_cut"] = {
+            "original": float(found.original[0]) / original.lift,
+            "sparse": float(found.sparse[0]) / original.lift,
+            "error": float(found.errors[0]),
+            "vertices": len(labels),
+            "first_labels": labels[:SHOWN_LABELS].tolist(),
+        }
+        if (
+            small.visible_clusters
+            and isinstance(sparse, Block)
+            and sparse.num_vertices <= _MOST_SPECTRUM_VERTICES
+        ):
+            pairs = leading_eigenpairs(sparse, _EIGENVALUES, _EIGENVALUE_TOLERANCE, this.rng)
+            data["spectrum"] = pairs.values.tolist()
+        return data
+
+
+def _worst_cuts(original: AnyEdges, sparse: AnyBlock, rng: Rng) -> Findings:
+    if (
+        isinstance(original, Edges)
+        and isinstance(sparse, Block)
+        and sparse.num_vertices > EXHAUSTIVE_VERTICES
+    ):
+        certifier = Certifier(original, sparse, rng)
+        certifier.look(_ASCENT_STEPS)
+        return glance(original, sparse, certifier.directions()[:2])
+    return Searcher(original, rng).search(sparse)

@@ -1,0 +1,99 @@
+"""`doctor --bench`: the main calls on each device, and the costs that explain their times."""
+
+import functools
+import time
+import traceback
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import api
+from ..backend import LANES, Backend, to_host
+from ..generate import generate
+from ..reporting.progress import journal, muted
+from ..reporting.text import aligned
+
+VERTICES = 4000
+_REPEATS = 200  # of a step that is too short to time alone
+
+Work = Callable[[Backend], object]
+
+
+def _workloads() -> dict[str, Work]:
+    dense = generate("random", vertices=VERTICES, density=0.25)
+    sparse = generate("neighbours", vertices=5 * VERTICES)
+    rows = api.similarity(generate("points", vertices=2 * VERTICES))
+    small, tiny = (
+        api.sparsify(dense, rng=0, device="cpu"),
+        generate("random", vertices=VERTICES // 10, density=0.25),
+    )
+    resident = functools.cache(dense._on)
+
+    def public(function: Callable[..., object], *inputs: object, **options: Any) -> Work:
+        return lambda backend: function(*inputs, rng=0, device=backend.name, **options)
+
+    def products(backend: Backend) -> None:
+        x = backend.uniforms(0, VERTICES, LANES)
+        for _ in range(_REPEATS):
+            resident(backend).laplacian_product(x)
+
+    return {
+        f"sparsify {dense.num_edges:,} edges, dense": public(api.sparsify, dense),
+        f"sparsify {sparse.num_edges:,} edges, neighbours": public(api.sparsify, sparse),
+        f"sparsify {rows.num_vertices:,} rows": public(api.sparsify, rows),
+        "verify, dense": public(api.verify, dense, small),
+        "strengths, dense": public(api.strengths, dense),
+        f"1,000 Karger runs on {tiny.num_edges:,} edges": public(
+            api.min_cut, tiny, method="karger", runs=1000
+        ),
+        f"{_REPEATS} Laplacian products, dense": products,
+        f"{_REPEATS} launches": lambda backend: [backend.uniforms(0, 1) for _ in range(_REPEATS)],
+        f"{_REPEATS} launches, each awaited": lambda backend: [
+            to_host(backend.uniforms(0, 1)) for _ in range(_REPEATS)
+        ],
+        "upload the dense graph": lambda backend: [
+            backend.put(np.array(a)) for a in (dense.src, dense.dst, dense.weight)
+        ],
+    }
+
+
+def _timed(work: Work, backend: Backend) -> dict[str, Any]:
+    """Twice, since a first run may compile kernels."""
+    seconds = []
+    for _ in range(2):
+        start = time.perf_counter()
+        with backend.active(), journal() as log:
+            work(backend)
+            backend.wait()
+        seconds.append(time.perf_counter() - start)
+    return {"first_seconds": seconds[0], "seconds": seconds[1], "stages": log.timings}
+
+
+def measure(backends: Sequence[Backend]) -> list[dict[str, Any]]:
+    """A row for each workload. The first backend is the CPU."""
+    rows = []
+    with muted():
+        for name, work in _workloads().items():
+            devices, faults = {}, {}
+            for backend in backends:
+                try:
+                    devices[backend.name] = _timed(work, backend)
+                except Exception:  # the table must be whole whatever breaks
+                    faults[backend.name] = traceback.format_exc()
+            rows.append({"work": name, "devices": devices, "faults": faults})
+    return rows
+
+
+def timing_lines(rows: Sequence[dict[str, Any]]) -> list[str]:
+    table, faults = [["work", "device", "stages, s", "first run, s", "again, s", "speed over cpu"]], []
+    for row in rows:
+        cpu = row["devices"].get("cpu")
+        for device, run in row["devices"].items():
+            stages = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in run["stages"].items())
+            speed = f"{cpu['seconds'] / run['seconds']:.2f}×" if cpu else ""
+            table.append(
+                [row["work"], device, stages, f"{run['first_seconds']:.3f}", f"{run['seconds']:.3f}", speed]
+            )
+        faults += [f"FAILED {row['work']} on {device}:\n{fault}" for device, fault in row["faults"].items()]
+    return aligned(table, left=3) + faults

@@ -1,0 +1,100 @@
+// What translated PTX runs on. Every register is a 64-bit word.
+#include <math.h>
+#include <pthread.h>
+#include <stdint.h>
+#include <string.h>
+
+typedef uint64_t word;
+
+static inline double as_f64(word bits) {
+    double value;
+    memcpy(&value, &bits, 8);
+    return value;
+}
+static inline word from_f64(double value) {
+    word bits;
+    memcpy(&bits, &value, 8);
+    return bits;
+}
+// CuPy compiles with -ftz, under which a subnormal float counts as zero.
+static inline uint32_t flushed(uint32_t bits) { return bits & 0x7f800000 ? bits : bits & 0x80000000; }
+static inline float as_f32(word bits) {
+    float value;
+    uint32_t low = flushed(bits);
+    memcpy(&value, &low, 4);
+    return value;
+}
+static inline word from_f32(float value) {
+    uint32_t bits;
+    memcpy(&bits, &value, 4);
+    return flushed(bits);
+}
+static inline int32_t saturated_s32(double value) {
+    return isnan(value) ? INT32_MIN : (int32_t)fmax(fmin(value, INT32_MAX), INT32_MIN);
+}
+
+// Each host thread counts its own, so that counting is no race.
+typedef struct {
+    word bytes, atomic_adds, zeros_added;
+} Counts;
+
+typedef struct {
+    word ctaid, ntid, tid, nctaid;
+    Counts counts;
+} Thread;
+
+static inline word atomic_add_f64(Thread* thread, word* at, word value) {
+    thread->counts.atomic_adds += 1;
+    thread->counts.zeros_added += as_f64(value) == 0;
+    word old = __atomic_load_n(at, __ATOMIC_RELAXED);
+    while (!__atomic_compare_exchange_n(at, &old, from_f64(as_f64(old) + as_f64(value)), 1, __ATOMIC_RELAXED,
+                                        __ATOMIC_RELAXED)) {
+    }
+    return old;
+}
+static inline word atomic_min_u64(Thread* thread, word* at, word value) {
+    word old = __atomic_load_n(at, __ATOMIC_RELAXED);
+    while (!__atomic_compare_exchange_n(at, &old, value < old ? value : old, 1, __ATOMIC_RELAXED,
+                                        __ATOMIC_RELAXED)) {
+    }
+    return old;
+}
+static inline word atomic_cas_b32(Thread* thread, uint32_t* at, uint32_t old, uint32_t value) {
+    __atomic_compare_exchange_n(at, &old, value, 0, __ATOMIC_RELAXED, __ATOMIC_RELAXED);
+    return old;
+}
+
+typedef word Routine(const word* parameters, Thread* thread);
+
+typedef struct {
+    Routine* kernel;
+    const word* parameters;
+    word grid, block, parity;
+    Counts counts;
+} Half;
+
+// One host thread takes the even GPU threads upward, and the other the odd ones downward.
+static void* run_half(void* given) {
+    Half* half = given;
+    const word count = half->grid * half->block;
+    Thread thread = {.ntid = half->block, .nctaid = half->grid};
+    for (word step = 0; step < count; step += 2) {
+        const word place = half->parity ? count - 1 - step : step;
+        thread.ctaid = place / half->block, thread.tid = place % half->block;
+        half->kernel(half->parameters, &thread);
+    }
+    half->counts = thread.counts;
+    return 0;
+}
+
+// The block size must be even.
+void launch(Routine* kernel, const word* parameters, word grid, word block, Counts* counts) {
+    Half even = {kernel, parameters, grid, block, 0}, odd = {kernel, parameters, grid, block, 1};
+    pthread_t other;
+    pthread_create(&other, 0, run_half, &odd);
+    run_half(&even);
+    pthread_join(other, 0);
+    counts->bytes = even.counts.bytes + odd.counts.bytes;
+    counts->atomic_adds = even.counts.atomic_adds + odd.counts.atomic_adds;
+    counts->zeros_added = even.counts.zeros_added + odd.counts.zeros_added;
+}

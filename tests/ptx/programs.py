@@ -1,0 +1,33 @@
+"""What the tests run under ThreadSanitizer: python -m tests.ptx.programs self-test|planted-race."""
+
+import sys
+
+import numpy as np
+import pytest
+
+from gpusparse.backend import CpuBackend, cuda
+from gpusparse.commands.doctor import self_test
+from tests import standin
+
+from .module import RawModule
+
+
+def run_self_test():
+    reference = {}
+    outcomes = self_test(CpuBackend(), reference) + self_test(cuda.open_gpu(0), reference)
+    sys.exit("\n".join(outcome["fault"] for outcome in outcomes if outcome["fault"]) or 0)
+
+
+def run_planted_race():
+    """The sums of groups, with a plain addition in place of the atomic one."""
+    source = "\n".join(
+        (cuda.KERNEL_FOLDER / name).read_text() for name in ("prelude.h", "pins.h", "edges.cu")
+    )
+    cuda.kernel_source = lambda: source.replace("atomicAdd(at, value)", "*at += value")
+    backend = cuda.CudaBackend(0, sys.modules["cupy"], None)
+    backend.group_sums(backend.put(np.arange(10_000, dtype=np.int32) % 7), backend.xp.ones(10_000), 7)
+
+
+if __name__ == "__main__":
+    standin.install(pytest.MonkeyPatch(), RawModule)
+    {"self-test": run_self_test, "planted-race": run_planted_race}[sys.argv[1]]()

@@ -1,0 +1,67 @@
+"""The kernels as NVRTC compiles them. These tests skip where it is not installed."""
+
+import os
+import platform
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from gpusparse.backend import LANES
+from gpusparse.backend.cuda import open_gpu
+from gpusparse.checks.search import Searcher
+from tests import families, standin
+from tests.conftest import require
+from tests.ptx.instructions import UnknownInstruction
+from tests.ptx.module import RawModule
+from tests.ptx.translation import translate
+
+
+def under_thread_sanitizer(program):
+    require("cuda.bindings.nvrtc")
+    runtime = subprocess.check_output(["gcc", "-print-file-name=libtsan.so"], text=True).strip()
+    # The host library is not built for the sanitizer, so it keeps to one thread.
+    settings = {"GPUSPARSE_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "TSAN_OPTIONS": "halt_on_error=1"}
+    command = ["env", f"LD_PRELOAD={runtime}", sys.executable, "-P", "-m", "tests.ptx.programs", program]
+    # Older sanitizers cannot start where addresses are randomised widely.
+    fixed_addresses = ["setarch", platform.machine(), "-R"]
+    if subprocess.run([*fixed_addresses, "true"], capture_output=True, check=False).returncode == 0:
+        command = fixed_addresses + command
+    settings["PYTHONPATH"] = str(Path(__file__).parents[2])
+    return subprocess.run(command, env=os.environ | settings, capture_output=True, text=True, check=False)
+
+
+def test_the_self_test_passes_on_the_ptx_with_no_race():
+    run = under_thread_sanitizer("self-test")
+    assert run.returncode == 0 and "ThreadSanitizer" not in run.stderr, run.stderr
+
+
+def test_a_planted_race_is_caught():
+    run = under_thread_sanitizer("planted-race")
+    assert run.returncode != 0 and "data race" in run.stderr and "group_sums" in run.stderr, run.stderr
+
+
+@pytest.mark.parametrize(
+    "line", ["bar.sync 0", "add.rz.f64 %fd1, %fd1, %fd1", "mov.u32 %r1, %tid.y", ".shared .b8 tile[8]"]
+)
+def test_an_unknown_instruction_is_an_error(line):
+    kernel = ".visible .entry k(\n.param .u64 k_param_0\n)\n{\n%s;\nret;\n}"
+    assert translate(kernel % "add.rn.f64 %fd1, %fd1, %fd1")[1] == {"k": [8]}
+    with pytest.raises(UnknownInstruction):
+        translate(kernel % line)
+
+
+def test_products_are_two_launches_and_the_search_adds_no_zeros(meter, monkeypatch):
+    require("cuda.bindings.nvrtc")
+    standin.install(monkeypatch, RawModule)
+    backend = open_gpu(0)
+    graph, x = families.complete(200)._on(backend), backend.uniforms(0, 200, LANES)
+    meter.reset()
+    graph.laplacian_product(x)
+    assert meter.launches <= 2 and meter.atomic_adds < 1.25 * LANES * graph.num_edges
+    Searcher(graph, np.random.default_rng(0)).search(
+        graph.reweighted(2 * backend.uniforms(1, graph.num_edges))
+    )
+    assert "flip_losses" in meter.kernels and meter.zeros_added["flip_losses"] == 0
