@@ -2,14 +2,17 @@
 
 import re
 import shlex
+import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import gpusparse as gs
 from gpusparse.cli import main
 from gpusparse.commands.options import TASKS
 from gpusparse.generate import FAMILIES, generate
+from gpusparse.io.formats import FORMATS
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
@@ -22,9 +25,13 @@ def examples(page):
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)])
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for name in ("edges.csv", "data/a.mtx", "data/b.mtx"):
-        gs.write(generate("kernel", vertices=150), name)
-    gs.write(generate("hypergraph", vertices=60), "netlist.hgr")
+    if page == "guide.md":  # it must work with what a clone holds
+        shutil.copytree(ROOT / "docs", "docs")
+    else:
+        for name in ("edges.csv", "data/a.mtx", "data/b.mtx"):
+            gs.write(generate("kernel", vertices=150), name)
+        gs.write(generate("hypergraph", vertices=60), "netlist.hgr")
+        np.savetxt("rows.csv", generate("points", vertices=150), delimiter=",")
     names = {}
     for language, code in examples(page):
         if language == "python":
@@ -49,5 +56,15 @@ def test_links_lead_somewhere(page):
 
 def test_every_public_name_and_option_is_in_the_manual():
     manual = "".join(path.read_text() for path in PAGES.values())
-    names = {*gs.__all__, *TASKS, *FAMILIES, *(name for task in TASKS.values() for name in task.options)}
+    names = {
+        *gs.__all__,
+        *TASKS,
+        *FAMILIES,
+        *FORMATS,
+        *(name for task in TASKS.values() for name in task.options),
+    }
     assert not [name for name in names if not re.search(rf"`(gs\.)?{name}\b", manual)]
+
+
+def test_the_guide_shows_its_file_as_it_is():
+    assert (ROOT / "docs" / "friends.csv").read_text() in PAGES["guide.md"].read_text()

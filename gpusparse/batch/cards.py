@@ -84,9 +84,14 @@ def _figures(result: Mapping[str, Any], epsilon: float) -> Iterator[str]:
     """A record need not hold a spectrum or a worst cut."""
     if values := result.get("spectrum"):
         caption = (
-            "The largest eigenvalues. Each one above the grey band is a cluster that can still be found."
+            "The largest eigenvalues. Each blue one stands clear of the noise, "
+            "and counts as a visible cluster."
         )
-        yield figure(spectrum_plot(values, min(epsilon, 1.0)), "Eigenvalues against the noise level", caption)
+        yield figure(
+            spectrum_plot(values, min(epsilon, 1.0), result["visible_clusters"]),
+            "Eigenvalues against the noise level",
+            caption,
+        )
     if result["cuts"]["original"]:
         caption = "Sample cuts: single vertices, clusters and random sets."
         if worst := result.get("worst_cut"):

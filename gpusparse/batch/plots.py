@@ -57,11 +57,11 @@ def cut_plot(cuts: Mapping[str, Sequence[float]], worst: Mapping[str, Any] | Non
     return _drawn(draw)
 
 
-def spectrum_plot(values: Sequence[float], noise: float) -> bytes:
+def spectrum_plot(values: Sequence[float], noise: float, visible: int) -> bytes:
     def draw(axes: Any) -> None:
         ranks = range(1, len(values) + 1)
         axes.axhspan(min(*values, 0) - 0.05, noise, color=_NOISE, linewidth=0, label="sampling noise")
-        axes.scatter(ranks, values, 22, [_INK if value > noise else _FAINT for value in values], zorder=2)
+        axes.scatter(ranks, values, 22, [_INK if rank <= visible else _FAINT for rank in ranks], zorder=2)
         axes.set(xticks=ranks, ylim=(min(*values, 0) - 0.05, 1.08), xlabel="rank", ylabel="eigenvalue")
         axes.legend(loc="lower left", frameon=False, handlelength=0)
 

@@ -71,7 +71,7 @@ def by_definition(graph, k):
 def test_strong_components_follow_the_recursive_definition(device):
     for seed in range(60):
         rng = np.random.default_rng(seed)
-        graph = families.with_chances(30, rng.uniform(0.05, 0.3), seed)
+        graph = families.with_chances(30, lambda *_, density=0.05 + seed / 240: density, seed)
         whole = seed % 2  # whole weights put cuts exactly at k
         weight = rng.integers(1, 4, graph.num_edges) if whole else rng.lognormal(size=graph.num_edges)
         graph = families.reweighted(graph, weight)

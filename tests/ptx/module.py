@@ -14,6 +14,9 @@ from tests.standin.arrays import meter, ndarray, unwrap
 from .nvrtc import compile_for
 from .translation import translate
 
+# It stays until the process ends, so that the sanitizer can name the kernel in a race.
+_folder = functools.cache(tempfile.TemporaryDirectory)
+
 
 @functools.cache
 def _built(source):
@@ -24,19 +27,10 @@ def _built(source):
     plain = {name: value for name, value in os.environ.items() if name != "LD_PRELOAD"}
     flags = ["-O1", "-shared", "-fPIC", "-pthread", "-ffp-contract=off", "-fno-strict-aliasing"]
     flags += ["-fsanitize=thread"] * ("libtsan" in os.environ.get("LD_PRELOAD", ""))
-    with tempfile.TemporaryDirectory() as folder:
-        command = [
-            "gcc",
-            *flags,
-            f"-I{Path(__file__).parent}",
-            "-o",
-            f"{folder}/kernels.so",
-            "-xc",
-            "-",
-            "-lm",
-        ]
-        subprocess.run(command, input=code, text=True, env=plain, check=True)
-        return ctypes.CDLL(f"{folder}/kernels.so"), widths
+    library = Path(_folder().name, f"{abs(hash(source))}.so")
+    command = ["gcc", *flags, f"-I{Path(__file__).parent}", "-o", library, "-xc", "-", "-lm"]
+    subprocess.run(command, input=code, text=True, env=plain, check=True)
+    return ctypes.CDLL(str(library)), widths
 
 
 def _as_word(argument, width):

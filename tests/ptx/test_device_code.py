@@ -19,7 +19,7 @@ from tests.ptx.module import RawModule
 from tests.ptx.translation import translate
 
 
-def under_thread_sanitizer(program):
+def under_thread_sanitizer(program, folder):
     require("cuda.bindings.nvrtc")
     runtime = subprocess.check_output(["gcc", "-print-file-name=libtsan.so"], text=True).strip()
     # The host library is not built for the sanitizer, so it keeps to one thread.
@@ -29,17 +29,21 @@ def under_thread_sanitizer(program):
     fixed_addresses = ["setarch", platform.machine(), "-R"]
     if subprocess.run([*fixed_addresses, "true"], capture_output=True, check=False).returncode == 0:
         command = fixed_addresses + command
+    # The sanitizer wraps dlopen, and NVRTC then misses the library that lies beside it.
+    nvrtc = require("cuda.pathfinder").load_nvidia_dynamic_lib("nvrtc").abs_path
+    settings["LD_LIBRARY_PATH"] = str(Path(nvrtc).parent)
+    settings["TMPDIR"] = str(folder)
     settings["PYTHONPATH"] = str(Path(__file__).parents[2])
     return subprocess.run(command, env=os.environ | settings, capture_output=True, text=True, check=False)
 
 
-def test_the_self_test_passes_on_the_ptx_with_no_race():
-    run = under_thread_sanitizer("self-test")
+def test_the_self_test_passes_on_the_ptx_with_no_race(tmp_path):
+    run = under_thread_sanitizer("self-test", tmp_path)
     assert run.returncode == 0 and "ThreadSanitizer" not in run.stderr, run.stderr
 
 
-def test_a_planted_race_is_caught():
-    run = under_thread_sanitizer("planted-race")
+def test_a_planted_race_is_caught(tmp_path):
+    run = under_thread_sanitizer("planted-race", tmp_path)
     assert run.returncode != 0 and "data race" in run.stderr and "group_sums" in run.stderr, run.stderr
 
 
@@ -61,7 +65,8 @@ def test_products_are_two_launches_and_the_search_adds_no_zeros(meter, monkeypat
     meter.reset()
     graph.laplacian_product(x)
     assert meter.launches <= 2 and meter.atomic_adds < 1.25 * LANES * graph.num_edges
-    Searcher(graph, np.random.default_rng(0)).search(
-        graph.reweighted(2 * backend.uniforms(1, graph.num_edges))
-    )
+    with backend.active():
+        Searcher(graph, np.random.default_rng(0)).search(
+            graph.reweighted(2 * backend.uniforms(1, graph.num_edges))
+        )
     assert "flip_losses" in meter.kernels and meter.zeros_added["flip_losses"] == 0
