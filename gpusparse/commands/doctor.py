@@ -177,12 +177,14 @@ def self_test(backend: Backend, reference: dict[str, list[Array]]) -> list[dict[
 
     def launch(kernel: str, count: int, *args: Any) -> None:
         unused.discard(kernel if count else "")
-        backend.launch(kernel, count, *args)
+        type(backend).launch(watched, kernel, count, *args)
 
     watched.launch = launch  # type: ignore[method-assign]
     watched.in_parallel = functools.partial(Backend.in_parallel, watched)  # type: ignore[method-assign]
     outcomes = []
     for name, check in _CHECKS.items():
+        # The GPU's kernels for tiles share their sums, which on the CPU is safe only on one thread.
+        watched.threads = 1 if check is _similarities else backend.threads
         start, fault = time.perf_counter(), None
         try:
             with backend.active():

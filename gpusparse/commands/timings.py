@@ -23,7 +23,7 @@ Work = Callable[[Backend], object]
 def _workloads() -> dict[str, Work]:
     dense = generate("random", vertices=VERTICES, density=0.25)
     sparse = generate("neighbours", vertices=5 * VERTICES)
-    rows = api.similarity(generate("points", vertices=2 * VERTICES))
+    rows = api.similarity(generate("points", vertices=VERTICES * 3 // 2))
     small, tiny = (
         api.sparsify(dense, rng=0, device="cpu"),
         generate("random", vertices=VERTICES // 10, density=0.25),

@@ -88,6 +88,7 @@ def doubt_about(names: Any) -> str | None:
     check_lengths(names)
     folded = pc.utf8_lower(pc.utf8_normalize(names, "NFKC"))
     folded = pc.replace_substring_regex(folded, r"^(\d+)(\.0*)?(e\+?0+)?$", r"\1")
+    folded = pc.replace_substring_regex(folded, r"(\pL)[.,;]$", r"\1")
     counts = pc.value_counts(folded)
     if len(counts) < len(names):
         repeated = counts.field("values").filter(pc.greater(counts.field("counts"), 1))[0]

@@ -265,3 +265,17 @@ def test_hypergraph_formats_agree(saved):
     incidences = [{"edge": e, "node": v} for e, pins in (("a", (1, 2, 3)), ("b", (3, 4))) for v in pins]
     hif = json.dumps({"incidences": incidences, "edges": [{"edge": "a", "attrs": {"weight": 2}}]})
     assert lines == gs.read(saved("2 4 1\n2 1 2 3\n1 3 4\n", "h.hgr")) == gs.read(saved(hif, "h.json"))
+
+
+def test_a_small_labelled_matrix_is_known_despite_slips(saved):
+    rows = "Zürich,0,1.5,2\nBern,1.5,0,{}\nBasel,2,3,0\n"
+    graph = gs.read(saved(",ZU\u0308RICH,BERN,BASEL\n" + rows.format(3), "matrix.csv"))
+    assert (graph.labels.tolist(), graph.weight.tolist()) == (["Zürich", "Bern", "Basel"], [1.5, 2, 3])
+    with pytest.raises(gs.InputError, match="line 3: '#DIV/0!' is not a number"):
+        gs.read(saved(",Zürich,Bern,Basel\n" + rows.format("#DIV/0!"), "matrix.csv"))
+    with pytest.raises(gs.InputError, match="no row is named 'Basle'"):
+        gs.read(saved(",Zürich,Bern,Basle\n" + rows.format(3), "matrix.csv"))
+
+
+def test_a_name_with_a_stray_full_stop_is_doubted(saved, caplog):
+    assert gs.read(saved("Ann Bo\nBo. Cy\n")).num_vertices == 4 and "look alike" in caplog.text

@@ -85,7 +85,8 @@ def _is_lgl(source: Source) -> bool:
     if all(len(row) == 1 for row in rows) or not all(map(is_number, neighbours)):
         return len(heads) > 1 or len(neighbours) == len(rows)
     interleaved = any(before[0] != "#" == after[0] for before, after in itertools.pairwise(lines))
-    return interleaved and all(is_number(head[0]) for head in heads)
+    weighted = all(row[0].isdecimal() for row in rows) and any("." in row[-1] for row in rows)
+    return (interleaved or weighted) and all(is_number(head[0]) for head in heads)
 
 
 def _name(source: Source) -> str | None:

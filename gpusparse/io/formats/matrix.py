@@ -1,6 +1,7 @@
 """Square matrices in delimited text, and arrays in npy files."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any, BinaryIO
 
@@ -61,16 +62,22 @@ def _without_titles(table: Table) -> int:
 
 
 def _column_order(rows: Sequence[str], columns: Sequence[str]) -> list[int] | None:
-    """The column of each row's label, if the columns' labels are those of the rows, as R may respell them."""
+    """The column of each row's label, if the columns' labels are those of the rows, perhaps respelt by R or
+    in another case.
+    """
     if len(rows) != len(columns):
         return None
-    for spell in (str, _as_r_names_it):
-        place = {name: column for column, name in enumerate(columns)}
-        if len(place) == len(columns) and sorted(map(spell, rows)) == sorted(columns):
+    for spell, spell_column in ((str, str), (_as_r_names_it, str), (_folded, _folded)):
+        place = {spell_column(name): column for column, name in enumerate(columns)}
+        if len(place) == len(columns) and sorted(map(spell, rows)) == sorted(place):
             return [place[spell(name)] for name in rows]
     counting = [[f"{stem}{place + 1}" for place in range(len(columns))] for stem in "VX"]
     # Columns that only count say nothing against the rows.
     return list(range(len(rows))) if list(columns) in counting else None
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def _as_r_names_it(name: str) -> str:
@@ -91,6 +98,10 @@ def _is_matrix(table: Table) -> bool:
     labelled = first[0] == "" or not all(map(is_value, first[:_SAMPLED_CELLS]))
     if labelled and len(regular) == width - 1 > 1 and _column_order([row[0] for row in rest], header):
         return not _is_indexed_edges(header, [row[1:] for row in rest])
+    # Names along both sides mark a matrix even with a bad cell or a stray row, which reading then points out.
+    shared = {row[0] for row in rest} & {name for name in header if not is_value(name)}
+    if first[0] == "" and len(shared) > 2:
+        return True
     if (
         first[0] == ""
         and len(regular) == len(rest) == width - 1 > 2
@@ -207,7 +218,9 @@ def _aligned(rows: Fields, row_names: list[str], column_names: list[str]) -> tup
         and not all(map(is_number, column_names))
     ):
         return list(range(len(row_names))), column_names
-    raise rows.error(0, "the labels of the columns are not those of the rows")
+    lone = min(set(column_names) - set(row_names), default=None)
+    example = "" if lone is None else f": no row is named {lone!r}"
+    raise rows.error(0, f"the labels of the columns are not those of the rows{example}")
 
 
 def write(file: BinaryIO, graph: Graph, suffix: str) -> Extras:
