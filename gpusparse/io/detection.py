@@ -38,6 +38,10 @@ def _by_shape(source: Source) -> Format:
     shaped = (format for format in all_formats() if format.shape or format is foreign)
     likely = next((format for format in shaped if format.recognise(source) >= Evidence.LIKELY), None)
     if likely is None:
+        if foreign.recognise(source) == Evidence.POSSIBLE:
+            note(
+                f"{source.name} is read as an edge list, but may be LGL; `format: edgelist` ends this warning"
+            )
         return edge_list  # which says what is against it, if anything is
     if likely.name not in ("matrix", "foreign"):
         note(

@@ -153,8 +153,12 @@ def test_the_same_graph_or_a_message_whose_hint_gives_it(tmp_path, caplog, name)
         for copy in (path, shutil.copy(path, tmp_path / "renamed.txt")):
             caplog.clear()
             if name in FOREIGN:
-                with pytest.raises(gs.InputError, match=FOREIGN[name]):
+                try:
                     gs.read(copy)
+                    message = caplog.text
+                except gs.InputError as error:
+                    message = str(error)
+                assert re.search(FOREIGN[name], message), path.read_bytes()[:300]
                 continue
             try:
                 if same(gs.read(copy), graph, keeps):

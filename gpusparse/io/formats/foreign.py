@@ -61,7 +61,7 @@ def _is_trivial_graph_format(source: Source) -> bool:
     return titled and all(set(row[:2]) <= ids for row in edges[:-1] or edges)
 
 
-def _is_lgl(source: Source) -> bool:
+def _as_lgl(source: Source) -> Evidence:
     """`# vertex`, then a line for each of its neighbours, with or without a weight."""
     lines = [
         line.split()
@@ -78,15 +78,20 @@ def _is_lgl(source: Source) -> bool:
         or len(heads) + len(rows) < len(lines)
         or any(len(head) != 1 for head in heads)
     ):
-        return False
+        return Evidence.AGAINST
     if any(len(row) > 2 or not all(map(is_number, row[1:])) for row in rows):
-        return False
+        return Evidence.AGAINST
     neighbours = {row[0] for row in rows}
     if all(len(row) == 1 for row in rows) or not all(map(is_number, neighbours)):
-        return len(heads) > 1 or len(neighbours) == len(rows)
+        return Evidence.LIKELY if len(heads) > 1 or len(neighbours) == len(rows) else Evidence.AGAINST
     interleaved = any(before[0] != "#" == after[0] for before, after in itertools.pairwise(lines))
     weighted = all(row[0].isdecimal() for row in rows) and any("." in row[-1] for row in rows)
-    return (interleaved or weighted) and all(is_number(head[0]) for head in heads)
+    if not all(is_number(head[0]) for head in heads):
+        return Evidence.AGAINST
+    if interleaved or weighted:
+        return Evidence.LIKELY
+    # One vertex with whole weights looks just like an edge list under a comment.
+    return Evidence.POSSIBLE if len(neighbours) == len(rows) else Evidence.AGAINST
 
 
 def _name(source: Source) -> str | None:
@@ -97,14 +102,16 @@ def _name(source: Source) -> str | None:
     if _is_trivial_graph_format(source) or source.file.suffix == ".tgf":
         return "in the Trivial Graph Format (TGF)"
     return (
-        "in the Large Graph Layout format (LGL)" if _is_lgl(source) or source.file.suffix == ".lgl" else None
+        "in the Large Graph Layout format (LGL)"
+        if _as_lgl(source) == Evidence.LIKELY or source.file.suffix == ".lgl"
+        else None
     )
 
 
 def recognise(source: Source) -> Evidence:
     if _signed_name(source):
         return Evidence.CERTAIN
-    return Evidence.LIKELY if _name(source) else Evidence.AGAINST
+    return Evidence.LIKELY if _name(source) else _as_lgl(source)
 
 
 def read(source: Source) -> NoReturn:
