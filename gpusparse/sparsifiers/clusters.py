@@ -20,7 +20,7 @@ from .sample import Outcome, everything
 from .samplers import GraphSampler
 
 _SHARES = 0.85, 0.65, 0.45, 0.3, 0.2  # of the k-th eigenvalue: the epsilons to try
-_CLEAR = 2.8  # times epsilon. An eigenvalue above this loses under 3% without calibration.
+_CLEAR = 1.6  # times epsilon. Above this a plain sample often does, and calibration could cost it a repair.
 _ENOUGH_SIGNAL = 0.96  # a little above the promised 0.95, since the eigenvalues are estimates
 _LEAST_EPSILON = 1e-4  # no graph that fits a computer shrinks at this
 _INPUT_TOLERANCE = 3e-3  # passes over the input are dear
@@ -53,8 +53,9 @@ def sparsify(edges: Edges, clusters: int, limit: float, failure_probability: flo
     sampler = checked.scored(edges, checked.FIRST_RATE / epsilons[0] ** 2 * edges.num_vertices, rng)
     assert isinstance(sampler, GraphSampler)
     shares = chances(failure_probability)
-    for epsilon in epsilons:
-        if spectrum.values[-1] < _CLEAR * epsilon:
+    plain = [(limit, False)] if spectrum.values[-1] >= _CLEAR * limit else []
+    for epsilon, calibrate in plain + [(epsilon, True) for epsilon in epsilons]:
+        if calibrate:
             sampler.embedding = _embedding(edges, spectrum)
         if (outcome := checked.fit(sampler, epsilon, shares, failure_probability)) is None:
             break
