@@ -118,7 +118,10 @@ def _minimum_cuts(backend: Backend) -> list[Array]:
     methods = "exact", "karger", "karger-stein"
     values = [minimum.min_cut(graph, method, None, False, _FAILURE, _rng()).value for method in methods]
     _expect(np.allclose(values, values[0]), f"the methods found {values}")
-    return [np.array(values)]
+    as_on_a_gpu = copy.copy(backend)
+    as_on_a_gpu.items_per_row = 32
+    larger = minimum.min_cut(_graph(as_on_a_gpu, vertices=40), "karger-stein", 2, False, _FAILURE, _rng())
+    return [np.array([*values, larger.value])]
 
 
 def _pipeline(backend: Backend) -> list[Array]:

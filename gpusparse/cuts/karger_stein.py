@@ -11,6 +11,7 @@ from ..backend.seeds import Rng, kernel_seed
 from ..edges import Block
 
 _BASE_VERTICES = 7  # at this size, trying all cuts is cheaper than branching
+_SMALL_VERTICES = 32  # up to this size the matrices are many, and fill a GPU with one item each
 _LEVEL_SHARE = 4  # a batch takes this share of the budget, since the levels above it hold theirs
 _MOST_ENTRIES = 1 << 26  # in a launch; Ctrl-C is seen between launches
 
@@ -50,28 +51,29 @@ def _lightest(
         best = int(values.argmin())
         return float(values[best]), best, (int(sides[best]) >> xp.arange(size)) % 2 == 1
 
-    row_sums = xp.empty_like(matrices)
-    backend.launch("accumulate_rows", len(matrices) * size, matrices, size, row_sums)
-    parts = sizes[1] if backend.items_per_row > 1 else 1  # a GPU takes a thread a row
+    # A CPU has enough work with one item a matrix, and that way is the quicker there.
+    whole = size <= _SMALL_VERTICES or backend.items_per_row == 1
+    row_sums = None if whole else xp.empty_like(matrices)
+    backend.launch("accumulate_rows", 0 if whole else len(matrices) * size, matrices, size, row_sums)
 
     def descend(start: int, count: int) -> tuple[float, int, Array]:
         children, names = xp.empty((count, sizes[1], sizes[1])), xp.empty((count, size), np.int32)
-        level = branches, start, first * branches, size, sizes[1], seed ^ size
-        backend.launch(
-            "choose_merges", count, matrices, row_sums, *level, xp.empty((count, size + 1, size)), names
-        )
-        backend.launch(
-            "contract_matrices",
-            count * parts,
-            matrices,
+        level = (
             branches,
             start,
+            first * branches,
             size,
             sizes[1],
-            parts,
+            seed ^ size,
+            xp.empty((count, size + 1, size)),
             names,
-            children,
         )
+        if whole:
+            backend.launch("contract_small_matrices", count, matrices, *level, children)
+        else:
+            backend.launch("choose_merges", count, matrices, row_sums, *level)
+            shapes = branches, start, size, sizes[1], sizes[1]  # an item for each row
+            backend.launch("contract_matrices", count * sizes[1], matrices, *shapes, names, children)
         value, child, side = _lightest(backend, children, sizes[1:], seed, first * branches + start, 2)
         return value, (start + child) // branches, side[names[child]]
 

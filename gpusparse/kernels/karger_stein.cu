@@ -49,16 +49,9 @@ INLINE i64 merge_by_rejection(const double* row_sums, i64 from, i64 to, u64 stre
     return groups;
 }
 
-// Goes on from `groups` groups, on the matrix of the weights between them.
-INLINE void merge_in_matrix(const double* parent, i64 from, i64 groups, i64 to, u64 stream, double* matrix,
-                            i32* name) {
+// Merges on a matrix of the weights between `groups` groups, which is followed by their degrees.
+INLINE void merge_in_matrix(i64 from, i64 groups, i64 to, u64 stream, double* matrix, i32* name) {
     double* degree = matrix + from * from;
-    for (i64 i = 0; i < from * (from + 1); ++i) matrix[i] = 0;
-    for (i64 u = 0; u < from; ++u)
-        for (i64 v = 0; v < from; ++v) {
-            const double weight = name[u] == name[v] ? 0 : parent[u * from + v];
-            matrix[name[u] * from + name[v]] += weight, degree[name[u]] += weight;
-        }
     for (i64 last = groups - 1; last >= to; --last) {
         i64 a = pick(degree, last + 1, uniform(draw(stream, 2 * last)));
         i64 b = pick(matrix + a * from, last + 1, uniform(draw(stream, 2 * last + 1)));
@@ -88,8 +81,33 @@ TILED_KERNEL(choose_merges, const double* parents, const double* row_sums, i64 b
         double* room = scratch + child * from * (from + 1);
         const i64 groups =
             merge_by_rejection(row_sums + parent, from, to, stream, room, names + child * from);
-        if (groups > to)
-            merge_in_matrix(parents + parent, from, groups, to, mix(stream), room, names + child * from);
+        if (groups == to) continue;
+        i32* name = names + child * from;
+        for (i64 i = 0; i < from * (from + 1); ++i) room[i] = 0;
+        for (i64 u = 0; u < from; ++u)
+            for (i64 v = 0; v < from; ++v) {
+                const double weight = name[u] == name[v] ? 0 : parents[parent + u * from + v];
+                room[name[u] * from + name[v]] += weight, room[from * from + name[u]] += weight;
+            }
+        merge_in_matrix(from, groups, to, mix(stream), room, name);
+    }
+}
+
+// The work of the kernels before and after this one, in one item. Small matrices are many, so it fills a GPU.
+TILED_KERNEL(contract_small_matrices, const double* parents, i64 branches, i64 start, i64 first_counter,
+             i64 from, i64 to, u64 seed, double* scratch, i32* names, double* children) {
+    FOR_EACH(child) {
+        const double* parent = parents + (start + child) / branches * from * from;
+        double* matrix = scratch + child * from * (from + 1);
+        for (i64 u = 0; u < from; ++u) {
+            double sum = 0;
+            for (i64 v = 0; v < from; ++v) sum += matrix[u * from + v] = parent[u * from + v];
+            matrix[from * from + u] = sum, names[child * from + u] = (i32)u;
+        }
+        merge_in_matrix(from, from, to, draw(mix(seed), first_counter + start + child), matrix,
+                        names + child * from);
+        for (i64 u = 0; u < to; ++u)
+            for (i64 v = 0; v < to; ++v) children[(child * to + u) * to + v] = matrix[u * from + v];
     }
 }
 

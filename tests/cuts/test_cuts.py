@@ -138,3 +138,13 @@ def test_small_cuts_between_heavy_parts_that_are_contracted_first(device):
     cuts = gs.small_cuts(ring, alpha=2.5, device=device)
     assert [cut.value for cut in cuts] == pytest.approx(weights[weights <= 2.5 * weights[0]])
     assert oracles.cut_weights(ring, [cut.side for cut in cuts]) == pytest.approx([cut.value for cut in cuts])
+
+
+@pytest.mark.parametrize("spread", [1, 20])
+def test_karger_stein_on_larger_matrices_with_even_and_with_skewed_weights(device, spread):
+    """Skewed weights make the quick draws give up, and the merging then goes on in the matrix."""
+    graph = families.complete(50)
+    weight = np.random.default_rng(0).lognormal(sigma=spread, size=graph.num_edges)
+    graph = families.reweighted(graph, weight * np.where(graph.src % 2 == graph.dst % 2, 1, 0.01))
+    cut = gs.min_cut(graph, method="karger-stein", rng=0, device=device)
+    assert cut.value == pytest.approx(gs.min_cut(graph).value, rel=1e-9, abs=0)
