@@ -46,7 +46,7 @@ def hypergraphs(setup: Setup) -> None:
                 setup.data / "hyper" / file, format="hyperedges" if file.endswith("txt") else None
             )
             seconds, small = timed(lambda graph=graph: setup.sparsify(graph))
-            worst = annealed_error(graph, small.graph, 1, _STARTS, _STEPS)
+            worst = 0.0 if small.graph == graph else annealed_error(graph, small.graph, 1, _STARTS, _STEPS)
             require(worst <= EPSILON, f"{name}: the separate search found an error of {worst}")
             bisections.append((name, *bisect(graph, graph), *bisect(small.graph, graph)))
             share = f"{small.graph.num_edges / graph.num_edges:.1%}"

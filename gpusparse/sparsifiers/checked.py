@@ -20,6 +20,7 @@ _LEAST_REPAIR = 8.0
 _WORTH_KEEPING = 0.97  # a sample with more of the edges is not worth its error
 _AIM = 0.93  # the share of epsilon at which a tightened sample aims
 _TIGHTENINGS = 3
+_WORTH_REPAIRING = 1.15  # times the error that a budget usually reaches
 # The share of the edges that a further round must hope to save: on a small input, and on a large one,
 # where that round takes noticeable time.
 _WORTH_TIGHTENING = 0.07, 0.15
@@ -67,7 +68,14 @@ def sparsify_to_budget(
         _require_budget(budget, 1 + int(edges.backend.xp.count_nonzero(edges.src[1:] != edges.src[:-1])))
     sampler = scored(edges, budget, rng)
     sample = _draw_within(sampler, budget)
-    check = _check(sampler, sample, None, failure_probability)
+    shares = chances(failure_probability)
+    check = _check(sampler, sample, None, next(shares))
+    usual = math.sqrt(FIRST_RATE / sampler.histogram.rate_for(budget))
+    if check.kind == "certified" and _WORTH_REPAIRING * usual < check.error < 1:
+        _repair(sampler, check.directions)
+        other = _draw_within(sampler, budget)
+        if (other_check := _check(sampler, other, None, next(shares))).error < check.error:
+            sample, check = other, other_check
     reached = min(check.error, max(sample.growth * (1 + edges.weight_error) - 1, 1.0))
     if reached >= 1:
         note(f"at {budget:,} edges the error may reach {reached:.3g}; raise max_edges for a useful bound")

@@ -178,3 +178,9 @@ def test_the_rate_follows_the_graphs_own_density():
         small = gs.sparsify(graph, epsilon=epsilon, rng=0)
         assert small.graph.num_edges <= share * graph.num_edges
         assert oracles.spectral_error(graph, small.graph) <= epsilon
+
+
+def test_a_budget_is_repaired_where_a_cut_between_blocks_weighs_as_much_as_a_vertex():
+    graph = families.with_chances(1200, lambda u, v: np.where(u % 4 == v % 4, 0.5, 4e-4))
+    for seed in range(4):
+        assert gs.sparsify(graph, max_edges=26 * 1200, rng=seed).guarantee.epsilon < 0.32
