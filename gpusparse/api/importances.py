@@ -30,8 +30,7 @@ def strengths(
 
     Args:
         graph: A Graph, Hypergraph or Sparsifier, a path, or anything else that `read` takes.
-        exact: Without it, a GPU gives lower bounds. The CPU always gives exact values, which are faster
-            there.
+        exact: Without it, a GPU gives lower bounds. The CPU always gives exact values.
         failure_probability: The allowed chance that the claim about the result is false.
         rng: A seed, or whatever else numpy.random.default_rng takes.
         device: "auto", "cpu", "cuda" or "cuda:N".
