@@ -43,7 +43,8 @@ def _viecut(graph: gs.Graph, repeats: int) -> tuple[float, int | None]:
         command = [sys.executable, "-c", _VIECUT, f"{folder}/g.npz", str(repeats)]
         with psutil.Popen(command, stdout=subprocess.PIPE, text=True) as peer:
             peer.stdout.readline()
-            start, most_memory = time.perf_counter(), psutil.virtual_memory().available * _PEER_MEMORY_SHARE
+            start = time.perf_counter()
+            most_memory = psutil.virtual_memory().available * _PEER_MEMORY_SHARE
             while peer.poll() is None:
                 if (
                     waited := time.perf_counter() - start
@@ -102,7 +103,8 @@ def strengths(setup: Setup) -> None:
         for name, graph in graphs.each(
             setup.data, "G(4000, 0.25)", "MNIST, sharp", "100 nearest of 20,000", "Northwestern25"
         ):
-            unit, least = product_seconds(graph), gs.min_cut(graph, largest_component=True).value
+            unit = product_seconds(graph)
+            least = gs.min_cut(graph, largest_component=True).value
             exact_seconds, exact = setup.median(
                 lambda _, graph=graph: gs.strengths(graph, exact=True, device=setup.device),
                 lambda k, g=graph, least=least: (
@@ -131,7 +133,8 @@ def strengths(setup: Setup) -> None:
 def st_cuts(setup: Setup) -> None:
     def rows():
         for name, graph in graphs.each(setup.data, "MNIST kernel", "100 nearest of 20,000"):
-            last, peer = graph.num_vertices - 1, graph.to_igraph()
+            last = graph.num_vertices - 1
+            peer = graph.to_igraph()
             theirs, value = setup.median(
                 lambda _, p=peer, t=last: p.maxflow_value(0, t, "weight"), lambda v: v > 0
             )

@@ -23,7 +23,8 @@ def mnist_images() -> tuple[np.ndarray, np.ndarray]:
 def mnist(sharpness: float = 1.0) -> gs.Graph:
     """The Gaussian kernel exp(-sharpness·d² / median d²)."""
     images = mnist_images()[0]
-    norms, (src, dst) = (images**2).sum(axis=1), np.triu_indices(len(images), 1)
+    norms = (images**2).sum(axis=1)
+    src, dst = np.triu_indices(len(images), 1)
     squares = (norms[:, None] + norms - 2 * images @ images.T)[src, dst]
     return gs.Graph.from_edges(src, dst, np.exp(-sharpness * squares / np.median(squares)))
 
@@ -68,13 +69,15 @@ def regular(vertices: int) -> gs.Graph:
 
 def ring_lattice(vertices: int) -> gs.Graph:
     """Each vertex is joined to the next five, at whole weights from 1 to 100."""
-    src, weight = np.repeat(np.arange(vertices), 5), np.random.default_rng(0).integers(1, 101, 5 * vertices)
+    src = np.repeat(np.arange(vertices), 5)
+    weight = np.random.default_rng(0).integers(1, 101, 5 * vertices)
     return gs.Graph.from_edges(src, (src + np.tile(np.arange(1, 6), vertices)) % vertices, weight)
 
 
 def random_like(graph: gs.Graph) -> gs.Graph:
     """A uniformly random graph with the same numbers of vertices and edges."""
-    size, rng = graph.num_vertices, np.random.default_rng(0)
+    size = graph.num_vertices
+    rng = np.random.default_rng(0)
     drawn = gs.Graph.from_edges(*rng.integers(size, size=(2, 2 * graph.num_edges)), num_vertices=size)
     kept = rng.choice(drawn.num_edges, graph.num_edges, replace=False)
     return gs.Graph.from_edges(drawn.src[kept], drawn.dst[kept], num_vertices=size)

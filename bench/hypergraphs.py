@@ -25,7 +25,8 @@ def hypergraphs(setup: Setup) -> None:
     if not (setup.data / "hyper").is_dir():
         print("\nThe hypergraphs are skipped: their data is not under --data.")
         return
-    library, bisections = mtkahypar.initialize(2, False), []
+    library = mtkahypar.initialize(2, False)
+    bisections = []
 
     def bisect(graph: gs.Hypergraph, original: gs.Hypergraph) -> tuple[float, float]:
         context = library.context_from_preset(mtkahypar.PresetType.DEFAULT)
@@ -80,7 +81,8 @@ def planted(setup: Setup) -> None:
     def rows():
         for name, shape in PLANTED.items():
             graph, sets = communities(*shape)
-            least, before = gs.min_cut(graph), cut_weights(graph, sets)
+            least = gs.min_cut(graph)
+            before = cut_weights(graph, sets)
             shares, misses, kept = [], 0, []
             for seed in range(_SEEDS):
                 small = setup.sparsify(

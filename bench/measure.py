@@ -64,7 +64,8 @@ def timed(work: Callable[[], T]) -> tuple[float, T]:
 
 def product_seconds(graph: gs.Graph) -> float:
     """The unit: one SciPy product with the float64 CSR adjacency matrix, with 32-bit indices."""
-    matrix, x = graph.to_scipy(), np.random.default_rng(0).random(graph.num_vertices)
+    matrix = graph.to_scipy()
+    x = np.random.default_rng(0).random(graph.num_vertices)
     require(matrix.indices.dtype == np.int32, "the unit would be too generous")
     return statistics.median(timed(lambda: matrix @ x)[0] for _ in range(9))
 

@@ -64,7 +64,8 @@ def _either_side(side: np.ndarray) -> np.ndarray:
 def payoff(setup: Setup) -> None:
     def rows():
         for name, given in graphs.each(setup.data, *_GRAPHS):
-            graph, count = graphs.largest_component(given), _GRAPHS[name]
+            graph = graphs.largest_component(given)
+            count = _GRAPHS[name]
             plain, clustered = (
                 setup.median(
                     lambda seed, g=graph, o=options: setup.sparsify(g, seed, **o), partial(cuts_hold, graph)
@@ -87,10 +88,12 @@ def payoff(setup: Setup) -> None:
                     return setup.median(lambda _: solve(given), lambda answer: len(np.unique(answer)) > 1)
 
                 direct_seconds, direct = run(graph)
-                best, worst = judge(graph, direct), judge(graph, at_random(direct))
+                best = judge(graph, direct)
+                worst = judge(graph, at_random(direct))
                 for how, (shrinking, small) in sparsifiers.items():
                     seconds, found = run(small.graph)
-                    cut, seconds = judge(graph, found), shrinking + seconds
+                    cut = judge(graph, found)
+                    seconds = shrinking + seconds
                     closeness = (worst - cut) / (worst - best)
                     verdict = (
                         "harms" if closeness < _CLOSE else "pays" if seconds < direct_seconds else "slower"

@@ -14,7 +14,8 @@ def pictures(setup: Setup) -> None:
     truth = random.integers(5, size=1500)
     rows = 1.2 * random.normal(size=(5, 12))[truth] + random.normal(size=(1500, 12))
     graph = gs.read(gs.similarity(rows, bandwidth=2.5))
-    small, lines = setup.sparsify(graph), []
+    small = setup.sparsify(graph)
+    lines = []
     for noise in (0.6, 1.0, 1.6):
         series = random.normal(size=(4, 100))[np.arange(300) % 4] + noise * random.normal(size=(300, 100))
         subject = gs.read(np.corrcoef(series), negative="drop")

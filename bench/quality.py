@@ -51,7 +51,8 @@ def _by_resistance(graph: gs.Graph, count: int) -> gs.Graph:
 
 
 def quality(setup: Setup) -> None:
-    peers, errors = ("RandomEdge", "LocalDegree", "LocalSimilarity"), {}
+    peers = ("RandomEdge", "LocalDegree", "LocalSimilarity")
+    errors = {}
 
     def rows():
         for name, graph in graphs.each(setup.data, *_GRAPHS):
@@ -82,7 +83,8 @@ def _plot(errors: dict[str, list[float]], methods: tuple[str, ...], setup: Setup
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(8.4, 3.2), layout="constrained")
-    axes, colours = figure.subplots(), ("#1d5fb4", "#5b8a6a", "#c9a24a", "#c56b4e", "#8d7bb0")
+    axes = figure.subplots()
+    colours = ("#1d5fb4", "#5b8a6a", "#c9a24a", "#c56b4e", "#8d7bb0")
     for place, (method, values) in enumerate(zip(methods, zip(*errors.values(), strict=True), strict=True)):
         axes.bar(
             np.arange(len(errors)) + 0.16 * (place - 2), values, 0.15, label=method, color=colours[place]

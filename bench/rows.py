@@ -25,7 +25,8 @@ def _data(name: str) -> tuple[np.ndarray, np.ndarray]:
 
         return load_digits(return_X_y=True)
     rng = np.random.default_rng(0)
-    centres, classes = rng.normal(size=(_CLASSES, 50)), rng.integers(_CLASSES, size=int(name))
+    centres = rng.normal(size=(_CLASSES, 50))
+    classes = rng.integers(_CLASSES, size=int(name))
     return centres[classes] + rng.normal(size=(len(classes), 50)), classes
 
 
@@ -45,7 +46,8 @@ def print_run(name: str, way: str, device: str) -> None:
     logging.getLogger("gpusparse").setLevel(logging.ERROR)
     warnings.simplefilter("ignore")
     rows, classes = _data(name)
-    graph, facts = gs.similarity(rows), {}
+    graph = gs.similarity(rows)
+    facts = {}
     gamma = 0.5 / graph.bandwidth**2
     given, affinity, shrinking = rows, way, 0.0
     if way not in ("rbf", "nearest_neighbors"):
@@ -53,7 +55,8 @@ def print_run(name: str, way: str, device: str) -> None:
         shrinking, small = timed(lambda: gs.sparsify(graph, rng=0, device=device, **options))
         require(small.guarantee.kind == "certified", "a sparsifier is not certified")
         facts = {"edges": small.graph.num_edges, "signal": small.signal_kept, "own peak": resident("VmHWM")}
-        given, affinity = small.graph.to_scipy(), "precomputed"
+        given = small.graph.to_scipy()
+        affinity = "precomputed"
     model = SpectralClustering(
         _CLASSES, affinity=affinity, gamma=gamma, eigen_solver="lobpcg", random_state=0
     )
@@ -65,7 +68,8 @@ def print_run(name: str, way: str, device: str) -> None:
 
 
 def rows(setup: Setup) -> None:
-    script, ours = "import sys; from bench.rows import print_run; print_run(*sys.argv[1:])", []
+    script = "import sys; from bench.rows import print_run; print_run(*sys.argv[1:])"
+    ours = []
 
     def compared():
         for name in ("digits", "MNIST", "10000", "100000"):

@@ -23,7 +23,8 @@ _ROWS_AT_ONCE = 100
 
 def _write_kernel(path: Path, vertices: int) -> np.ndarray:
     """A complete Gaussian kernel graph, a few rows at a time. Returns its degrees."""
-    rng, degrees = np.random.default_rng(0), np.zeros(vertices)
+    rng = np.random.default_rng(0)
+    degrees = np.zeros(vertices)
     points = 2 * rng.standard_normal((8, 8))[np.arange(vertices) % 8] + rng.standard_normal((vertices, 8))
     norms = (points**2).sum(axis=1)
     schema = pa.schema({"source": pa.int32(), "target": pa.int32(), "weight": pa.float64()})
@@ -39,7 +40,8 @@ def _write_kernel(path: Path, vertices: int) -> np.ndarray:
 
 def stream(folder: str, device: str) -> None:
     """What `gpusparse sparsify --memory-limit 1G` does, with the passes counted. Prints JSON."""
-    backend, scale = choose_backend(device), Scale(_LIMIT, Path(folder))
+    backend = choose_backend(device)
+    scale = Scale(_LIMIT, Path(folder))
     with (
         journal() as log,
         open_source(Path(folder, "g.parquet"), ReadOptions(), scale, backend, device) as source,

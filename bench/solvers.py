@@ -17,10 +17,15 @@ _TOLERANCE = 1e-8
 
 def _ours(pencil: Pencil, right: np.ndarray) -> tuple[np.ndarray, int]:
     """Conjugate gradients on all right sides at once."""
-    backend, ground = pencil.backend, pencil.ground[:, None]
+    backend = pencil.backend
+    ground = pencil.ground[:, None]
     residual = right[pencil.preconditioner.order]
-    x, direction, size = np.zeros_like(right), np.zeros_like(right), np.ones(LANES)
-    goal, roots, steps = _TOLERANCE**2 * dots(backend, right, right)[0], np.flatnonzero(ground), 0
+    x = np.zeros_like(right)
+    direction = np.zeros_like(right)
+    size = np.ones(LANES)
+    goal = _TOLERANCE**2 * dots(backend, right, right)[0]
+    roots = np.flatnonzero(ground)
+    steps = 0
     while True:
         smoothed = pencil.preconditioner.solve(residual)
         (size, left), before = dots(backend, residual, smoothed, residual), size
@@ -29,7 +34,8 @@ def _ours(pencil: Pencil, right: np.ndarray) -> tuple[np.ndarray, int]:
         combine(backend, (1, smoothed), (size / before, direction), out=direction)
         image = pencil.sparse.laplacian_product(direction)
         image[roots] += ground[roots] * direction[roots]
-        alpha, steps = size / dots(backend, direction, image)[0], steps + 1
+        alpha = size / dots(backend, direction, image)[0]
+        steps = steps + 1
         combine(backend, (1, x), (alpha, direction), out=x)
         combine(backend, (1, residual), (-alpha, image), out=residual)
 
@@ -52,10 +58,12 @@ def solvers(setup: Setup) -> None:
     }
 
     def rows():
-        backend, rng = CpuBackend(), np.random.default_rng(0)
+        backend = CpuBackend()
+        rng = np.random.default_rng(0)
         for name, (make, _, size) in graphs.TENFOLD.items():
             sample = setup.sparsify(make(size)).graph
-            block, adjacency = sample._on(backend), sample.to_scipy()
+            block = sample._on(backend)
+            adjacency = sample.to_scipy()
             with backend.active():
                 finding, (scale,) = timed(lambda block=block: scales_of(block, block))
                 building, pencil = timed(lambda block=block, scale=scale: Pencil(block, scale, rng))

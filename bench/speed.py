@@ -30,7 +30,8 @@ def sparsify(setup: Setup) -> None:
 
     def rows():
         for name, graph in graphs.each(setup.data):
-            (seconds, small), unit = _certified(setup, graph), product_seconds(graph)
+            seconds, small = _certified(setup, graph)
+            unit = product_seconds(graph)
             checking, _ = setup.median(
                 lambda seed, g=graph, s=small: gs.verify(g, s.graph, rng=seed, device=setup.device),
                 lambda verdict: verdict.status == "certified",
@@ -123,7 +124,8 @@ def scaling(setup: Setup) -> None:
 
 
 def reading(setup: Setup) -> None:
-    rng, lines = np.random.default_rng(0), 10_000_000
+    rng = np.random.default_rng(0)
+    lines = 10_000_000
     columns = {"source": rng.integers(100_000, size=lines), "target": rng.integers(100_000, size=lines)}
     real = columns["source"] != columns["target"]
 

@@ -41,7 +41,8 @@ def expected_distinct(probabilities: Any, draws: int) -> float:
 def most_drawn(probabilities: Any, draws: int, failure_probability: float) -> float:
     """A count that no item exceeds in `draws` draws, except with the given probability."""
     chances = np.asarray(probabilities, float)
-    mean, surprise = draws * float(chances.max()), math.log(len(chances) / failure_probability)
+    mean = draws * float(chances.max())
+    surprise = math.log(len(chances) / failure_probability)
     # Chernoff's upper tail exp(-t² / (2·mean + t)), solved for t.
     return min(float(draws), mean + (surprise + math.sqrt(surprise**2 + 8 * mean * surprise)) / 2)
 

@@ -29,7 +29,8 @@ def _converter(option: Option) -> Callable[[str], Any]:
 
 
 def _add_option(parser: Any, option: Option) -> None:
-    flag, words = f"--{option.name.replace('_', '-')}", option.kind.schema.get("enum")
+    flag = f"--{option.name.replace('_', '-')}"
+    words = option.kind.schema.get("enum")
     if option.kind is FLAG:
         parser.add_argument(
             flag,
@@ -106,7 +107,8 @@ def _run_task(task: Task, settings: dict[str, Any]) -> Outcome:
         inputs.open_input(task, settings) as source,
     ):
         result = tasks.perform(task.name, source, settings)
-    lines, seconds = display.describe(task.name, result), time.perf_counter() - start
+    lines = display.describe(task.name, result)
+    seconds = time.perf_counter() - start
     if "device" in result:
         wrote = f" Wrote {settings['output']}." if settings.get("output") else ""
         lines.append(f"Took {seconds:.2f} s on {result['device']}.{wrote}")
@@ -161,7 +163,9 @@ def _report(arguments: argparse.Namespace) -> int:
     except (Error, MemoryError) as error:
         message = str(error) if isinstance(error, Error) else f"out of memory: {error}"
         tell(f"gpusparse: error: {message}")
-        data, lines, status = {"error": message}, [], 2 if isinstance(error, InputError | DeviceError) else 1
+        data = {"error": message}
+        lines = []
+        status = 2 if isinstance(error, InputError | DeviceError) else 1
     if text := json_text(data) if arguments.json else printable("\n".join(lines)):
         print(text, flush=True)
     return status

@@ -60,7 +60,8 @@ def neighbours(rng: Rng, vertices: int, degree: int = 100) -> Graph:
     from scipy.spatial import KDTree
 
     _afford(vertices * degree)
-    points, count = rng.random((vertices, 2)), min(degree + 1, vertices)
+    points = rng.random((vertices, 2))
+    count = min(degree + 1, vertices)
     nearest = KDTree(points).query(points, count)[1]
     both = Graph.from_edges(np.repeat(np.arange(vertices), count), nearest.ravel(), num_vertices=vertices)
     return Graph.from_edges(both.src, both.dst, num_vertices=vertices)
@@ -89,7 +90,8 @@ def rmat(rng: Rng, vertices: int, degree: int = 100) -> Graph:
     src, dst = np.zeros(count, np.int64), np.zeros(count, np.int64)
     for _ in range((vertices - 1).bit_length()):
         quadrant = np.searchsorted([0.57, 0.76, 0.95], rng.random(count))
-        src, dst = 2 * src + quadrant // 2, 2 * dst + quadrant % 2
+        src = 2 * src + quadrant // 2
+        dst = 2 * dst + quadrant % 2
     return Graph.from_edges(src % vertices, dst % vertices, num_vertices=vertices)
 
 

@@ -146,7 +146,9 @@ class Graph(GraphBase):
 
         If the input was a NetworkX or igraph graph, its other attributes are there too.
         """
-        graph, kept, labels = _require("networkx").Graph(), self._attributes, self.labels.tolist()
+        graph = _require("networkx").Graph()
+        kept = self._attributes
+        labels = self.labels.tolist()
         graph.graph.update(kept.whole if kept else {})
         graph.add_nodes_from(zip(labels, kept.vertices if kept else [{}] * len(labels), strict=True))
         src, dst = (self.labels[to_host(ends)].tolist() for ends in (self.src, self.dst))
@@ -158,7 +160,8 @@ class Graph(GraphBase):
 
         If the input was a NetworkX or igraph graph, its other attributes are there too.
         """
-        edges, kept = np.column_stack((to_host(self.src), to_host(self.dst))).tolist(), self._attributes
+        edges = np.column_stack((to_host(self.src), to_host(self.dst))).tolist()
+        kept = self._attributes
         on_edges = _by_name(self._edge_attributes()) if kept else {"weight": self.weight.tolist()}
         on_vertices = _by_name(kept.vertices) if kept else {}
         on_vertices |= {} if self._labels is None else {"name": self._labels.tolist()}

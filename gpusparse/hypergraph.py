@@ -62,10 +62,8 @@ class Hypergraph(GraphBase):
         """As `from_edges`, from flat arrays. CuPy and DLPack arrays stay on their GPU."""
         backend = backend_of(offsets, pins, weight)
         with backend.active():
-            offsets, pins = (
-                validation.vector(backend, "offsets", offsets),
-                validation.vector(backend, "pins", pins),
-            )
+            offsets = validation.vector(backend, "offsets", offsets)
+            pins = validation.vector(backend, "pins", pins)
             spans = offsets.dtype.kind in "iu" and len(offsets) and int(offsets[0]) == 0
             if not (spans and int(offsets[-1]) == len(pins) and bool((offsets[1:] >= offsets[:-1]).all())):
                 raise InputError(f"offsets must be whole numbers that rise from 0 to the {len(pins)} pins")

@@ -132,7 +132,8 @@ class Cut(_Labelled):
             raise Error("a pickled cut does not hold its graph; ask for crossing_edges before you pickle it")
         home = backend_of(self.side)
         with home.active():
-            block, xp = graph._on(home), home.xp
+            block = graph._on(home)
+            xp = home.xp
             if isinstance(block, Block):
                 crossing = self.side[block.src] != self.side[block.dst]
             else:

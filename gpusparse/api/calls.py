@@ -73,10 +73,8 @@ class Call:
 
 @contextmanager
 def call(source: object, device: str, rng: Any = 0, progress: Progress | None = None) -> Iterator[Call]:
-    seed, home = (
-        recorded_seed(rng),
-        backend_of(source._rows if isinstance(source, Similarity) else getattr(source, "weight", None)),
-    )
+    seed = recorded_seed(rng)
+    home = backend_of(source._rows if isinstance(source, Similarity) else getattr(source, "weight", None))
     with journal(progress) as record:
         backend = choose_backend(device, home)
         try:

@@ -93,7 +93,8 @@ def min_cut(
     """
     validation.one_of("method", method, CUT_METHODS)
     runs = None if runs is None else validation.whole_number("runs", runs, least=1)
-    failure, graph = validation.fraction("failure_probability", failure_probability), as_graph(graph)
+    failure = validation.fraction("failure_probability", failure_probability)
+    graph = as_graph(graph)
     with call(graph, device, rng, progress) as this, stage("cut"):
         block = lifted_block(graph._on(this.backend))
         cut = minimum.min_cut(block, method, runs, largest_component, failure, this.rng)
@@ -101,8 +102,9 @@ def min_cut(
 
 
 def st_cut(graph: Any, source: Any = None, sink: Any = None, *, device: str = "auto") -> Cut:
-    """The lightest cut that separates the source from the sink. Its weight is the maximum flow between
-    them.
+    """The lightest cut that separates the source from the sink.
+
+    Its weight is the maximum flow between them.
 
     Args:
         graph: A Graph, Hypergraph or Sparsifier, a path, or anything else that `read` takes.
@@ -120,7 +122,8 @@ def st_cut(graph: Any, source: Any = None, sink: Any = None, *, device: str = "a
     (9.0, ['a'])
     """
     graph = as_graph(graph)
-    sources, sinks = _terminals(graph, "source", source), _terminals(graph, "sink", sink)
+    sources = _terminals(graph, "source", source)
+    sinks = _terminals(graph, "sink", sink)
     if len(both := np.intersect1d(sources, sinks)):
         raise InputError(f"the vertex {graph.labels[both[:1]].tolist()[0]!r} is both a source and a sink")
     with call(graph, device) as this, stage("cut"):
@@ -175,7 +178,8 @@ def small_cuts(
     """
     if validation.positive("alpha", alpha) < 1:
         raise InputError(f"alpha must be at least 1, not {alpha!r}")
-    limit, graph = validation.whole_number("limit", limit, least=1), as_graph(graph)
+    limit = validation.whole_number("limit", limit, least=1)
+    graph = as_graph(graph)
     with call(graph, device, rng) as this, stage("cut"):
         block = lifted_block(graph._on(this.backend))
         cuts = minimum.small_cuts(block, alpha, limit, largest_component)
@@ -201,7 +205,8 @@ def strong_components(graph: Any, k: float, *, device: str = "auto") -> Array:
     >>> gs.strong_components(kite, 2).tolist()
     [0, 0, 0, 1]
     """
-    k, graph = validation.positive("k", k), as_graph(graph)
+    k = validation.positive("k", k)
+    graph = as_graph(graph)
     if isinstance(graph, Hypergraph):
         raise InputError("strong components are defined for graphs, and this is a hypergraph")
     with call(graph, device) as this, stage("flows"):

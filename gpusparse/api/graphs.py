@@ -97,8 +97,8 @@ def similarity(
         kind: "gaussian" is exp(-distance² / (2·bandwidth²)). The others are "cosine" and "correlation".
         bandwidth: Of the gaussian. The default is half of the median distance to a row's 7th neighbour.
         power: The cosine or correlation is raised to this.
-        negative: What becomes of a negative cosine or correlation r: "drop", "abs", or "shift" for (1 + r)
-            / 2.
+        negative: What becomes of a negative cosine or correlation r: "drop", "abs", or "shift",
+            which gives (1 + r)/2.
         labels: A name for each row.
         transpose: Join the columns, and not the rows.
         read_options: Those of `read`, for a path.

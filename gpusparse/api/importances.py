@@ -44,7 +44,8 @@ def strengths(
     >>> gs.strengths(kite, exact=True).tolist()
     [2.0, 2.0, 2.0, 1.0]
     """
-    failure, graph = validation.fraction("failure_probability", failure_probability), as_graph(graph)
+    failure = validation.fraction("failure_probability", failure_probability)
+    graph = as_graph(graph)
     with call(graph, device, rng, progress) as this, stage("strengths"):
         if isinstance(graph, Hypergraph):
             raise InputError("strengths are defined for graphs; a hypergraph has sensitivities")
@@ -81,7 +82,8 @@ def connectivities(
     >>> gs.connectivities(kite, exact=True).tolist()
     [2.0, 2.0, 2.0, 1.0]
     """
-    failure, graph = validation.fraction("failure_probability", failure_probability), as_graph(graph)
+    failure = validation.fraction("failure_probability", failure_probability)
+    graph = as_graph(graph)
     with call(graph, device, rng, progress) as this, stage("connectivities"):
         block = lifted_block(graph._on(this.backend))
         return this.deliver(connectivity.connectivities(block, exact, failure, this.rng) / block.lift)

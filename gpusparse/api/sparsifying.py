@@ -94,10 +94,8 @@ def sparsify(
         failure_probability=validation.fraction("failure_probability", failure_probability),
     )
     limit = None if memory_limit is None else parse_bytes(memory_limit)
-    scale, options = (
-        Scale(limit, None if scratch is None else Path(scratch), client=client),
-        checked_read_options(read_options),
-    )
+    scale = Scale(limit, None if scratch is None else Path(scratch), client=client)
+    options = checked_read_options(read_options)
     if isinstance(graph, str | os.PathLike):
         graph = Path(graph)
     elif not isinstance(graph, ShardedGraph):
@@ -155,18 +153,18 @@ def verify(
     >>> verdict.status, bool(verdict)
     ('violated', False)
     """
-    epsilon, failure = (
-        validation.fraction("epsilon", epsilon),
-        validation.fraction("failure_probability", failure_probability),
-    )
-    original, sparse = unstored(original), as_graph(sparse)
+    epsilon = validation.fraction("epsilon", epsilon)
+    failure = validation.fraction("failure_probability", failure_probability)
+    original = unstored(original)
+    sparse = as_graph(sparse)
     by_position = original.num_vertices == sparse.num_vertices and (
         original._labels is None or sparse._labels is None
     )
     if not by_position:
         sparse = onto(sparse, original.labels, "the original's vertices")
     with call(original, device, rng, progress) as this:
-        before, after = announced(original._on(this.backend), _VERIFYING_PASSES), sparse._on(this.backend)
+        before = announced(original._on(this.backend), _VERIFYING_PASSES)
+        after = sparse._on(this.backend)
         lift = lift_for(before, after)
         found = verdict.verify(lifted(before, lift), lifted_block(after, lift), epsilon, failure, this.rng)
         return replace(found, witness=this.deliver(found.witness))._labelled(original._labels)
@@ -207,7 +205,8 @@ def plan(
     """
     epsilons = [validation.fraction("epsilon", epsilon) for epsilon in np.atleast_1d(epsilons).tolist()]
     counts = [validation.cluster_count(count) for count in np.atleast_1d(clusters).tolist()]
-    failure, graph = validation.fraction("failure_probability", failure_probability), unstored(graph)
+    failure = validation.fraction("failure_probability", failure_probability)
+    graph = unstored(graph)
     with call(graph, device, rng, progress) as this, stage("plan"):
         if counts and isinstance(graph, Hypergraph):
             raise InputError(NO_HYPERGRAPH_CLUSTERS)

@@ -97,7 +97,8 @@ class Backend(ABC):
         self.launch(kernel, tiles if size else 0, tiles, size, copies, width, sums, *args)
         if copies == 1:
             return sums
-        total, stretches = self.aligned(shape), -(-width // _STRETCH)
+        total = self.aligned(shape)
+        stretches = -(-width // _STRETCH)
         self.launch("add_copies", stretches, stretches, copies, width, sums, total)
         return total
 
@@ -118,7 +119,8 @@ class Backend(ABC):
 
     def united(self, vertices: int, src: Array, dst: Array) -> tuple[Array, int]:
         """Each vertex's component, numbered in order of first vertices, and their count. By union-find."""
-        parent, root = self.xp.arange(vertices, dtype=np.int32), self.xp.empty(vertices, np.int32)
+        parent = self.xp.arange(vertices, dtype=np.int32)
+        root = self.xp.empty(vertices, np.int32)
         self.launch("unite_ends", len(src), src, dst, parent)
         self.launch("find_roots", vertices, parent, root)
         return self.number_roots(root)

@@ -62,7 +62,8 @@ class CpuBackend(Backend):
             with alone.active():
                 return work(alone, item)
 
-        pool, running = ThreadPoolExecutor(self.threads), deque[Future[T]]()
+        pool = ThreadPoolExecutor(self.threads)
+        running = deque[Future[T]]()
         try:
             with _blas().limit(limits=1):
                 for item in items:
@@ -111,16 +112,13 @@ class CpuBackend(Backend):
         shift = max(span.bit_length() - _BUCKET_BITS, 0)
         buckets = (span >> shift) + 1
         tiles, _ = self.tiling(len(src), buckets)
-        listing, counts = (
-            (tiles, len(src), src, dst, weight, least, shift, buckets),
-            np.zeros((tiles, buckets), np.int64),
-        )
+        listing = (tiles, len(src), src, dst, weight, least, shift, buckets)
+        counts = np.zeros((tiles, buckets), np.int64)
         self.launch("fill_buckets", tiles, *listing, counts, None, None, None)
-        starts, edges = np.cumsum(counts.T).reshape(buckets, tiles).T - counts, counts.sum()
-        offsets, out = (
-            np.append(starts[0], edges),
-            (np.empty(edges, np.int32), np.empty(edges, np.int32), np.empty(edges)),
-        )
+        starts = np.cumsum(counts.T).reshape(buckets, tiles).T - counts
+        edges = counts.sum()
+        offsets = np.append(starts[0], edges)
+        out = (np.empty(edges, np.int32), np.empty(edges, np.int32), np.empty(edges))
         self.launch("fill_buckets", tiles, *listing, np.ascontiguousarray(starts), *out)
         failed = np.zeros(1, np.int32)
         self.launch("sort_buckets", buckets, offsets, least, shift, vertices, *out, failed)

@@ -82,7 +82,8 @@ class CudaBackend(Backend):
     items_per_row = 32  # a warp
 
     def __init__(self, number: int, cupy: Any, cugraph: Any) -> None:
-        self.name, self.number = f"cuda:{number}", number
+        self.name = f"cuda:{number}"
+        self.number = number
         self.xp, self._cugraph = cupy, cugraph
         self._module = cupy.RawModule(code=kernel_source(), options=COMPILE_OPTIONS)
         self._kernels: dict[str, Any] = {}
@@ -137,7 +138,8 @@ class CudaBackend(Backend):
 
     def components(self, vertices: int, src: Array, dst: Array) -> tuple[Array, int]:
         xp = self.xp
-        group, count = xp.arange(vertices, dtype=np.int32), vertices
+        group = xp.arange(vertices, dtype=np.int32)
+        count = vertices
         for start in range(0, len(src), _MOST_CUGRAPH_EDGES):
             part = slice(start, start + _MOST_CUGRAPH_EDGES)
             edges = count, group[src[part]], group[dst[part]]
@@ -157,10 +159,8 @@ class CudaBackend(Backend):
         try:
             # It clears its results on CuPy's current stream. Only the default one is ordered with its own.
             with xp.cuda.Stream.null:
-                handle, kind = (
-                    cugraph.ResourceHandle(),
-                    cugraph.GraphProperties(is_symmetric=True, is_multigraph=True),
-                )
+                handle = cugraph.ResourceHandle()
+                kind = cugraph.GraphProperties(is_symmetric=True, is_multigraph=True)
                 graph = cugraph.SGGraph(handle, kind, tails, heads, renumber=True, vertices_array=everyone)
                 listed, label = cugraph.weakly_connected_components(
                     handle, graph, None, None, None, None, False
@@ -180,17 +180,18 @@ class CudaBackend(Backend):
     def sum_pairs(self, vertices: int, src: Array, dst: Array, weight: Array | None) -> tuple[Array, ...]:
         xp = self.xp
         weight = xp.ones(len(src)) if weight is None else weight
-        low, high, real = (
-            xp.minimum(src, dst),
-            xp.maximum(src, dst),
-            xp.flatnonzero((src != dst) & (weight > 0)),
-        )
+        low = xp.minimum(src, dst)
+        high = xp.maximum(src, dst)
+        real = xp.flatnonzero((src != dst) & (weight > 0))
         order = real[xp.argsort(low[real].astype(np.int64) * vertices + high[real], kind="stable")]
-        low, high, signed = low[order], high[order], xp.where(src > dst, -weight, weight)[order]
+        low = low[order]
+        high = high[order]
+        signed = xp.where(src > dst, -weight, weight)[order]
         if len(order) == 0:
             return low, high, signed, None
         starts = self.run_starts((low[1:] != low[:-1]) | (high[1:] != high[:-1]))
-        forward, backward = xp.empty(len(starts)), xp.empty(len(starts)) if float(signed.min()) < 0 else None
+        forward = xp.empty(len(starts))
+        backward = xp.empty(len(starts)) if float(signed.min()) < 0 else None
         self.launch("sum_segments", len(starts), starts, len(starts), len(signed), signed, forward, backward)
         return low[starts], high[starts], forward, backward
 

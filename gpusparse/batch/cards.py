@@ -42,7 +42,8 @@ def card(batch: Batch, place: int, record: Record, plotted: bool, unfolded: bool
         f'<span class="quiet">{html_text(_outcome(record))}</span></summary>'
     )
     body = "".join(_body(record, output_link(batch, run, record), plotted))
-    return f'<details class="run"{" open" * unfolded}>{head}<div id="run{place}">{body}</div></details>'
+    state = " open" if unfolded else ""
+    return f'<details class="run"{state}>{head}<div id="run{place}">{body}</div></details>'
 
 
 def _outcome(record: Record) -> str:
@@ -60,10 +61,12 @@ def _outcome(record: Record) -> str:
 
 
 def _body(record: Record, link: str, plotted: bool) -> Iterator[str]:
-    result, source = record["result"] or {}, record["settings"]["input"]
+    result = record["result"] or {}
+    source = record["settings"]["input"]
     source = f"generated: {source['generate']}" if isinstance(source, dict) else source
     took = f" · {record['seconds']:.2f} s on {html_text(record['device'])}" if record["device"] else ""
-    yield f'<p class="quiet">{html_text(source)}{" → " * bool(link)}{link}{took}</p>'
+    output = f" → {link}" if link else ""
+    yield f'<p class="quiet">{html_text(source)}{output}{took}</p>'
     if record["error"]:
         yield f'<pre class="error">{html_text(record["error"])}</pre>'
     elif record["task"] in ("plan", "info", "cut-values") or len(describe(record["task"], result)) > 4:

@@ -27,7 +27,8 @@ class Document:
     """Collects faults, so that one attempt reports them all."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.faults = path, list[tuple[int, str]]()
+        self.path = path
+        self.faults = list[tuple[int, str]]()
         with reading(path):
             if len(data := TextFile(path).text.data) > _MOST_BYTES:
                 raise InputError(f"{path} is past the limit of {format_bytes(_MOST_BYTES)} for a job file")

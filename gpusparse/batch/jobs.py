@@ -64,7 +64,8 @@ def _resolved(folder: Path, text: str) -> Path:
 
 def _accepts(option: Option, node: Node) -> bool:
     """Two tasks may give one key different words, as sparsify and mincut do `method`."""
-    words, items = option.kind.schema.get("enum"), node.value if isinstance(node, SequenceNode) else [node]
+    words = option.kind.schema.get("enum")
+    items = node.value if isinstance(node, SequenceNode) else [node]
     return (
         not words
         or is_null(node)
@@ -196,7 +197,9 @@ def _inputs(document: Document, batch: Batch, node: Node) -> tuple[list[tuple[An
                 family,
             )
         ], False
-    paths, several, folder = [], isinstance(node, SequenceNode), batch.path.parent
+    paths = []
+    several = isinstance(node, SequenceNode)
+    folder = batch.path.parent
     for text in filter(None, document.values(node, Option("input", PATH, ""))):
         literal = _resolved(folder, text)
         if os.path.exists(literal) or not re.search(r"[*?[]", text):
@@ -216,7 +219,8 @@ def _inputs(document: Document, batch: Batch, node: Node) -> tuple[list[tuple[An
             and not (own and p.is_relative_to(batch.output_dir))
         ]
         found = [p for p in found if p.is_file() or named_format(p) or text.endswith("/")]
-        paths, several = paths + (found or [literal]), True
+        paths = paths + (found or [literal])
+        several = True
     paths = list(dict.fromkeys(paths))
     stems = [
         (path.with_suffix("") if path.suffix.lower() in (*WRITTEN_PACKINGS, ".zip") else path).stem

@@ -12,7 +12,8 @@ class Pace:
     """A worker gets a copy, so the runner counts the worker's records again."""
 
     def __init__(self, total: int) -> None:
-        self.total, self.start = total, time.time()
+        self.total = total
+        self.start = time.time()
         self.ended = self.worked = 0
         self.devices: set[str] = set()
 
@@ -28,7 +29,8 @@ class Pace:
         return f" (about {duration(seconds)} left)"
 
     def count(self, record: Record, aloud: bool) -> None:
-        heading, device = self.heading(record["name"]), None if record.get("skipped") else record["device"]
+        heading = self.heading(record["name"])
+        device = None if record.get("skipped") else record["device"]
         self.ended += 1
         self.worked += not record.get("skipped")
         if device and device not in self.devices:

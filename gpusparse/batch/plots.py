@@ -8,7 +8,11 @@ import numpy as np
 
 from ..reporting.rounding import percent_up
 
-_INK, _BAND, _NOISE, _FAINT, _ALARM = "#1d5fb4", "#d7ecdd", "#e6eaf0", "#8b97a8", "#c2410c"
+_INK = "#1d5fb4"
+_BAND = "#d7ecdd"
+_NOISE = "#e6eaf0"
+_FAINT = "#8b97a8"
+_ALARM = "#c2410c"
 COLOURS = "#1d5fb4", "#c2410c", "#15803d", "#7e22ce", "#a16207", "#0e7490", "#be185d", "#475569"
 _STYLE: Any = {
     "svg.hashsalt": "gpusparse",
@@ -24,7 +28,8 @@ def _drawn(draw: Callable[[Any], None]) -> bytes:
     from matplotlib.figure import Figure
 
     with rc_context(_STYLE):
-        figure, image = Figure(figsize=(4.1, 2.7)), io.BytesIO()
+        figure = Figure(figsize=(4.1, 2.7))
+        image = io.BytesIO()
         figure.subplots_adjust(left=0.17, right=0.97, bottom=0.18, top=0.96)
         draw(figure.subplots())
         figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
@@ -41,11 +46,13 @@ def cut_plot(cuts: Mapping[str, Sequence[float]], worst: Mapping[str, Any] | Non
     def draw(axes: Any) -> None:
         axes.axhspan(-epsilon, epsilon, color=_BAND, linewidth=0, label=f"±{percent_up(epsilon)}")
         axes.plot(before, errors, ".", color=_INK, markersize=4, alpha=0.7, label="samples")
-        weights, reach = list(before), max(epsilon, float(abs(errors).max()), 0.01)
+        weights = list(before)
+        reach = max(epsilon, float(abs(errors).max()), 0.01)
         if worst and 1e-200 < worst["original"] < 1e200:
             error = worst["sparse"] / worst["original"] - 1
             axes.plot(worst["original"], error, "D", color=_ALARM, markersize=5, label="worst found")
-            weights, reach = [*weights, worst["original"]], max(reach, abs(error))
+            weights = [*weights, worst["original"]]
+            reach = max(reach, abs(error))
         axes.set(xscale="log", xlim=(min(weights) / 2, max(weights) * 2), xlabel="cut weight in the original")
         axes.set(ylim=(-1.15 * reach, 1.5 * reach), ylabel="error")
         axes.xaxis.set_minor_formatter(NullFormatter())

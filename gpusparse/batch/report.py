@@ -68,7 +68,7 @@ def _page(batch: Batch, done: list[Record]) -> Iterator[str]:
     ]
     plottable = [place for place, record in enumerate(done) if record["guarantee"]]
     plotted = set(plottable[:_MOST_PLOTTED])
-    limit = f" · the first {_MOST_PLOTTED} sparsifiers are plotted" * (len(plottable) > _MOST_PLOTTED)
+    limit = f" · the first {_MOST_PLOTTED} sparsifiers are plotted" if len(plottable) > _MOST_PLOTTED else ""
     yield f"<h1>{html_text(batch.path.name)}</h1><p>{_badges(done)}</p>"
     yield f'<p class="quiet">gpusparse {__version__} · <a href="summary.csv">summary.csv</a>{limit}</p>'
     yield from _failures(done)
@@ -81,10 +81,8 @@ def _page(batch: Batch, done: list[Record]) -> Iterator[str]:
         if (link := output_link(batch, run, record))
     ]
     if links:
-        yield (
-            f"<section><details{' open' * (len(links) <= 2 * _MOST_UNFOLDED)}><summary><h2>Outputs "
-            f"({len(links):,})</h2></summary>"
-        )
+        state = " open" if len(links) <= 2 * _MOST_UNFOLDED else ""
+        yield f"<section><details{state}><summary><h2>Outputs ({len(links):,})</h2></summary>"
         yield f'<ul class="outputs">{"".join(f"<li>{link}</li>" for link in links)}</ul></details></section>'
     for job in jobs:
         yield f"<section><h2>{html_text(batch.runs[job[0]].job.title)} {_badges([done[p] for p in job])}</h2>"

@@ -29,7 +29,8 @@ def run_file(
     path: Path, force: bool, dry_run: bool, cluster: str | None
 ) -> tuple[dict[str, Any], list[str], bool]:
     """The data for --json, the closing summary, and whether every run succeeded."""
-    batch, start = jobs.load(path), time.perf_counter()
+    batch = jobs.load(path)
+    start = time.perf_counter()
     cluster = cluster or batch.cluster
     if cluster and any(run.settings.get("cluster") for run in batch.runs):
         raise InputError("either spread the jobs over a cluster, or give single jobs one; not both")
@@ -39,7 +40,8 @@ def run_file(
         return _preview(batch, force)
     with _exclusive(batch.output_dir):
         with ExitStack() as stack:
-            pace, found = Pace(len(batch.runs)), dict[str, Record]()
+            pace = Pace(len(batch.runs))
+            found = dict[str, Record]()
             submit = _submitter(stack, cluster, force, pace)
             for wave in _waves(batch):
                 for group, pending in [(group, submit(group)) for group in wave]:
@@ -71,16 +73,20 @@ def _lines(record: Record) -> list[str]:
 
 
 def _preview(batch: Batch, force: bool) -> tuple[dict[str, Any], list[str], bool]:
-    planned, lines, coming = [], [], set[Path | None]()
+    planned = []
+    lines = []
+    coming = set[Path | None]()
     digest = functools.cache(records.content_digest)
     for run in batch.runs:
-        record, action = records.begin(batch, run), "run"
+        record = records.begin(batch, run)
+        action = "run"
         try:
             if not coming & set(run.inputs):
                 record["input_sha256"] = [digest(path) for path in run.inputs]
                 action = "skip" if not force and records.finished(batch, run, record) else "run"
         except Error as error:
-            action, record["error"] = "fail", str(error)
+            action = "fail"
+            record["error"] = str(error)
         coming.add(run.output if action == "run" else None)
         planned.append(
             {key: record[key] for key in ("name", "task", "settings", "error")} | {"action": action}

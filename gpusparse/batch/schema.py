@@ -21,7 +21,8 @@ FAMILY = Option("generate", choice(*FAMILIES), "the family of a generated input"
 
 
 def job_keys(task: Task) -> list[str]:
-    return [NAME.name, TASK.name, *task.inputs, *[OUTPUT.name] * bool(task.output), *task.options]
+    output = [OUTPUT.name] if task.output else []
+    return [NAME.name, TASK.name, *task.inputs, *output, *task.options]
 
 
 def generator_options(family: str) -> dict[str, Option]:
@@ -60,7 +61,8 @@ def job_schema() -> dict[str, Any]:
         )
         for family in FAMILIES
     ]
-    definitions, defaults = {}, dict[str, Any]()
+    definitions = {}
+    defaults = dict[str, Any]()
     for task in TASKS.values():
         options = {name: _described(option, sweep=True) for name, option in task.options.items()}
         for name, described in options.items():

@@ -30,7 +30,9 @@ def _as_text(cell: Any) -> Any:
 
 
 def _row(record: Record) -> dict[str, Any]:
-    result, guarantee, settings = record["result"] or {}, record["guarantee"] or {}, record["settings"]
+    result = record["result"] or {}
+    guarantee = record["guarantee"] or {}
+    settings = record["settings"]
     return {
         "name": record["name"],
         "task": record["task"],
@@ -56,6 +58,7 @@ def _row(record: Record) -> dict[str, Any]:
 
 
 def write(batch: Batch, done: list[Record]) -> None:
-    rows, text = [_row(record) for record in done], io.StringIO()
+    rows = [_row(record) for record in done]
+    text = io.StringIO()
     csv.writer(text).writerows([list(rows[0]), *([_as_text(cell) for cell in row.values()] for row in rows)])
     write_bytes(batch.summary_path, text.getvalue().encode(errors="backslashreplace"))

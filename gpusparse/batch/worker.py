@@ -29,7 +29,8 @@ class _Shared:
     """Opens the input on first use. Its faults and its notes belong to every run."""
 
     def __init__(self, stack: ExitStack) -> None:
-        self.stack, self.notes = stack, list[str]()
+        self.stack = stack
+        self.notes = list[str]()
         self.opened: Source | Exception | None = None
         self.digest = functools.cache(records.content_digest)
 
@@ -47,8 +48,9 @@ class _Shared:
 
 
 def execute(batch: Batch, force: bool, pace: Pace | None) -> list[Record]:
-    """Carry out a batch whose runs all have the same input. With a pace, the user sees this process's
-    output.
+    """Carry out a batch whose runs all have the same input.
+
+    With a pace, the user sees this process's output.
     """
     done = []
     with ExitStack() as stack:
@@ -61,7 +63,8 @@ def execute(batch: Batch, force: bool, pace: Pace | None) -> list[Record]:
 
 
 def _execute_one(batch: Batch, run: Run, shared: _Shared, force: bool, pace: Pace | None) -> Record:
-    record, start = records.begin(batch, run), time.perf_counter()
+    record = records.begin(batch, run)
+    start = time.perf_counter()
     showing = (
         display.reporting(pace.heading(run.name), True, pace.time_left())
         if pace

@@ -33,7 +33,9 @@ def ascend(pencil: Pencil, start: Array, steps: int) -> Extremes:
         combine(backend, (unit, vectors), (0.0, vectors)) for vectors in (start, *first[:2])
     )
     ratio = np.where(unit > 0, first.sparse_energy * unit**2, 1.0)
-    direction, last_smoothed, last_size = x, x, np.zeros(LANES)
+    direction = x
+    last_smoothed = x
+    last_size = np.zeros(LANES)
     for step in range(steps):
         advance(step, steps)
         gradient = combine(backend, (1.0, in_sparse), (-ratio, in_original))
@@ -52,7 +54,8 @@ def ascend(pencil: Pencil, start: Array, steps: int) -> Extremes:
             unit > 0, (images.sparse_energy - 2 * along * across + along**2 * ratio) * unit**2, ratio
         )
         angle = np.where(unit > 0, np.arctan2(2 * _SIGN * coupling, _SIGN * (ratio - other)) / 2, 0.0)
-        cosine, sine = np.cos(angle), np.sin(angle)
+        cosine = np.cos(angle)
+        sine = np.sin(angle)
         ratio = cosine**2 * ratio + 2 * cosine * sine * coupling + sine**2 * other
         for vectors, change in ((x, direction), (in_original, images.original), (in_sparse, images.sparse)):
             combine(backend, (cosine - sine * unit * along, vectors), (sine * unit, change), out=vectors)

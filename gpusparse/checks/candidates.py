@@ -59,7 +59,8 @@ def group_cuts(block: AnyBlock, group: Array, groups: int) -> Array:
 
 def merged_sets(original: AnyEdges, sparse: AnyBlock, rng: Rng) -> Array:
     """The worst of the sets that contraction merges in either graph; components are among them."""
-    backend, found = original.backend, []
+    backend = original.backend
+    found = []
     links = original.links if isinstance(original, HyperBlock) else original
     for group, groups in (*_groupings(links, rng), *_groupings(sparse.links, rng)):
         before, after = (edges.total(group_cuts, group, groups) for edges in (original, sparse))

@@ -62,7 +62,8 @@ class Certifier:
     """Each call's limits hold, except with the probability that it is given."""
 
     def __init__(self, original: Edges, sparse: Block, rng: Rng) -> None:
-        self.rng, self.empty = rng, original.num_edges == sparse.num_edges == 0
+        self.rng = rng
+        self.empty = original.num_edges == sparse.num_edges == 0
         self.pencils = [
             Pencil(*problem, rng) for problem in problems_of(original, scales_of(original, sparse))
         ]
@@ -96,7 +97,8 @@ class Certifier:
                 _MEASURING_MARGIN * 2 ** max(attempt - 2, 0) * self.seen_error + _LEAST_MARGIN * 3**attempt
             )
             margin += 2 * self.weight_error * self.seen[1]
-            lower, upper = max(self.seen[0] - margin, 0.0), self.seen[1] + margin
+            lower = max(self.seen[0] - margin, 0.0)
+            upper = self.seen[1] + margin
             missed = {pencil: a for pencil, a in self._try(lower, upper, chance).items() if not a.proved}
             if not missed:
                 return Certificate(lower, upper, self.seen_error, self.directions())
@@ -111,7 +113,8 @@ class Certifier:
 
     def directions(self) -> list[Array]:
         """The worst that were found, at each scale the very worst first."""
-        chosen, least = [], _NEAR_MISS * min(self.seen_error, 1.0)
+        chosen = []
+        least = _NEAR_MISS * min(self.seen_error, 1.0)
         for pencil, (ratios, vectors) in self.found.items():
             on_vertices = pencil.on_vertices(vectors)
             lanes = np.argsort(-abs(ratios - 1), kind="stable").tolist()
@@ -121,7 +124,8 @@ class Certifier:
     def _try(self, lower: float, upper: float, failure_probability: float) -> dict[Pencil, Attempt]:
         """False limits are false at some scale, and pass only if it does. So each has the whole chance."""
         # The limits are on the true weights, and the products use computed ones.
-        lower, upper = lower / (1 - self.weight_error), upper / (1 + self.weight_error)
+        lower = lower / (1 - self.weight_error)
+        upper = upper / (1 + self.weight_error)
         return {
             pencil: prove(pencil, *_tied_limits(lower, upper, pencil.slack), failure_probability, self.rng)
             for pencil in self.pencils

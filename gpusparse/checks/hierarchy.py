@@ -19,7 +19,8 @@ from ..edges import Block
 from .lanes import dots, normals, sum_groups
 
 _COARSEST_RANGE = 128, 768  # vertices of the last level, which is solved exactly
-_SWEEPS = 8, 4  # on the graph itself, and on each coarser one
+_FIRST_SWEEPS = 8
+_COARSER_SWEEPS = 4  # a coarser level starts from vectors that are smooth already
 _DAMPING = 0.75  # undamped sweeps would never even out a bipartite graph
 _NEAR = 0.03  # of an edge's usual length; so a short edge beats one at most some 30 times heavier
 
@@ -36,10 +37,11 @@ def hierarchy_of(block: Block, rng: Rng) -> Hierarchy:
     backend, xp = block.backend, block.backend.xp
     # The dense matrix is no larger than a few vectors, in time and in what goes to the host.
     enough = min(max(4 * math.isqrt(block.num_vertices), _COARSEST_RANGE[0]), _COARSEST_RANGE[1])
-    degrees, groups = [block.degrees], list[Array]()
+    degrees = [block.degrees]
+    groups = list[Array]()
     position = normals(backend, xp.ones(block.num_vertices), rng)
     while int(xp.count_nonzero(block.degrees)) > enough:
-        affinity = _affinities(block, position, _SWEEPS[bool(groups)])
+        affinity = _affinities(block, position, _COARSER_SWEEPS if groups else _FIRST_SWEEPS)
         level, _ = merge_round(backend, block.num_vertices, block.src, block.dst, affinity, True, None)
         sizes = sum_groups(backend, level.group, level.groups, xp.ones(position.shape))
         position = sum_groups(backend, level.group, level.groups, position) / sizes

@@ -13,7 +13,8 @@ def dots(backend: Backend, x: Array, y: Array, z: Array | None = None) -> Array:
 
 def combine(backend: Backend, *terms: tuple[Array | float, Array], out: Array | None = None) -> Array:
     """The sum of two or three terms (scale, vectors). A scale is a number, or one a lane on the host."""
-    scales, vectors = np.zeros((3, LANES)), [None, None, None]
+    scales = np.zeros((3, LANES))
+    vectors = [None, None, None]
     for place, term in enumerate(terms):
         scales[place], vectors[place] = term
     out = backend.aligned(terms[0][1].shape) if out is None else out

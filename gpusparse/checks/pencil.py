@@ -36,14 +36,16 @@ class Pencil:
         xp = self.backend.xp
         self.preconditioner = Preconditioner(hierarchy_of(scale.block, rng), scale.ground)
         order, place = self.preconditioner.order, self.preconditioner.place
-        self.sparse, self.ground = scale.block.reordered(order, place), xp.take(scale.ground, order)
+        self.sparse = scale.block.reordered(order, place)
+        self.ground = xp.take(scale.ground, order)
         self.place = place if scale.group is None else xp.take(place, scale.group)
         self.vertex_place = (
             self.place if scale.on_vertices is None else xp.take(self.place, scale.on_vertices)
         )
         self.original, self.renumbered = original, False
         if scale.group is None and isinstance(original, Block) and _pays_to_reorder(original):
-            self.original, self.renumbered = original.reordered(order, place), True
+            self.original = original.reordered(order, place)
+            self.renumbered = True
         # Each level adds at most twice the sparsifier's inverse to M⁻¹.
         self.rounding = _ROUNDING * math.sqrt(2 * (len(self.preconditioner.levels) + 1) * scale.condition)
 

@@ -31,7 +31,8 @@ class _Level(NamedTuple):
 class Preconditioner:
     def __init__(self, hierarchy: Hierarchy, ground: Array) -> None:
         self.backend = backend = hierarchy.coarsest.backend
-        xp, grounds = backend.xp, [ground]
+        xp = backend.xp
+        grounds = [ground]
         for group, coarser in zip(hierarchy.groups, hierarchy.degrees[1:], strict=True):
             grounds.append(backend.group_sums(group, grounds[-1], len(coarser)))
         self.order, self.place = _ordering(backend, hierarchy.degrees[-1] == 0)
@@ -50,10 +51,12 @@ class Preconditioner:
         backend, xp, coarsest = self.backend, self.backend.xp, hierarchy.coarsest
         self.linked = linked = int(xp.count_nonzero(coarsest.degrees))
         weights = np.array(to_host(coarsest.adjacency(self.place, linked)))
-        factor, root = np.eye(linked), np.zeros((linked, linked))
+        factor = np.eye(linked)
+        root = np.zeros((linked, linked))
         run_on_host("inverse_factor", linked, weights, np.array(to_host(ground[:linked])), factor, root)
         self.factor, self.transposed = backend.put(factor), backend.put(np.ascontiguousarray(factor.T))
-        self.root, self.root_tail = backend.put(root), xp.sqrt(ground[linked:])
+        self.root = backend.put(root)
+        self.root_tail = xp.sqrt(ground[linked:])
         self.factor_tail = 1 / self.root_tail
 
     def solve(self, residual: Array, depth: int = 0) -> Array:
@@ -64,7 +67,8 @@ class Preconditioner:
             return self._triangular(self.transposed, self.factor_tail, half, upper=True)
         level = self.levels[depth]
         sums = self._sums(level, residual)
-        coarse, fine = self.solve(sums, depth + 1), self.backend.aligned(residual.shape)
+        coarse = self.solve(sums, depth + 1)
+        fine = self.backend.aligned(residual.shape)
         self.backend.launch("refine_solution", len(sums), *level, residual, sums, coarse, fine)
         return fine
 
@@ -96,6 +100,7 @@ class Preconditioner:
 def _ordering(backend: Backend, keys: Array) -> tuple[Array, Array]:
     """The vertices in the order of their keys, and each vertex's place in that order."""
     xp = backend.xp
-    order, place = xp.argsort(keys, kind="stable").astype(np.int32), xp.empty(len(keys), np.int32)
+    order = xp.argsort(keys, kind="stable").astype(np.int32)
+    place = xp.empty(len(keys), np.int32)
     place[order] = xp.arange(len(keys), dtype=np.int32)
     return order, place

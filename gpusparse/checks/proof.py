@@ -61,7 +61,8 @@ def prove(pencil: Pencil, lower: float, upper: float, failure_probability: float
 
 def _run(pencil: Pencil, lower: float, upper: float, quantile: float, rng: Rng) -> Attempt:
     backend, preconditioner = pencil.backend, pencil.preconditioner
-    on_original, on_sparse = np.where(TESTS_UPPER, upper, -lower), np.where(TESTS_UPPER, -1.0, 1.0)
+    on_original = np.where(TESTS_UPPER, upper, -lower)
+    on_sparse = np.where(TESTS_UPPER, -1.0, 1.0)
     residual = preconditioner.noise(rng)
     direction = preconditioner.solve(residual)
     size = direction_size = dots(backend, residual, direction)[0]  # squared norms, in M⁻¹ and in M
@@ -108,7 +109,8 @@ def _room(alphas: Array, betas: Array) -> float:
     least = math.inf
     for lane in range(LANES):
         taken = alphas[:, lane] > 0
-        inverse, beta = 1 / alphas[taken, lane], betas[taken, lane][:-1]
+        inverse = 1 / alphas[taken, lane]
+        beta = betas[taken, lane][:-1]
         diagonal = inverse + np.append(0.0, beta * inverse[:-1])
         values = eigvalsh_tridiagonal(diagonal, np.sqrt(beta) * inverse[:-1], lapack_driver="sterf")
         least = min(least, values[0])

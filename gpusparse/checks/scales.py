@@ -63,7 +63,8 @@ def scales_of(original: Edges, sparse: Block) -> list[Scale]:
         if heavy.num_edges == 0:
             return []
         merged, count = heavy.components()
-        block, group = block.contracted(merged, count), merged if group is None else merged[group]
+        block = block.contracted(merged, count)
+        group = merged if group is None else merged[group]
     return scales
 
 
@@ -81,7 +82,8 @@ def problems_of(original: Edges, scales: list[Scale]) -> Iterator[tuple[Edges, S
             and groups <= _MOST_DENSE_GROUPS
             and not isinstance(original, Block)
         ):
-            matrix, first = original.total(Block.adjacency, scale.group, groups), scale.group
+            matrix = original.total(Block.adjacency, scale.group, groups)
+            first = scale.group
             src, dst = xp.nonzero(matrix * (xp.arange(groups)[:, None] < xp.arange(groups)))
             original = Block(backend, groups, src.astype(np.int32), dst.astype(np.int32), matrix[src, dst])
         if first is None:
@@ -94,7 +96,8 @@ def problems_of(original: Edges, scales: list[Scale]) -> Iterator[tuple[Edges, S
 
 def _grounded(block: Block, forest: Block, tie: float | None = None) -> Scale:
     """Tie each tree of `forest` at its heaviest vertex: by `tie`, or else by that vertex's degree."""
-    degrees, condition = to_host(block.degrees), np.zeros(1)
+    degrees = to_host(block.degrees)
+    condition = np.zeros(1)
     ground = np.where(degrees > 0, degrees if tie is None else tie, 1.0)
     # Rebalancing makes equal degrees differ by rounding alone, which must not choose the root.
     preference = np.argsort(-(degrees.view(np.int64) >> 48), kind="stable")

@@ -65,11 +65,13 @@ class Searcher:
 
     def search(self, sparse: AnyBlock, directions: Sequence[Array] = ()) -> Findings:
         """All cuts of a small graph; else likely sets, then local search from the worst of them."""
-        original, likely = self.original, list[Array]()
+        original = self.original
+        likely = list[Array]()
         if original.num_vertices <= EXHAUSTIVE_VERTICES:
             return all_cuts(original, sparse)
         if isinstance(original, HyperBlock):
-            likely, directions = self._hypergraph_sets(sparse), [*directions, *self._communities.directions]
+            likely = self._hypergraph_sets(sparse)
+            directions = [*directions, *self._communities.directions]
         likely += [candidates.sweeps(original, sparse, direction) for direction in directions]
         likely.append(candidates.merged_sets(original, sparse, self.rng))
         return _search_from(original, sparse, likely, self.rng, _MOST_WORDS)
@@ -134,12 +136,15 @@ def _climb(original: AnyEdges, sparse: AnyBlock, sides: Array, steps: int, rng: 
     """Move vertices so that the error of each of up to 64 cuts grows, and return each at its worst."""
     backend, xp, vertices = original.backend, original.backend.xp, original.num_vertices
     sets = len(sides)
-    best, best_error, share = sides, xp.full(sets, -1.0), xp.full(sets, _MOVING_SHARE)
+    best = sides
+    best_error = xp.full(sets, -1.0)
+    share = xp.full(sets, _MOVING_SHARE)
     for step in range(steps + 1):
         before, after = cut_values(original, sides), cut_values(sparse, sides)
         error = relative_errors(backend, before, after)
         better = error > best_error
-        best, best_error = xp.where(better[:, None], sides, best), xp.maximum(error, best_error)
+        best = xp.where(better[:, None], sides, best)
+        best_error = xp.maximum(error, best_error)
         if step == steps:
             break
         share = xp.where(better, share, share / 2)

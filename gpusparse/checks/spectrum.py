@@ -43,9 +43,11 @@ def inverse_roots(edges: Edges) -> Array:
 
 def normalised_product(edges: Edges, x: Array) -> Array:
     """N·x on the host, in one pass for each eight columns."""
-    scale, product = inverse_roots(edges), np.empty_like(x)
+    scale = inverse_roots(edges)
+    product = np.empty_like(x)
     for start in range(0, x.shape[1], LANES):
-        columns, lanes = x[:, start : start + LANES], np.zeros((len(x), LANES))
+        columns = x[:, start : start + LANES]
+        lanes = np.zeros((len(x), LANES))
         lanes[:, : columns.shape[1]] = scale * columns
         flows = to_host(edges.total(Block.laplacian_product, edges.backend.put(lanes)))
         product[:, start : start + LANES] = (scale > 0) * columns - scale * flows[:, : columns.shape[1]]
@@ -57,14 +59,18 @@ def leading_eigenpairs(edges: Edges, count: int, tolerance: float, rng: Rng) -> 
 
     There are fewer than `count` if the graph has fewer vertices with an edge.
     """
-    width, degrees = -(-(count + _SPARE_VECTORS) // LANES) * LANES, to_host(edges.degrees)
+    width = -(-(count + _SPARE_VECTORS) // LANES) * LANES
+    degrees = to_host(edges.degrees)
     start = rng.standard_normal((edges.num_vertices, width)) * (degrees > 0)[:, None]
     start[:, 0] = np.sqrt(degrees / degrees.max())
-    basis, images, values = start, normalised_product(edges, start), np.full(width, -np.inf)
+    basis = start
+    images = normalised_product(edges, start)
+    values = np.full(width, -np.inf)
     for iteration in range(_MOST_ITERATIONS):
         advance(iteration)
         found, mix = _ritz(basis.T @ basis, basis.T @ images, width)
-        rise, values = found[:count] - values[: min(count, len(found))], found
+        rise = found[:count] - values[: min(count, len(found))]
+        values = found
         x, image = basis @ mix, images @ mix
         if len(values) < width or (rise <= tolerance * np.maximum(abs(values[:count]), 1e-3)).all():
             break
@@ -97,21 +103,24 @@ def count_above(block: Block, level: float, rng: Rng) -> int:
     variance = backend.put(np.where(weight > 0, 1 / np.maximum(weight, 1e-200), 0.0).ravel())
     # The noise reaches as far below zero as above it. The floor sinks if more turns up there.
     floor = max(-_FLOOR_MARGIN * max(level, _noise_edge(block)), -1.0)
-    batches, total = [normals(backend, variance, rng)], 0
+    batches = [normals(backend, variance, rng)]
+    total = 0
     while level < 1:
         growth = math.acosh((2 - level - floor) / (level - floor))
         degree = int(min(max(math.log(_MOST_GROWTH) / growth, 1), 8 if total else _FIRST_DEGREE))
         fresh = 0 if total else len(batches) - 1
         batches[fresh:] = [_filtered(block, x, floor, level, degree) for x in batches[fresh:]]
         values, x = _rotated(block, batches, weight)
-        count, total = int((values > level).sum()), total + degree
+        count = int((values > level).sum())
+        total = total + degree
         if count >= MOST_VISIBLE:
             return MOST_VISIBLE
         emerging = (values[count:] > _EMERGING * level).any() or values[-1] < floor
         floor = max(min(floor, _FLOOR_MARGIN * values[-1]), -1.0)
         batches = [backend.put(np.ascontiguousarray(part)) for part in np.hsplit(x, len(batches))]
         if count >= x.shape[1] - 1:  # the last vectors converge slowly unless there are some to spare
-            batches, total = [*batches, normals(backend, variance, rng)], 0
+            batches = [*batches, normals(backend, variance, rng)]
+            total = 0
         elif total >= _TOTAL_DEGREES[bool(emerging)]:
             return max(count, 1)
     return 1
@@ -143,8 +152,10 @@ def _walk(block: Block, x: Array, scale: float, shift: float, before: Array | No
 
 def _filtered(block: Block, x: Array, floor: float, level: float, degree: int) -> Array:
     """The Chebyshev polynomial that stays small from `floor` to `level`, times x."""
-    scale, shift = 2 / (level - floor), -(level + floor) / (level - floor)
-    before, x = x, _walk(block, x, scale, shift, None)
+    scale = 2 / (level - floor)
+    shift = -(level + floor) / (level - floor)
+    before = x
+    x = _walk(block, x, scale, shift, None)
     for _ in range(degree - 1):
         before, x = x, _walk(block, x, 2 * scale, 2 * shift, before)
     return x

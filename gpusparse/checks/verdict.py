@@ -40,7 +40,8 @@ def verify(
 ) -> Verdict:
     if original.num_vertices < 2:
         return Verdict("certified", 0.0, original.backend.xp.zeros(original.num_vertices, bool), (1.0, 1.0))
-    allowed, directions = epsilon * (1 + _TIE), list[Array]()
+    allowed = epsilon * (1 + _TIE)
+    directions = list[Array]()
     # Each addition of a cut's sum may round by half of the last digit.
     rounding = min((original.num_edges + sparse.num_edges + 4) * 2.0**-53, 1e-12) + 2 * original.weight_error
     bounds = _edge_by_edge(original, sparse)
@@ -61,7 +62,8 @@ def verify(
                 if settled
                 else Searcher(original, rng).search(sparse, directions)
             )
-    worst, witness = float(found.errors[0]), found.sides[0].copy()
+    worst = float(found.errors[0])
+    witness = found.sides[0].copy()
     proof = ((bounds.lower, bounds.upper), bounds.failure_probability) if bounds else (None, 0.0)
     if worst > allowed + rounding:
         return Verdict("violated", worst, witness, *proof)
@@ -108,7 +110,8 @@ def _by_certificate(
     before = original if isinstance(original, Edges) else same_cuts_graph(original)
     if before is None or (after := same_cuts_graph(sparse)) is None:
         return None, []
-    certifier, shares = Certifier(before, after, rng), chances(failure_probability)
+    certifier = Certifier(before, after, rng)
+    shares = chances(failure_probability)
     certificate = certifier.test(epsilon, next(shares))
     if certificate.error > epsilon:
         certificate = certifier.measure(next(shares))

@@ -23,21 +23,25 @@ def tell(text: object) -> None:
 class _Warnings(logging.Handler):
     def __init__(self, prefix: str) -> None:
         super().__init__(logging.INFO)
-        self.prefix, self.seen = prefix, set[str]()
+        self.prefix = prefix
+        self.seen = set[str]()
 
     def emit(self, record: logging.LogRecord) -> None:
         if self.prefix and record.getMessage().startswith("device auto"):  # a batch names its device once
             return
         if (message := record.getMessage()) not in self.seen:
             self.seen.add(message)
-            tell(f"{self.prefix}{'warning: ' * (record.levelno >= logging.WARNING)}{message}")
+            level = "warning: " if record.levelno >= logging.WARNING else ""
+            tell(f"{self.prefix}{level}{message}")
 
 
 @contextmanager
 def reporting(name: str = "", live: bool = True, suffix: str = "") -> Iterator[Progress]:
     """Show each log message once, and yield a progress callback: a bar on a terminal, else rare lines."""
     prefix = f"{name}: " if name else ""
-    handler, level, propagate = _Warnings(prefix), logger.level, logger.propagate
+    handler = _Warnings(prefix)
+    level = logger.level
+    propagate = logger.propagate
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
     logger.propagate = False
@@ -50,11 +54,7 @@ def reporting(name: str = "", live: bool = True, suffix: str = "") -> Iterator[P
             return
         if not (live and sys.stderr.isatty()):
             due = time.monotonic() + _LOG_SECONDS
-            tell(
-                f"{prefix}{stage}"
-                + (f", {done:,} of {total:,}" if total else f", step {done:,}" if done else "")
-                + suffix
-            )
+            tell(f"{prefix}{stage}{_steps(done, total)}{suffix}")
             return
         bar = bar or _start_bar()
         description = printable(prefix + stage + suffix)
@@ -72,6 +72,12 @@ def reporting(name: str = "", live: bool = True, suffix: str = "") -> Iterator[P
         logger.removeHandler(handler)
         logger.setLevel(level)
         logger.propagate = propagate
+
+
+def _steps(done: int, total: int | None) -> str:
+    if total:
+        return f", {done:,} of {total:,}"
+    return f", step {done:,}" if done else ""
 
 
 def _start_bar() -> Any:
@@ -110,7 +116,9 @@ def _verify_lines(result: Mapping[str, Any]) -> list[str]:
 
 
 def _sparsify_lines(result: Mapping[str, Any]) -> list[str]:
-    before, after, vertices = result["edges_in"], result["edges_out"], result["vertices"]
+    before = result["edges_in"]
+    after = result["edges_out"]
+    vertices = result["vertices"]
     first = f"{before:,} edges in, {after:,} out ({share(after, before)}), on {vertices:,} vertices."
     lines = [first, result["in_words"]]
     if visible := result.get("visible_clusters"):

@@ -52,7 +52,8 @@ def _graph(backend: Backend, family: str = "kernel", vertices: int = 300, **sett
 
 
 def _merging(backend: Backend) -> list[Array]:
-    graph, hyper = _graph(backend), _graph(backend, "hypergraph", 40)
+    graph = _graph(backend)
+    hyper = _graph(backend, "hypergraph", 40)
     group = backend.put(_rng().integers(30, size=graph.num_vertices, dtype=np.int32))
     folded = merge_hyperedges(backend, 9, hyper.offsets, hyper.pins % 9, hyper.weight)
     return [*graph.contracted(group, 30).arrays, *folded]
@@ -69,13 +70,15 @@ def _components(backend: Backend) -> list[Array]:
 def _products(backend: Backend) -> list[Array]:
     graph = _graph(backend)
     x = backend.uniforms(1, graph.num_vertices, LANES)
-    product, padded = graph.laplacian_product(x), to_host(x)[1:] - to_host(x)[0]
+    product = graph.laplacian_product(x)
+    padded = to_host(x)[1:] - to_host(x)[0]
     _expect(np.allclose(to_host(product)[1:], _dense_laplacian(graph) @ padded), "the product is wrong")
     return [product, cut_values(graph, random_sets(backend, graph.num_vertices, 100, _rng()))]
 
 
 def _contraction(backend: Backend) -> list[Array]:
-    graph, hyper = _graph(backend), _graph(backend, "hypergraph", 40)
+    graph = _graph(backend)
+    hyper = _graph(backend, "hypergraph", 40)
     times = mean_merge_times(graph, 32, _rng()).between(graph.src, graph.dst)
     return [times, strength_bounds(graph, _FAILURE, _rng()), connectivities(hyper, False, _FAILURE, _rng())]
 
@@ -94,14 +97,17 @@ def _sampling(backend: Backend) -> list[Array]:
 
 def _similarities(backend: Backend) -> list[Array]:
     """The kernels that a GPU uses for tiles, against the listed edges."""
-    rows, results = generate("points", vertices=150), []
+    rows = generate("points", vertices=150)
+    results = []
     rows[0] *= 1e6
-    x, group = backend.uniforms(1, len(rows), LANES), backend.put(np.arange(len(rows), dtype=np.int32) % 7)
+    x = backend.uniforms(1, len(rows), LANES)
+    group = backend.put(np.arange(len(rows), dtype=np.int32) % 7)
     shifted: dict[str, Any] = {"kind": "correlation", "negative": "shift", "power": 1.5}
     for settings, tolerance in zip(({}, {}, shifted), (0.0, 1e-3, 0.0), strict=True):
         with muted():
             edges = similarity(rows, **settings)._on(backend, tolerance)
-        whole, edges.on_gpu = edges.whole(), True
+        whole = edges.whole()
+        edges.on_gpu = True
         for step, *given in (
             (Block.laplacian_product, x),
             (Block.boundaries, group, 7),
@@ -109,7 +115,8 @@ def _similarities(backend: Backend) -> list[Array]:
         ):
             fused, listed = (to_host(each.total(step, *given)) / edges.lift for each in (edges, whole))
             _expect(np.allclose(fused, listed, 1e-3, 1e-3), f"{step.__name__} over tiles is wrong")
-            results += [fused] * (tolerance == 0)
+            if tolerance == 0:
+                results.append(fused)
     return results
 
 
@@ -176,7 +183,8 @@ _CHECKS: dict[str, Callable[[Backend], list[Array]]] = {
 
 def self_test(backend: Backend, reference: dict[str, list[Array]]) -> list[dict[str, Any]]:
     """Run all checks. The first backend fills `reference`, and the others are compared with it."""
-    unused, watched = set(re.findall(r"^(?:TILED_)?KERNEL\((\w+)", kernel_source(), re.M)), copy.copy(backend)
+    unused = set(re.findall(r"^(?:TILED_)?KERNEL\((\w+)", kernel_source(), re.M))
+    watched = copy.copy(backend)
 
     def launch(kernel: str, count: int, *args: Any) -> None:
         unused.discard(kernel if count else "")
@@ -188,7 +196,8 @@ def self_test(backend: Backend, reference: dict[str, list[Array]]) -> list[dict[
     for name, check in _CHECKS.items():
         # The GPU's kernels for tiles share their sums, which on the CPU is safe only on one thread.
         watched.threads = 1 if check is _similarities else backend.threads
-        start, fault = time.perf_counter(), None
+        start = time.perf_counter()
+        fault = None
         try:
             with backend.active():
                 arrays = [to_host(array) for array in check(watched)]
@@ -218,7 +227,8 @@ def examine(timed: bool = False) -> dict[str, Any]:
         for name, version in sorted(installed.items())
         if re.fullmatch(_PACKAGES, name.replace("_", "-"))
     }
-    cpu, unusable = CpuBackend(), None
+    cpu = CpuBackend()
+    unusable = None
     backends: list[Backend] = [cpu]
     try:
         for number in range(open_gpu(0).xp.cuda.runtime.getDeviceCount()):

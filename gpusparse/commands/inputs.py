@@ -116,7 +116,8 @@ def source_key(task: Task, settings: Settings) -> str:
 
 @contextmanager
 def open_input(task: Task, settings: Settings) -> Iterator[Source]:
-    device, given = settings.get("device", "cpu"), settings["input"]
+    device = settings.get("device", "cpu")
+    given = settings["input"]
     # A device that is named but missing is refused before a long read.
     backend = CpuBackend() if device == "auto" and task.name != "sparsify" else choose_backend(device)
     if not isinstance(given, Path):

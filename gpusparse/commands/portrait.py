@@ -24,13 +24,15 @@ _MOST_SPECTRUM_VERTICES = 200_000  # the eigensolver holds about a hundred vecto
 
 def portrait(source: Source, small: Sparsifier) -> dict[str, Any]:
     with call(source, small.device, small.seed) as this, stage("plot"):
-        original, sparse = edges_of(source, this.backend, 1e-4), small.graph._on(this.backend)
+        original = edges_of(source, this.backend, 1e-4)
+        sparse = small.graph._on(this.backend)
         weights = cuts_to_plot(original, sparse, this.rng)
         data: dict[str, Any] = {"cuts": dict(zip(("original", "sparse"), weights, strict=True))}
         if sparse.num_edges in (0, original.num_edges):
             return data
         lift = lift_for(original, sparse)
-        original, sparse = lifted(original, lift), lifted_block(sparse, lift)
+        original = lifted(original, lift)
+        sparse = lifted_block(sparse, lift)
         found = _worst_cuts(original, sparse, this.rng)
         side = to_host(found.sides[0])
         labels = small.graph.labels[side if 2 * side.sum() <= len(side) else ~side]

@@ -50,7 +50,8 @@ def _random(settings: Settings) -> dict[str, Any]:
 def sparsify(source: Source, settings: Settings) -> Result:
     writing.output_format(settings["output"], settings["output_format"], isinstance(source, Hypergraph))
     small = api.sparsify(source, **_chosen(settings, *SAMPLING), **_random(settings))
-    guarantee, result = small.guarantee, portrait(source, small) if settings.get("plot") else {}
+    guarantee = small.guarantee
+    result = portrait(source, small) if settings.get("plot") else {}
     with stage("write"):
         rounding = writing.write(small.graph, settings["output"], settings["output_format"])
     if rounding:
@@ -99,26 +100,20 @@ def mincut(graph: Whole, settings: Settings) -> Result:
             graph, alpha=settings["alpha"] or 1.0, **_chosen(settings, "limit", "largest_component", "device")
         )
     else:
-        cuts = [
-            api.min_cut(
-                graph, **_chosen(settings, "method", "runs", "largest_component"), **_random(settings)
-            )
-        ]
+        how = _chosen(settings, "method", "runs", "largest_component")
+        cuts = [api.min_cut(graph, **how, **_random(settings))]
     labels = graph.labels
     listed = [{"value": cut.value, "side": labels[cut.side].tolist()} for cut in cuts]
     if settings["output"]:
         _write_cuts(graph, cuts, listed, settings)
-    result = (
-        listed[0]
-        | ends
-        | {
-            "failure_probability": cuts[0].failure_probability,
-            "components": cuts[0].components,
-        }
-    )
-    return result | (
-        {"count": len(cuts)} | ({} if settings["output"] else {"cuts": listed}) if listing else {}
-    )
+    result = listed[0] | ends
+    result["failure_probability"] = cuts[0].failure_probability
+    result["components"] = cuts[0].components
+    if listing:
+        result["count"] = len(cuts)
+        if not settings["output"]:
+            result["cuts"] = listed
+    return result
 
 
 def _labels_in(graph: Whole, texts: list[str]) -> list[str]:
@@ -174,7 +169,8 @@ def strengths(graph: Whole, settings: Settings) -> Result:
         "connectivity": api.connectivities,
         "sensitivity": api.sensitivities,
     }[measure]
-    values, names = compute(graph, exact=settings["exact"], **_random(settings)), spellings(graph.labels)
+    values = compute(graph, exact=settings["exact"], **_random(settings))
+    names = spellings(graph.labels)
     with stage("write"):
         if isinstance(graph, Graph):
             ends = {"source": names.take(graph.src), "target": names.take(graph.dst)}

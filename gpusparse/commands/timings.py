@@ -24,10 +24,8 @@ def _workloads() -> dict[str, Work]:
     dense = generate("random", vertices=VERTICES, density=0.25)
     sparse = generate("neighbours", vertices=5 * VERTICES)
     rows = api.similarity(generate("points", vertices=VERTICES * 3 // 2))
-    small, tiny = (
-        api.sparsify(dense, rng=0, device="cpu"),
-        generate("random", vertices=VERTICES // 10, density=0.25),
-    )
+    small = api.sparsify(dense, rng=0, device="cpu")
+    tiny = generate("random", vertices=VERTICES // 10, density=0.25)
     resident = functools.cache(dense._on)
 
     def public(function: Callable[..., object], *inputs: object, **options: Any) -> Work:
@@ -86,7 +84,8 @@ def measure(backends: Sequence[Backend]) -> list[dict[str, Any]]:
 
 
 def timing_lines(rows: Sequence[dict[str, Any]]) -> list[str]:
-    table, faults = [["work", "device", "stages, s", "first run, s", "again, s", "speed over cpu"]], []
+    table = [["work", "device", "stages, s", "first run, s", "again, s", "speed over cpu"]]
+    faults = []
     for row in rows:
         cpu = row["devices"].get("cpu")
         for device, run in row["devices"].items():

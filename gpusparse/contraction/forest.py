@@ -59,7 +59,9 @@ class Forest:
 
 
 def merge_tree_of(backend: Backend, levels: list[Level], trees: int) -> MergeTree:
-    xp, parents, nodes = backend.xp, [], 0
+    xp = backend.xp
+    parents = []
+    nodes = 0
     if trees + sum(len(level.group) for level in levels) >= 2**31:
         raise MemoryError("the merge tree does not fit 32-bit ids")
     for level in levels:
@@ -75,13 +77,16 @@ def merge_round(
     backend: Backend, vertices: int, src: Array, dst: Array, key: Array, heaviest: bool, limit: Array | None
 ) -> tuple[Level, Array]:
     """Merge each vertex along its best edge. Also gives that edge, or -1 for one vertex of each group."""
-    xp, flip = backend.xp, _ALL_ONES if heaviest else 0
+    xp = backend.xp
+    flip = _ALL_ONES if heaviest else 0
     best = xp.full((2, vertices), np.uint64(_ALL_ONES))
     best_key, best_edge = best[0], best[1]
     backend.launch("offer_keys", len(src), src, dst, key, flip, best_key)
     backend.launch("offer_edges", len(src), src, dst, key, flip, best_key, best_edge)
-    parent, root = xp.empty(vertices, np.int32), xp.empty(vertices, np.int32)
-    joined_by, height = xp.empty(vertices, np.int64), xp.empty(vertices)
+    parent = xp.empty(vertices, np.int32)
+    root = xp.empty(vertices, np.int32)
+    joined_by = xp.empty(vertices, np.int64)
+    height = xp.empty(vertices)
     backend.launch("hook_vertices", vertices, src, dst, key, best_edge, limit, parent, joined_by, height)
     backend.launch("find_roots", vertices, parent, root)
     return Level(*backend.number_roots(root), height), joined_by
@@ -105,7 +110,8 @@ def spanning_forest(
     if len(src) >= 2**32:
         raise MemoryError("the edges of a batch do not fit 32-bit ids")
     count, origin = vertices, None
-    levels, chosen = list[Level](), [xp.empty(0, np.int64)]
+    levels = list[Level]()
+    chosen = [xp.empty(0, np.int64)]
     while len(src):
         (group, groups, height), joined_by = merge_round(backend, count, src, dst, key, heaviest, limit)
         if groups == count:
@@ -118,7 +124,9 @@ def spanning_forest(
         src, dst = renamed
         if int(xp.count_nonzero(crosses)) < _COMPACT_BELOW * len(src):
             left = xp.flatnonzero(crosses)
-            src, dst, key = xp.take(src, left), xp.take(dst, left), xp.take(key, left)
+            src = xp.take(src, left)
+            dst = xp.take(dst, left)
+            key = xp.take(key, left)
             origin = left if origin is None else xp.take(origin, left)
         if limit is not None:
             limit = backend.group_minima(group, limit, groups)

@@ -49,7 +49,8 @@ def contraction_runs(
 ) -> Iterator[T]:
     """use(batch) for batches of at least `least` runs, as large as memory allows."""
     vertices = edges.num_vertices
-    clocks, bundle = min(edges.num_edges, 0.6 * _REACH * vertices), min(total, _LARGEST_BUNDLE)
+    clocks = min(edges.num_edges, 0.6 * _REACH * vertices)
+    bundle = min(total, _LARGEST_BUNDLE)
     bytes_each = clocks * _BYTES_PER_CLOCK + vertices * _BYTES_PER_VERTEX + edges.longest_block / bundle
     return in_batches(
         edges.backend,
@@ -68,20 +69,25 @@ def _contract(edges: Edges, seed: int, bundle: int, first: int, count: int) -> R
         raise MemoryError("the vertices of a batch do not fit 32-bit ids")
     reach = math.inf if 2 * edges.num_edges <= _REACH * vertices else _REACH
     horizon = _horizons(backend, reach, edges.degrees)
-    group, groups = xp.arange(count * vertices, dtype=np.int32), count * vertices
-    core, unfinished, found = None, vertices, []
+    group = xp.arange(count * vertices, dtype=np.int32)
+    groups = count * vertices
+    core = None
+    unfinished = vertices
+    found = []
     while True:
         src, dst, clock = edges.gather(_early_clocks, horizon, core, seed, bundle, first, count)
         limit = backend.group_minima(group, xp.tile(horizon, count), groups)
         ends = (src, dst) if core is None else (xp.take(group, src), xp.take(group, dst))
         forest = spanning_forest(backend, groups, *ends, clock, limit=limit)
         found.append([xp.take(array, forest.edges) for array in (src, dst, clock)])
-        group, groups = xp.take(forest.tree_of, group), forest.num_trees
+        group = xp.take(forest.tree_of, group)
+        groups = forest.num_trees
         if groups == count or reach == math.inf:
             break
         core, cores = _merged_in_all(backend, group, count, vertices)
         boundary = edges.total(Block.boundaries, core, cores)
-        before, unfinished = unfinished, int(xp.count_nonzero(boundary))
+        before = unfinished
+        unfinished = int(xp.count_nonzero(boundary))
         if unfinished == 0:
             break
         # Fewer sets can afford a longer reach, and a stall needs one.

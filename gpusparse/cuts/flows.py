@@ -28,8 +28,10 @@ def _network(block: Block | HyperBlock) -> tuple[Any, ...]:
     _check_size(max(2 * block.num_pins + edges, vertices + 2 * edges))
     offsets, pins, weight = map(to_host, block.arrays)
     entry = vertices + 2 * np.arange(edges, dtype=np.int32)
-    pin_entry, pin_weight = np.repeat(entry, np.diff(offsets)), np.repeat(weight, np.diff(offsets))
-    tail, head = np.concatenate((entry, pins, pin_entry + 1)), np.concatenate((entry + 1, pin_entry, pins))
+    pin_entry = np.repeat(entry, np.diff(offsets))
+    pin_weight = np.repeat(weight, np.diff(offsets))
+    tail = np.concatenate((entry, pins, pin_entry + 1))
+    head = np.concatenate((entry + 1, pin_entry, pins))
     return (
         vertices + 2 * edges,
         vertices,
@@ -76,7 +78,8 @@ def sides_below(block: Block | HyperBlock, bound: float, limit: int) -> Array | 
 def gomory_hu(block: Block | HyperBlock) -> Block:
     """The Gomory-Hu tree; a forest if the input is disconnected."""
     backend, vertices = block.backend, block.num_vertices
-    parent, value = np.zeros(vertices, np.int32), np.zeros(vertices)
+    parent = np.zeros(vertices, np.int32)
+    value = np.zeros(vertices)
     run_interruptibly("gomory_hu", *_network(block), parent, value)
     pairs = merge_pairs(
         backend, vertices, *map(backend.put, (np.arange(vertices, dtype=np.int32), parent, value))

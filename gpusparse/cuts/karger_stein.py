@@ -46,7 +46,8 @@ def _lightest(
     """
     xp, size = backend.xp, sizes[0]
     if len(sizes) == 1:
-        values, sides = xp.empty(len(matrices)), xp.empty(len(matrices), np.int32)
+        values = xp.empty(len(matrices))
+        sides = xp.empty(len(matrices), np.int32)
         backend.launch("lightest_matrix_cuts", len(matrices), matrices, size, values, sides)
         best = int(values.argmin())
         return float(values[best]), best, (int(sides[best]) >> xp.arange(size)) % 2 == 1
@@ -57,7 +58,8 @@ def _lightest(
     backend.launch("accumulate_rows", 0 if whole else len(matrices) * size, matrices, size, row_sums)
 
     def descend(start: int, count: int) -> tuple[float, int, Array]:
-        children, names = xp.empty((count, sizes[1], sizes[1])), xp.empty((count, size), np.int32)
+        children = xp.empty((count, sizes[1], sizes[1]))
+        names = xp.empty((count, size), np.int32)
         level = (
             branches,
             start,

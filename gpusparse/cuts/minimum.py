@@ -41,7 +41,8 @@ def min_cut(
     if method in _RANDOMISED and isinstance(part, Block):
         side, missed = _randomised_side(part, method, runs, failure_probability, rng)
     else:  # on every family measured, the flows are also the fastest
-        side, missed = minimum_cut_side(part), 0.0
+        side = minimum_cut_side(part)
+        missed = 0.0
     return Cut(cut_value(part, side), _smaller_sides(block, members, side[None, :])[0], missed, components)
 
 
@@ -96,7 +97,8 @@ def _connected_part(block: Block | HyperBlock, largest: bool) -> tuple[Block | H
     sizes = xp.bincount(component)
     if not largest:
         return None, component == int(sizes.argmin()), count
-    members, vertices = component == int(sizes.argmax()), int(sizes.max())
+    members = component == int(sizes.argmax())
+    vertices = int(sizes.max())
     if vertices < 2:
         raise InputError("the input has no edges, so its largest component has no cut")
     name = xp.cumsum(members, dtype=np.int32) - 1

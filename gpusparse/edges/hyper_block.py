@@ -57,7 +57,9 @@ class HyperBlock(EdgeSet):
         """Each hyperedge as a path through its pins, whose edges share one clock and so merge at once."""
         owner = owners_of(self.backend, self.offsets)
         inside = self.backend.xp.flatnonzero(owner[1:] == owner[:-1])
-        src, dst, owner = self.pins[inside], self.pins[inside + 1], owner[inside]
+        src = self.pins[inside]
+        dst = self.pins[inside + 1]
+        owner = owner[inside]
         return Block(self.backend, self.num_vertices, src, dst, self.weight[owner], clock_key=owner)
 
     def largest_over_links(self, values: Array) -> Array:
@@ -70,8 +72,10 @@ class HyperBlock(EdgeSet):
     def as_graph(self) -> Block:
         """For rank at most 3, the graph with the same cuts: three pins cut like a half-weight triangle."""
         xp = self.backend.xp
-        first, triple = self.offsets[:-1], self.sizes == 3
-        share, start = xp.where(triple, self.weight / 2, self.weight), first[triple]
+        first = self.offsets[:-1]
+        triple = self.sizes == 3
+        share = xp.where(triple, self.weight / 2, self.weight)
+        start = first[triple]
         src = self.pins[xp.concatenate((first, start, start + 1))]
         dst = self.pins[xp.concatenate((first + 1, start + 2, start + 2))]
         weight = xp.concatenate((share, share[triple], share[triple]))

@@ -56,14 +56,19 @@ def merge_hyperedges(
     backend: Backend, vertices: int, offsets: Array, pins: Array, weight: Array
 ) -> tuple[Array, Array, Array]:
     """Sort and collapse pins, drop what no cut can cut, and sum equal hyperedges at the first one."""
-    xp, span = backend.xp, max(vertices, 1)
+    xp = backend.xp
+    span = max(vertices, 1)
     keys = backend.distinct(owners_of(backend, offsets) * span + pins)
-    offsets, pins = xp.searchsorted(keys, xp.arange(len(offsets)) * span), (keys % span).astype(np.int32)
+    offsets = xp.searchsorted(keys, xp.arange(len(offsets)) * span)
+    pins = (keys % span).astype(np.int32)
     real = xp.flatnonzero((offsets[1:] - offsets[:-1] > 1) & (weight > 0))
-    (offsets, pins), weight, count = take_pins(backend, offsets, pins, real), weight[real], len(real)
+    offsets, pins = take_pins(backend, offsets, pins, real)
+    weight = weight[real]
+    count = len(real)
     if count == 0:
         return offsets, pins, weight
-    fingerprint, same = xp.empty(count, np.uint64), xp.empty(count - 1, bool)
+    fingerprint = xp.empty(count, np.uint64)
+    same = xp.empty(count - 1, bool)
     for seed in itertools.count():
         backend.launch("hash_pins", count, offsets, pins, None, seed, fingerprint)
         order = xp.argsort(fingerprint, kind="stable")

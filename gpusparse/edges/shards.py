@@ -61,7 +61,10 @@ def slices(arrays: Sequence[Array], length: int) -> list[Slice]:
 
 class Shards(Edges):
     def __init__(self, backend: Backend, num_vertices: int, shards: Sequence[Shard], budget: int) -> None:
-        self.backend, self.num_vertices, self.shards, self.budget = backend, num_vertices, shards, budget
+        self.backend = backend
+        self.num_vertices = num_vertices
+        self.shards = shards
+        self.budget = budget
         self.firsts = [0]  # Python integers, so the count may pass 2³¹
         for shard in shards:
             self.firsts.append(self.firsts[-1] + shard.size)

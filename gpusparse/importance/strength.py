@@ -30,8 +30,11 @@ _PEEL_SWEEPS = 12  # a rim that is still crumbling then does little harm
 def strength_bounds(block: Block, failure_probability: float, rng: Rng) -> Array:
     """True lower bounds for all edges at once, except with the given probability."""
     backend, xp, shares = block.backend, block.backend.xp, chances(failure_probability)
-    rest, group = block, xp.arange(block.num_vertices, dtype=np.int32)
-    proven, merges, level = xp.full(block.num_vertices, np.inf), list[Level](), math.inf
+    rest = block
+    group = xp.arange(block.num_vertices, dtype=np.int32)
+    proven = xp.full(block.num_vertices, np.inf)
+    merges = list[Level]()
+    level = math.inf
     while True:
         advance(block.num_vertices - len(proven), block.num_vertices)
         degrees = rest.boundaries(group, len(proven))
@@ -48,7 +51,8 @@ def strength_bounds(block: Block, failure_probability: float, rng: Rng) -> Array
             merges.append(Level(merged, count, xp.take(1 / proven, merged)))
             group = xp.take(merged, group)
         if 2 * len(proven) <= rest.num_vertices:
-            rest, group = rest.contracted(group, len(proven)), xp.arange(len(proven), dtype=np.int32)
+            rest = rest.contracted(group, len(proven))
+            group = xp.arange(len(proven), dtype=np.int32)
     tree = merge_tree_of(backend, merges, len(proven))
     return xp.maximum(1 / tree.between(backend, block.src, block.dst), block.weight)
 
@@ -65,7 +69,9 @@ def _proved_trees(
             break
         members = xp.take(members, kept)
         bounds = connectivity_bounds(piece, next(shares), rng)
-        src, dst, bound = bounds.times.src, bounds.times.dst, bounds.of_components()
+        src = bounds.times.src
+        dst = bounds.times.dst
+        bound = bounds.of_components()
         proved = bound >= _WEAK_SHARE * level
         if len(done := xp.flatnonzero(proved[src])):
             found.append((members[src[done]], members[dst[done]], bound[src[done]]))
@@ -80,7 +86,8 @@ def _induced(block: Block, group: Array, chosen: Array) -> tuple[Block, Array]:
     """The graph on the chosen groups, and their numbers."""
     backend, xp = block.backend, block.backend.xp
     name = xp.take(xp.where(chosen, xp.cumsum(chosen, dtype=np.int32) - 1, -1).astype(np.int32), group)
-    members, between = xp.flatnonzero(chosen).astype(np.int32), xp.empty(block.num_edges, bool)
+    members = xp.flatnonzero(chosen).astype(np.int32)
+    between = xp.empty(block.num_edges, bool)
     backend.launch("flag_named_pairs", block.num_edges, block.src, block.dst, name, False, between)
     return block.take(xp.flatnonzero(between)).contracted(name, len(members)), members
 
@@ -94,9 +101,11 @@ def _core(piece: Block, part: Array, level: float) -> tuple[Block, Array]:
         if sweep == _PEEL_SWEEPS or not bool(light.any()):
             break
         part = xp.where(light, np.int32(-1), part)
-    inside, name = xp.empty(piece.num_edges, bool), xp.cumsum(degrees > 0, dtype=np.int32) - 1
+    inside = xp.empty(piece.num_edges, bool)
+    name = xp.cumsum(degrees > 0, dtype=np.int32) - 1
     backend.launch("flag_named_pairs", piece.num_edges, piece.src, piece.dst, part, True, inside)
-    edges, kept = piece.take(xp.flatnonzero(inside)), xp.flatnonzero(degrees > 0)
+    edges = piece.take(xp.flatnonzero(inside))
+    kept = xp.flatnonzero(degrees > 0)
     return Block(backend, len(kept), xp.take(name, edges.src), xp.take(name, edges.dst), edges.weight), kept
 
 

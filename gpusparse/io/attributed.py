@@ -57,7 +57,8 @@ def named_listing(
     directed: bool,
 ) -> Listing:
     """For a file that gives each vertex an id, and perhaps a title. Distinct titles are the labels."""
-    listing, texts = listing_of(name, ids, edges, directed), [str(title) for title in titles]
+    listing = listing_of(name, ids, edges, directed)
+    texts = [str(title) for title in titles]
     usable = None not in titles and "" not in texts and len(set(texts)) == len(ids)
     return listing._replace(labels=as_labels(as_names(texts if usable else [str(id) for id in ids])))
 

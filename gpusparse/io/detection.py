@@ -32,7 +32,8 @@ def _by_shape(source: Source) -> Format:
     edge_list = format_named("edgelist")
     if source.options.columns is not None:
         return edge_list
-    foreign, as_edges = format_named("foreign"), edge_list.recognise(source)
+    foreign = format_named("foreign")
+    as_edges = edge_list.recognise(source)
     if as_edges >= Evidence.LIKELY:
         return edge_list
     shaped = (format for format in all_formats() if format.shape or format is foreign)

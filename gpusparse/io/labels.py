@@ -21,10 +21,8 @@ LONGEST_LABEL = 100_000  # bytes
 def number_integers(columns: Sequence[Array]) -> tuple[Any, list[Array]]:
     """The sorted distinct values as an Arrow array, and each column as places among them."""
     filled = [column for column in columns if len(column)]
-    least, most = (
-        min((int(c.min()) for c in filled), default=0),
-        max((int(c.max()) for c in filled), default=0),
-    )
+    least = min((int(c.min()) for c in filled), default=0)
+    most = max((int(c.max()) for c in filled), default=0)
     if most - least > 4 * sum(map(len, filled)):
         return number_values([pa.array(column, pa.int64()) for column in columns])
     least = 0 if 0 < least < most - least else least  # ids from 1 then need no shifted copy
@@ -32,7 +30,8 @@ def number_integers(columns: Sequence[Array]) -> tuple[Any, list[Array]]:
     present = np.zeros(most - least + 1, bool)
     for column in columns:
         present[column] = True
-    names, rank = pa.array(np.flatnonzero(present) + least), np.cumsum(present, dtype=np.int32) - 1
+    names = pa.array(np.flatnonzero(present) + least)
+    rank = np.cumsum(present, dtype=np.int32) - 1
     return names, [
         c.astype(np.int32, copy=False) if len(names) == len(present) else rank.take(c) for c in columns
     ]
@@ -54,9 +53,7 @@ def number_cells(columns: Sequence[Any]) -> tuple[Any, list[Array]]:
 
 
 def whole_numbers_as_r_writes_them(names: Any) -> Any:
-    """For each of some distinct names, its plain spelling; or None unless they are integers, a few like
-    1e+05.
-    """
+    """The plain spelling of each name, if all are integers and a few are written like 1e+05; else None."""
     if names.type != TEXT:
         return None
     rounded = pc.match_substring_regex(names, r"^[1-9](\.[0-9]{1,4})?e\+(0[5-9]|1[0-5])$")

@@ -76,8 +76,9 @@ def identify(path: Path, options: ReadOptions) -> Identified:
 
 
 def _check_options(found: Identified) -> None:
-    source, format = found.sources[0], found.format
-    usable = [*format.options, *["part"] * source.file.has_parts]
+    source = found.sources[0]
+    format = found.format
+    usable = (*format.options, "part") if source.file.has_parts else format.options
     if unusable := source.options.beyond(usable):
         cause = f"the option {unusable} does not apply to {found.path}, which is in the format {format.name}"
         if not format.only_warns or unusable == "part":
@@ -111,7 +112,8 @@ def _hinting(source: Source, format: Format) -> Iterator[None]:
 
 def read_identified(found: Identified) -> Graph | Hypergraph:
     """For a caller that has run `identify`, inside `reading`."""
-    format, source = found.format, found.sources[0]
+    format = found.format
+    source = found.sources[0]
     labels, scale = source.extras.labels, source.extras.scale
     with _hinting(source, format):
         if format.open_table:

@@ -42,7 +42,8 @@ def read_rows(source: Any, options: ReadOptions, transpose: bool) -> tuple[Array
         raise InputError(f"the option {unusable} applies only to rows in a file")
     else:
         found = _from_table(source) if is_table(source) else NamedRows(source)
-    values, names = _as_array(found.values), found.column_names if transpose else found.row_names
+    values = _as_array(found.values)
+    names = found.column_names if transpose else found.row_names
     backend = backend_of(values)
     with backend.active():
         values = backend.xp.ascontiguousarray((values.T if transpose else values).astype(np.float64))
@@ -138,7 +139,8 @@ def _from_text(source: Source) -> NamedRows:
         raise InputError(f"{source.name} holds no rows of numbers")
     start = int(table.fields.lines[titles.index(False) if options.skip_rows is None else 0])
     rows = split(source.file.text.from_line(start), table.delimiter).filled()
-    first, width = rows.row(0), int(rows.widths.max())
+    first = rows.row(0)
+    width = int(rows.widths.max())
     has_header = (
         _has_header(source, first, rows.row(len(rows) - 1)) if options.header is None else options.header
     )

@@ -63,7 +63,8 @@ def _missing_error(
     counts = xp.bincount(xp.concatenate((src[absent], dst[absent])))
     vertex = int(counts.argmax())
     place = int((absent & ((src == vertex) | (dst == vertex))).argmax())
-    total, own = int(xp.count_nonzero(absent)), int(counts[vertex])
+    total = int(xp.count_nonzero(absent))
+    own = int(counts[vertex])
     cause = (
         f"the weight is NaN or missing ({total:,} are, {own:,} of them at the vertex {label_of(vertex)!r})"
     )
@@ -79,7 +80,8 @@ def clean_entries(
     label_of: Callable[[int], Any] | None = None,
 ) -> Entries:
     backend = backend_of(src)
-    xp, off_diagonal = backend.xp, src != dst
+    xp = backend.xp
+    off_diagonal = src != dst
     usable = int(xp.count_nonzero(off_diagonal))
     tally = Counter(entries=len(src), self_loops=len(src) - usable, usable=usable)
     if weight is None:
@@ -137,9 +139,8 @@ def account(name: str, tally: Counter[str], options: ReadOptions) -> dict[str, A
     if tally["both_ways"] and rule == "sum" and options.duplicates is None:
         note(
             f"{name} is directed: {tally['both_ways']:,} of {tally['pairs']:,} pairs are listed both ways, "
-            f"{tally['both_ways'] - tally['equal_both_ways']:,} of them with unequal weights. The two "
-            "directions "
-            "are summed; the option duplicates (sum, max or mean) chooses"
+            f"{tally['both_ways'] - tally['equal_both_ways']:,} of them with unequal weights. "
+            "The two directions are summed; the option duplicates (sum, max or mean) chooses"
         )
     if tally["self_loops"] or tally["zero_weights"]:
         dropped = f"{tally['self_loops']:,} self-loops and {tally['zero_weights']:,} zero weights"
@@ -189,10 +190,8 @@ def graph_from(
     ):
         note(f"{name} is symmetric but for rounding, so each pair counts once", logging.INFO)
         tally["equal_both_ways"] = tally["pairs"]
-    weight, reading = (
-        combined(pairs, duplicates_rule(tally, options)),
-        detected | account(name, tally, options),
-    )
+    weight = combined(pairs, duplicates_rule(tally, options))
+    reading = detected | account(name, tally, options)
     return Graph(
         num_vertices=vertices, src=pairs.src, dst=pairs.dst, weight=weight, _labels=labels, reading=reading
     )
@@ -208,7 +207,8 @@ def hypergraph_from(
     complain: Complain,
     **detected: Any,
 ) -> Hypergraph:
-    backend, listed = backend_of(pins), len(sizes)
+    backend = backend_of(pins)
+    listed = len(sizes)
     given = np.ones(listed) if weight is None else weight
     counted = ~np.isnan(given) if options.missing else np.ones(listed, bool)
     weight, negatives = _usable_weights(backend, given, counted, options.negative, complain)

@@ -15,12 +15,14 @@ def symmetric_but_for_rounding(pairs: Pairs, scale: float) -> bool:
     if pairs.backward is None or len(pairs.src) == 0:
         return False
     xp = backend_of(pairs.src).xp
-    gap, larger = abs(pairs.forward - pairs.backward), xp.maximum(pairs.forward, pairs.backward)
+    gap = abs(pairs.forward - pairs.backward)
+    larger = xp.maximum(pairs.forward, pairs.backward)
     values = to_host(larger[:: max(len(larger) // _SAMPLE, 1)])
     few_differ = int(xp.count_nonzero(gap)) <= max(_FEW * len(gap), 1) and len(gap) > 1
     tolerance = _LAST_PLACES * float(np.finfo(np.float64).eps) * scale
     if (values % 1 != 0).any():
-        decimals, digits = _decimals(values), _digits(values)
+        decimals = _decimals(values)
+        digits = _digits(values)
         if digits <= 9 or (values.astype(np.float32) == values).all():
             tolerance = _LAST_PLACES * float(np.finfo(np.float32).eps) * scale
         if digits > 6 and (values.astype(np.float16) == values).all():

@@ -67,10 +67,12 @@ def _opened(partial: Path, path: Path) -> Iterator[BinaryIO]:
 
 def write(graph: Graph | Hypergraph, path: Path, format: str | None = None) -> float:
     """Returns the largest relative change of a weight."""
-    format, host = output_format(path, format, isinstance(graph, Hypergraph)), CpuBackend()
+    format = output_format(path, format, isinstance(graph, Hypergraph))
+    host = CpuBackend()
     graph = from_block(graph._on(host), graph, host)
     if isinstance(graph, Graph) and format_named(format).hypergraph:
-        offsets, pins = 2 * np.arange(graph.num_edges + 1), np.column_stack((graph.src, graph.dst)).ravel()
+        offsets = 2 * np.arange(graph.num_edges + 1)
+        pins = np.column_stack((graph.src, graph.dst)).ravel()
         graph = Hypergraph(
             num_vertices=graph.num_vertices,
             offsets=offsets,

@@ -48,7 +48,8 @@ def stage(name: str) -> Iterator[None]:
     if current is None or current.stage is not None:
         yield
         return
-    current.stage, start = name, time.perf_counter()
+    current.stage = name
+    start = time.perf_counter()
     try:
         advance(0)
         yield

@@ -10,9 +10,9 @@ from .rounding import chance_up, percent_down, rounded_down, rounded_up
 
 
 def visible_in_words(count: int) -> str:
-    return {1: "1 (no cluster stands above the noise)", MOST_VISIBLE: f"{MOST_VISIBLE} or more"}.get(
-        count, str(count)
-    )
+    if count == 1:
+        return "1 (no cluster stands above the noise)"
+    return f"{count} or more" if count == MOST_VISIBLE else str(count)
 
 
 def signal_in_words(kept: float) -> str:

@@ -19,8 +19,11 @@ def html_text(text: object) -> str:
 def some_vertices(labels: Any, count: int | None = None) -> str:
     """Their number, and the first few. `count` is the number, where only the first labels are at hand."""
     count = len(labels) if count is None else count
-    shown = ", ".join(map(str, labels[:SHOWN_LABELS])) + ", …" * (count > SHOWN_LABELS)
-    return f"{count:,} {'vertex' if count == 1 else 'vertices'}" + f": {shown}" * bool(shown)
+    shown = ", ".join(map(str, labels[:SHOWN_LABELS]))
+    if count > SHOWN_LABELS:
+        shown += ", …"
+    counted = f"{count:,} {'vertex' if count == 1 else 'vertices'}"
+    return f"{counted}: {shown}" if shown else counted
 
 
 def share(part: float, whole: float) -> str:

@@ -84,7 +84,8 @@ def _restore_environment(saved: dict[str, str]) -> None:
 
 def result_of(client: Any, future: Any) -> Any:
     """A future's result. Dask itself would wait for ever on a cluster with no workers."""
-    distributed, last_seen = _distributed(), time.monotonic()
+    distributed = _distributed()
+    last_seen = time.monotonic()
     while True:
         try:
             return future.result(timeout=2)

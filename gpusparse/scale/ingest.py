@@ -54,17 +54,23 @@ class _Sorted(NamedTuple):
 
 def ingest(table: EdgeTable, options: ReadOptions, folder: Path, budget: int, mapper: Mapper) -> Ingested:
     length = shard_edges(budget)
-    parts, names, tally = list[_Part](), pa.array([], pa.int64()), Counter[str]()
+    parts = list[_Part]()
+    names = pa.array([], pa.int64())
+    tally = Counter[str]()
     for some_parts, some_names, some_tally in mapper(_parse, table.pieces, folder, length):
-        parts, names, tally = parts + some_parts, label_codec.union([names, some_names]), tally + some_tally
+        parts = parts + some_parts
+        names = label_codec.union([names, some_names])
+        tally = tally + some_tally
         require_room(budget, len(names), 0)
     names = table.settle(names, tally)
-    labels, place = label_codec.as_labels(names), np.arange(len(names), dtype=np.int32)
+    labels = label_codec.as_labels(names)
+    place = np.arange(len(names), dtype=np.int32)
     if table.stored_labels is not None:
         place = places_of(labels.tolist(), table.stored_labels, f"the labels stored with {table.name}")
         labels = table.stored_labels
 
-    runs, row_sizes = list[_Sorted](), np.zeros(len(labels), np.int64)
+    runs = list[_Sorted]()
+    row_sizes = np.zeros(len(labels), np.int64)
     for part, (run, sizes) in zip(
         parts, mapper(_sort, parts, names, place, len(labels), folder), strict=True
     ):
@@ -79,11 +85,13 @@ def ingest(table: EdgeTable, options: ReadOptions, folder: Path, budget: int, ma
     ]
 
     # The rule for pairs listed both ways depends on all shards. The first nearly always tells it.
-    shards, rule = list[Spill](), options.duplicates or "mean"
+    shards = list[Spill]()
+    rule = options.duplicates or "mean"
     for attempt in (ranges[:1], ranges, ranges):
         for stale in shards:
             stale.path.unlink()
-        shards, found = [], Counter[str]()
+        shards = []
+        found = Counter[str]()
         for shard, some_tally in mapper(_merge, attempt, len(labels), rule, folder):
             shards.append(shard)
             found += some_tally
@@ -100,7 +108,9 @@ def ingest(table: EdgeTable, options: ReadOptions, folder: Path, budget: int, ma
 
 
 def _parse(piece: Piece, folder: Path, length: int) -> tuple[list[_Part], Any, Counter[str]]:
-    parts, names, tally = [], pa.array([], pa.int64()), Counter[str]()
+    parts = []
+    names = pa.array([], pa.int64())
+    tally = Counter[str]()
     with np.errstate(all="ignore"):
         for listed in piece.parts(length // 2):
             stored = pa.BufferOutputStream()
@@ -108,14 +118,16 @@ def _parse(piece: Piece, folder: Path, length: int) -> tuple[list[_Part], Any, C
                 writer.write_batch(pa.record_batch({"name": listed.names}))
             own_names = spill(folder, [np.frombuffer(stored.getvalue(), np.uint8)])
             parts.append(_Part(spill(folder, listed.entries[:3]), own_names))
-            names, tally = label_codec.union([names, listed.names]), tally + listed.entries.tally
+            names = label_codec.union([names, listed.names])
+            tally = tally + listed.entries.tally
     return parts, names, tally
 
 
 def _sort(part: _Part, names: Any, place: Array, vertices: int, folder: Path) -> tuple[_Sorted, Array]:
     """A part's distinct pairs under the final ids, and the length of each row in its range."""
     own_names = pa.ipc.open_stream(pa.py_buffer(part.names.load()[0])).read_next_batch()["name"]
-    final, (src, dst, *weight) = place[label_codec.places_in(names, own_names)], part.entries.load()
+    final = place[label_codec.places_in(names, own_names)]
+    src, dst, *weight = part.entries.load()
     pairs = merge_pairs(
         CpuBackend(), vertices, final.take(src), final.take(dst), weight[0] if weight else None
     )
@@ -141,5 +153,6 @@ def _merge(
     columns = [np.concatenate(column) for column in zip(*listed, strict=True)]
     del listed
     pairs = merge_pairs(CpuBackend(), vertices, *columns)
-    tally, weight = direction_tally(pairs), combined(pairs, rule)
+    tally = direction_tally(pairs)
+    weight = combined(pairs, rule)
     return spill(folder, (pairs.src, pairs.dst, weight)), tally + Counter(weight=weight.sum())

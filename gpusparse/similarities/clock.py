@@ -8,7 +8,8 @@ from contextlib import contextmanager
 from ..reporting.progress import advance, note
 from ..reporting.rounding import duration
 
-_WORTH_SAYING = 60, 3600  # seconds: for a word, and for a warning
+_WORTH_A_WORD = 60  # seconds
+_WORTH_A_WARNING = 3600
 _STEPS = 1000
 
 
@@ -18,23 +19,26 @@ class PassClock:
 
     def announce(self, pairs: int, seconds_a_pass: float, passes: int) -> None:
         """Say how long a long job will take, before it starts."""
-        self.expected, seconds = self.passes + passes, seconds_a_pass * passes
-        if seconds > _WORTH_SAYING[0]:
-            long = seconds > _WORTH_SAYING[1]
+        self.expected = self.passes + passes
+        seconds = seconds_a_pass * passes
+        forecast = f"about {passes} passes over {pairs:,} pairs will take about {duration(seconds)}"
+        if seconds > _WORTH_A_WARNING:
             note(
-                f"about {passes} passes over {pairs:,} pairs will take about {duration(seconds)}"
-                + "; half the rows would take a quarter of that, and fewer columns or a cluster help too"
-                * long,
-                logging.WARNING if long else logging.INFO,
+                f"{forecast}; half the rows would take a quarter of that, "
+                "and fewer columns or a cluster help too"
             )
+        elif seconds > _WORTH_A_WORD:
+            note(forecast, logging.INFO)
 
     @contextmanager
     def a_pass(self) -> Iterator[Callable[[float], None]]:
         """Yields a function to call with the share of the pass that is done."""
-        self.passes, start = self.passes + 1, time.perf_counter()
+        self.passes = self.passes + 1
+        start = time.perf_counter()
 
         def reached(share: float) -> None:
-            done, expected = self.passes - 1 + share, max(self.expected, self.passes)
+            done = self.passes - 1 + share
+            expected = max(self.expected, self.passes)
             left = (self.seconds + time.perf_counter() - start) / max(done, 1e-9) * (expected - done)
             of = f" of about {expected}" if self.expected else ""
             advance(int(share * _STEPS), _STEPS, f"pass {self.passes}{of}, {duration(left)} left")

@@ -54,7 +54,8 @@ class Computed(Edges):
     ) -> None:
         """`rows` limits it to the pairs of some rows with later ones, for one worker of many."""
         self.backend, self.basis, self.budget = backend, basis, budget
-        self.num_vertices, self.weight_error = len(basis.rows), basis.error
+        self.num_vertices = len(basis.rows)
+        self.weight_error = basis.error
         self.rows = rows or (0, self.num_vertices)
         self.on_gpu = backend.name != "cpu"
         self.side = min(_TILE_SIDE[self.on_gpu], max(self.num_vertices // 8, 8))
@@ -76,7 +77,8 @@ class Computed(Edges):
         return self.stored()[1]
 
     def stored(self) -> tuple[Array, Block]:
-        needed, free = self.num_edges * _BYTES_PER_STORED_EDGE, self.budget or self.backend.free_bytes()
+        needed = self.num_edges * _BYTES_PER_STORED_EDGE
+        free = self.budget or self.backend.free_bytes()
         if needed > free:
             raise OutOfMemoryError(
                 f"storing the similarity graph's {self.num_edges:,} pairs takes about {format_bytes(needed)} "
@@ -150,13 +152,13 @@ class Computed(Edges):
         )
 
     def _block(self, rows: Rows) -> Block:
-        xp, vertices, span = self.backend.xp, self.num_vertices, _PAIRS_AN_ITEM[self.on_gpu]
+        xp = self.backend.xp
+        vertices = self.num_vertices
+        span = _PAIRS_AN_ITEM[self.on_gpu]
         first, end = (pairs_before(row, vertices) for row in rows)
-        src, dst, weight = (
-            xp.empty(end - first, np.int32),
-            xp.empty(end - first, np.int32),
-            xp.empty(end - first),
-        )
+        src = xp.empty(end - first, np.int32)
+        dst = xp.empty(end - first, np.int32)
+        weight = xp.empty(end - first)
         items = (rows[1] - rows[0]) * math.ceil((vertices - rows[0]) / span)
         self.backend.launch(
             "list_pairs", items, *self._products(rows, (rows[0], vertices)), span, src, dst, weight
@@ -167,13 +169,12 @@ class Computed(Edges):
         """Launch the CPU's kernel or the GPU's on each tile of some rows."""
         for top in range(*rows, self.side):
             for left in range(top, self.num_vertices, self.side):
-                some, columns = (
-                    (top, min(top + self.side, rows[1])),
-                    (left, min(left + self.side, self.num_vertices)),
-                )
+                some = (top, min(top + self.side, rows[1]))
+                columns = (left, min(left + self.side, self.num_vertices))
                 products = self._products(some, columns)
                 if self.on_gpu:
-                    parts, lines = math.ceil(self.side / _PAIRS_A_GATHER), some[1] - top + columns[1] - left
+                    parts = math.ceil(self.side / _PAIRS_A_GATHER)
+                    lines = some[1] - top + columns[1] - left
                     self.backend.launch(kernels[1], parts * lines, *products, parts, *args)
                 else:
                     self.backend.launch(kernels[0], 1, *products, *args)
@@ -186,9 +187,14 @@ class Computed(Edges):
     def _leaving(self, rows: Rows, group: Array | None, groups: int) -> Array:
         xp = self.backend.xp
         group = xp.arange(self.num_vertices, dtype=np.int32) if group is None else group
-        sums = xp.zeros(groups if self.on_gpu else self.num_vertices)
-        self._over_tiles(rows, ("tile_leaving", "gather_weights"), group, *[0] * self.on_gpu, sums)
-        return sums if self.on_gpu else self.backend.group_sums(group, sums, groups)
+        kernels = "tile_leaving", "gather_weights"
+        if self.on_gpu:
+            sums = xp.zeros(groups)
+            self._over_tiles(rows, kernels, group, 0, sums)  # the zero asks for no matrix
+            return sums
+        by_vertex = xp.zeros(self.num_vertices)
+        self._over_tiles(rows, kernels, group, by_vertex)
+        return self.backend.group_sums(group, by_vertex, groups)
 
     def _between(self, rows: Rows, group: Array, groups: int) -> Array:
         sums = self.backend.xp.zeros((groups, groups))

@@ -71,8 +71,10 @@ def _for_gaussians(backend: Backend, given: Array, recipe: Recipe, dtype: type, 
     A sum of d products, in any order, is off by at most d·u times their sizes' sum (u is the unit
     roundoff), and that is at most (|x|² + |y|²)/2. Rounding the rows and the halves adds a few u more.
     """
-    (count, dimensions), narrow = given.shape, dtype is np.float32
-    rows, halves = backend.xp.empty(given.shape, dtype), backend.xp.empty(count)
+    count, dimensions = given.shape
+    narrow = dtype is np.float32
+    rows = backend.xp.empty(given.shape, dtype)
+    halves = backend.xp.empty(count)
     outputs = (rows, None) if narrow else (None, rows)
     backend.launch(
         "scale_rows", count, given, dimensions, backend.put(recipe.centre), recipe.bandwidth, *outputs, halves
@@ -89,8 +91,12 @@ def _for_gaussians(backend: Backend, given: Array, recipe: Recipe, dtype: type, 
 
 def _for_cosines(backend: Backend, given: Array, recipe: Recipe) -> Basis:
     """Rows of length 1 have an inner product that is off by a few d·u. Near zero, that is a large share."""
-    xp, (count, dimensions), centred = backend.xp, given.shape, recipe.kind == "correlation"
-    rows, means, lengths = xp.empty(given.shape), xp.empty(count), xp.empty((count, 2))
+    xp = backend.xp
+    count, dimensions = given.shape
+    centred = recipe.kind == "correlation"
+    rows = xp.empty(given.shape)
+    means = xp.empty(count)
+    lengths = xp.empty((count, 2))
     backend.launch("normalise_rows", count, given, dimensions, centred, rows, means, lengths)
     # Where nothing is negative nothing cancels, and even a tiny cosine keeps its digits.
     cancels = centred or recipe.negative == "shift" or float(given.min()) < 0

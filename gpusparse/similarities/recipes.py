@@ -62,7 +62,8 @@ def default_bandwidth(sample: Array) -> float:
         return 1.0
     sizes = abs(distinct).max(axis=1)
     unit = float(np.median(sizes[sizes > 0]))
-    points, rank = np.clip(distinct / unit, -1e100, 1e100), min(_NEIGHBOUR, len(distinct) - 1)
+    points = np.clip(distinct / unit, -1e100, 1e100)
+    rank = min(_NEIGHBOUR, len(distinct) - 1)
     probes = points[:_PROBED_ROWS]
     nearest = np.argpartition((points**2).sum(axis=1) / 2 - probes @ points.T, rank, axis=1)[:, rank]
     distances = np.linalg.norm(probes - points[nearest], axis=1)

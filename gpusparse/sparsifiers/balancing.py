@@ -48,7 +48,8 @@ def evenly_kept(candidates: Candidates, degrees: Array) -> Array:
     """
     edges, probability, hurdle, spare = candidates
     backend, xp, shape = edges.backend, edges.backend.xp, (edges.num_vertices,)
-    drawn, given = xp.empty(edges.num_edges), (*edges.pin_arrays, edges.weight, probability, spare)
+    drawn = xp.empty(edges.num_edges)
+    given = (*edges.pin_arrays, edges.weight, probability, spare)
     sums = backend.scatter("set_hurdles", edges.num_edges, (2, *shape), *given, hurdle, drawn)
     # One edge's worth more damps the steps of a vertex that has few.
     give = sums[0] * (1 + spare / xp.maximum(sums[1], 1.0)) + _LEAST_GIVE * degrees
@@ -68,7 +69,8 @@ def rebalanced(kept: Block | HyperBlock, probability: Array, original: Edges | H
 
     Edges that were sure to be kept hold their weight.
     """
-    adjustable, drawn = probability < 1, kept.weight / probability
+    adjustable = probability < 1
+    drawn = kept.weight / probability
     if isinstance(kept, Block):
         _balance_clusters(kept, drawn, adjustable, original)
     return sinkhorn(kept.reweighted(drawn), adjustable, steadied(original.degrees))
@@ -98,7 +100,8 @@ def sinkhorn(edges: Block | HyperBlock, adjustable: Array, degrees: Array) -> Ar
     which may be part of a faint cut.
     """
     backend, xp = edges.backend, edges.backend.xp
-    factor, weight = xp.ones(edges.num_vertices), xp.empty(edges.num_edges)
+    factor = xp.ones(edges.num_vertices)
+    weight = xp.empty(edges.num_edges)
 
     def scaled_degrees(scaled: Array | None) -> Array:
         given = *edges.pin_arrays, edges.weight, adjustable, factor

@@ -25,7 +25,9 @@ class Embedding(NamedTuple):
 def calibrated(sample: Block, adjustable: Array, embedding: Embedding) -> Array:
     """New weights. Only the adjustable ones change."""
     backend, xp, positions = sample.backend, sample.backend.xp, embedding.positions
-    ends, free, columns = (sample.src, sample.dst), sample.weight * adjustable, positions.shape[1]
+    ends = (sample.src, sample.dst)
+    free = sample.weight * adjustable
+    columns = positions.shape[1]
 
     def sums(weight: Array, values: Array, pull: Array | None = None) -> Array:
         return backend.scatter(
@@ -39,7 +41,8 @@ def calibrated(sample: Block, adjustable: Array, embedding: Embedding) -> Array:
     )
     inverse = xp.where(diagonal > 0, 1 / diagonal, 0.0)
     gap = embedding.neighbour_sums - sums(sample.weight, positions)
-    pull, direction = xp.zeros_like(gap), gap * inverse
+    pull = xp.zeros_like(gap)
+    direction = gap * inverse
     size = float((gap * direction).sum())
     for _ in range(_STEPS):
         image = sums(free, positions, direction) + _RIDGE * diagonal * direction

@@ -21,9 +21,9 @@ _WORTH_KEEPING = 0.97  # a sample with more of the edges is not worth its error
 _AIM = 0.93  # the share of epsilon at which a tightened sample aims
 _TIGHTENINGS = 3
 _WORTH_REPAIRING = 1.15  # times the error that a budget usually reaches
-# The share of the edges that a further round must hope to save: on a small input, and on a large one,
-# where that round takes noticeable time.
-_WORTH_TIGHTENING = 0.07, 0.15
+# The share of the edges that a further round must hope to save. On a large input it takes noticeable time.
+_WORTH_TIGHTENING = 0.07
+_WORTH_TIGHTENING_LARGE = 0.15
 _LARGE_INPUT = 1_000_000
 
 
@@ -127,15 +127,18 @@ def _tighten(
     """Where a sample passed with much to spare, the smallest of a few at lower rates that passes too."""
     # Repairs may have done the work, and made the growth of the rate needless.
     lower = min(_aimed(rate, check, epsilon), math.sqrt(rate * FIRST_RATE) / epsilon)
+    worth = _WORTH_TIGHTENING_LARGE if sampler.edges.num_edges > _LARGE_INPUT else _WORTH_TIGHTENING
     for _ in range(_TIGHTENINGS):
-        if 1 - (lower / rate) ** sample.give < _WORTH_TIGHTENING[sampler.edges.num_edges > _LARGE_INPUT]:
+        if 1 - (lower / rate) ** sample.give < worth:
             break
         smaller = _draw(sampler, lower)
         if len(smaller.index) >= len(sample.index):
             break
         check = _check(sampler, smaller, epsilon, next(shares))
         if check.error <= epsilon:
-            sample, rate, lower = smaller, lower, _aimed(lower, check, epsilon)
+            sample = smaller
+            rate = lower
+            lower = _aimed(lower, check, epsilon)
         else:
             _repair(sampler, check.directions)
             lower = lower**0.7 * rate**0.3
@@ -158,10 +161,13 @@ def _draw_within(sampler: Sampler, budget: int) -> Sample:
     """The largest of a few samples that fits. Sizes rise with the rate, so it is bracketed."""
     best = _draw(sampler, 1e-300)  # only the edges that keep the components whole
     _require_budget(budget, len(best.index))
-    low, high, aim = 0.0, math.inf, float(budget)
+    low = 0.0
+    high = math.inf
+    aim = float(budget)
     for _ in range(12):
         rate = sampler.histogram.rate_for(aim)
-        rate = rate if low < rate < high else 1.01 * low if high == math.inf else (low + high) / 2
+        if not low < rate < high:
+            rate = 1.01 * low if high == math.inf else (low + high) / 2
         sample = _draw(sampler, rate)
         size = len(sample.index)
         if size <= budget:

@@ -42,7 +42,9 @@ def epsilons_for(eigenvalue: float, limit: float) -> list[float]:
     """The epsilons to try in turn, for clusters whose last eigenvalue is given."""
     base = min(eigenvalue, limit / _SHARES[0])
     lower = [max(rounded_down(share * base, 3), _LEAST_EPSILON) for share in _SHARES]
-    return [min(epsilon, limit) for epsilon in ([limit] if base < eigenvalue else lower[:1]) + lower[1:]]
+    if base < eigenvalue:
+        lower[0] = limit  # as it was given, and not rounded
+    return [min(epsilon, limit) for epsilon in lower]
 
 
 def sparsify(edges: Edges, clusters: int, limit: float, failure_probability: float, rng: Rng) -> Outcome:
@@ -88,7 +90,8 @@ def _embedding(edges: Edges, spectrum: Eigenpairs) -> Embedding:
 def _signal_kept(original: Edges, sparse: Block, values: Array, rng: Rng) -> float:
     """How well the output's leading eigenvectors serve as the input's: 1 for perfect ones, 0 for random."""
     vectors = leading_eigenpairs(sparse, len(values), _OUTPUT_TOLERANCE, rng).vectors
-    kept, whole = float((vectors * normalised_product(original, vectors)).sum()) - 1, float(values[1:].sum())
+    kept = float((vectors * normalised_product(original, vectors)).sum()) - 1
+    whole = float(values[1:].sum())
     return min(kept / whole, 1.0) if whole > 0 else 0.0
 
 

@@ -15,6 +15,10 @@ from . import checked, clusters, theorems
 from .sample import Outcome, everything
 
 NO_HYPERGRAPH_CLUSTERS = "clusters applies to graphs; for a hypergraph, lower epsilon instead"
+# Usual counts of passes, from which the time of a long job is told beforehand.
+_PLAIN_PASSES = 35
+_BUDGET_PASSES = 75
+_SPECTRUM_PASSES = 10
 
 
 class Request(NamedTuple):
@@ -31,7 +35,9 @@ class Request(NamedTuple):
     @property
     def likely_passes(self) -> int:
         """Over the input, if no repair is needed."""
-        return 75 if self.max_edges is not None else 35 + (self.clusters + 10 if self.clusters else 0)
+        if self.max_edges is not None:
+            return _BUDGET_PASSES
+        return _PLAIN_PASSES + (_SPECTRUM_PASSES + self.clusters if self.clusters else 0)
 
     @property
     def tolerance(self) -> float:
@@ -55,9 +61,12 @@ def sparsified(given: Edges | HyperBlock, request: Request, rng: Rng) -> Outcome
 
 
 def _by_method(edges: Edges | HyperBlock, request: Request, rng: Rng) -> Outcome:
-    hyper, epsilon, failure = isinstance(edges, HyperBlock), request.epsilon, request.failure_probability
+    hyper = isinstance(edges, HyperBlock)
+    epsilon = request.epsilon
+    failure = request.failure_probability
     methods = HYPERGRAPH_METHODS if hyper else GRAPH_METHODS
-    validation.one_of(f"the method for a {'hyper' * hyper}graph", request.method, methods)
+    kind = "hypergraph" if hyper else "graph"
+    validation.one_of(f"the method for a {kind}", request.method, methods)
     if request.clusters is not None:
         if isinstance(edges, HyperBlock):
             raise InputError(NO_HYPERGRAPH_CLUSTERS)

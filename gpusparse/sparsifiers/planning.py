@@ -75,7 +75,8 @@ def plan(
     default = "tested" if hyper else "certified"
     if edges.num_edges == 0:
         return [estimate(default, "certified", epsilon, 0.0, 0) for epsilon in epsilons]
-    histogram, stored = sampler_for(edges, np.random.default_rng(seed)).histogram, isinstance(edges, Block)
+    histogram = sampler_for(edges, np.random.default_rng(seed)).histogram
+    stored = isinstance(edges, Block)
 
     def by_default(epsilon: float) -> Estimate:
         size = histogram.expected_edges(FIRST_RATE / epsilon**2)
@@ -90,7 +91,9 @@ def plan(
                 replace(by_default(epsilons_for(float(values[count - 1]), EPSILON)[0]), clusters=count)
             )
     # The theorems' methods need all edges in memory.
-    for method in HYPERGRAPH_THEOREMS if hyper else GRAPH_THEOREMS if stored else ():
+    if not (hyper or stored):
+        return estimates
+    for method in HYPERGRAPH_THEOREMS if hyper else GRAPH_THEOREMS:
         theorem = prepare(edges.whole(), method, exact, failure_probability, np.random.default_rng(seed))
         for epsilon in epsilons:
             size = theorem.expected_edges(theorem.rate(epsilon))

@@ -80,7 +80,8 @@ class Sampler(ABC):
         xp = self.backend.xp
         candidates, index = self._candidates(rate)
         places = evenly_kept(candidates, steadied(self.edges.degrees))
-        kept, index = candidates.edges.take(places), xp.take(index, places)
+        kept = candidates.edges.take(places)
+        index = xp.take(index, places)
         probability = xp.take(candidates.probability, places)
         del candidates
         src, dst = self._missing_links(kept)
@@ -88,16 +89,20 @@ class Sampler(ABC):
             kept, index = self._joined(kept, index, src, dst)
             order = xp.argsort(index)
             probability = xp.concatenate((probability, xp.ones(len(index) - len(probability))))
-            kept, index, probability = kept.take(order), index[order], probability[order]
+            kept = kept.take(order)
+            index = index[order]
+            probability = probability[order]
         if len(index) == 0:
             return Sample(kept, index, 1.0)
         weight = self.edges.representable(self._weights(kept, probability))
-        growth, give = float((weight / kept.weight).max()), 1 - float(probability.sum()) / len(index)
+        growth = float((weight / kept.weight).max())
+        give = 1 - float(probability.sum()) / len(index)
         return Sample(kept.reweighted(weight), index, growth, give)
 
     def _tickets(self, score: Array, rate: float, keyed_by: Block | None) -> tuple[Array, Array]:
         """Each edge's probability, and its draw."""
-        probability, ticket = self.backend.xp.empty_like(score), self.backend.xp.empty_like(score)
+        probability = self.backend.xp.empty_like(score)
+        ticket = self.backend.xp.empty_like(score)
         ends = (keyed_by.src, keyed_by.dst) if keyed_by else (None, None)
         drawing = score, rate, float(sure_score(rate)), self.seed
         self.backend.launch("draw_tickets", len(score), *ends, *drawing, probability, ticket)
@@ -105,7 +110,8 @@ class Sampler(ABC):
 
     def _missing_links(self, kept: Block | HyperBlock) -> tuple[Array, Array]:
         """The ends of the fewest edges of the input that rejoin what a sample has split."""
-        times, (component, count) = self.times, kept.components()
+        times = self.times
+        component, count = kept.components()
         if count == times.forest.num_trees:
             return times.src[:0], times.dst[:0]
         joining = spanning_forest(self.backend, count, component[times.src], component[times.dst], times.time)
@@ -157,10 +163,8 @@ class GraphSampler(Sampler):
 
 
 def _candidates_in(block: Block, scores: Scores, rate: float, spare: float, seed: int) -> tuple[Array, ...]:
-    flagged, drawing = (
-        block.backend.xp.empty(block.num_edges, bool),
-        (rate, float(sure_score(rate)), spare, seed),
-    )
+    flagged = block.backend.xp.empty(block.num_edges, bool)
+    drawing = (rate, float(sure_score(rate)), spare, seed)
     block.backend.launch("flag_candidates", block.num_edges, *block.arrays, *scores, *drawing, flagged)
     return block.listed(block.backend.xp.flatnonzero(flagged))
 
@@ -210,7 +214,8 @@ class HypergraphSampler(Sampler):
         return Check("tested", error, error, [directions[row] for row in range(bad)])
 
     def raise_scores(self, directions: Array) -> None:
-        edges, columns = self.edges, directions.shape[1]
+        edges = self.edges
+        columns = directions.shape[1]
         self.backend.launch(
             "add_spreads", edges.num_edges, *edges.pin_arrays, edges.weight, directions, columns, self.scores
         )

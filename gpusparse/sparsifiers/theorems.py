@@ -38,7 +38,8 @@ class Theorem:
     failure_probability: float
 
     def rate(self, epsilon: float) -> float:
-        vertices, share = self.block.num_vertices, self.failure_probability / 2
+        vertices = self.block.num_vertices
+        share = self.failure_probability / 2
         if self.method == "strength":
             return bounds.strength_rate(vertices, epsilon, share)
         if self.method == "uniform":
@@ -48,7 +49,8 @@ class Theorem:
         return bounds.hypergraph_rate(vertices, epsilon, share)
 
     def guarantee(self, epsilon: float) -> Guarantee:
-        vertices, share = self.block.num_vertices, self.failure_probability / 2
+        vertices = self.block.num_vertices
+        share = self.failure_probability / 2
         own = {"uniform": 4 / vertices, "connectivity": math.log2(vertices) / vertices}.get(
             self.method, share
         )
@@ -77,7 +79,8 @@ class Theorem:
                 rng.multinomial(count, chance) if self.method == "draws" else rng.binomial(count, chance)
             )
             places = np.flatnonzero(hits)
-            index, factor = backend.put(places), backend.put(hits[places] / (count * chance[places]))
+            index = backend.put(places)
+            factor = backend.put(hits[places] / (count * chance[places]))
         else:
             probability = backend.xp.minimum(rate * self.importance, 1.0)
             index = bernoulli(block, probability, kernel_seed(rng))

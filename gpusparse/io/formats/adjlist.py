@@ -1,5 +1,6 @@
-"""Adjacency lists: each line holds a vertex, then its neighbours. An edge counts once, from one end or
-both.
+"""Adjacency lists: each line holds a vertex, then its neighbours.
+
+An edge counts once, whether one end lists it or both do.
 """
 
 import re
@@ -23,7 +24,8 @@ _LEAST_TELLING = 4  # rows; fewer that are equally wide may be weighted edges
 def _arcs(source: Source) -> tuple[Fields, Array, Array, Array, Array]:
     """The rows, the names, and for each arc its row and ends. Every row's vertex comes first."""
     rows = split(source.text.from_line(source.table.head.first_line), source.table.delimiter).filled()
-    heads, (cells, owner) = rows.column(0), rows.flat(skip=1)
+    heads = rows.column(0)
+    cells, owner = rows.flat(skip=1)
     rows[owner].require(np.array(pc.binary_length(cells)) > 0, lambda _: "a vertex name is empty")
     if len(heads) and pc.all(pc.ends_with(heads, ":")).as_py():
         heads = pc.utf8_slice_codeunits(heads, 0, -1)
@@ -46,7 +48,8 @@ def recognise(source: Source) -> Evidence:
         return Evidence.POSSIBLE
     if len(vertex) != len(names):  # in a whole list, each vertex has its one line
         return Evidence.POSSIBLE
-    there, back = vertex[owner].astype(np.int64) << 32 | dst, dst.astype(np.int64) << 32 | vertex[owner]
+    there = vertex[owner].astype(np.int64) << 32 | dst
+    back = dst.astype(np.int64) << 32 | vertex[owner]
     mirrored = np.array_equal(np.sort(there), np.sort(back)) and (
         len(widths) > 1 or len(rows) >= _LEAST_TELLING
     )

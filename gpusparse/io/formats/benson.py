@@ -1,6 +1,4 @@
-"""Benson's simplices: NAME-nverts.txt has the size of each hyperedge, and NAME-simplices.txt all their
-pins.
-"""
+"""Benson's simplices: NAME-nverts.txt has each hyperedge's size, and NAME-simplices.txt all their pins."""
 
 import re
 from pathlib import Path

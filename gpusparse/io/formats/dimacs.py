@@ -26,7 +26,8 @@ def recognise(source: Source) -> Evidence:
 
 def _terminals(name: str, nodes: Fields, vertices: int) -> dict[str, list[int]]:
     """The source and sink of a flow problem, from its lines `n ID s` and `n ID t`."""
-    found, kind = {}, pc.ascii_lower(nodes.column(2))
+    found = {}
+    kind = pc.ascii_lower(nodes.column(2))
     for role, letter in (("source", "s"), ("sink", "t")):
         if len(marked := nodes[np.array(pc.equal(kind, letter))]):
             found[role] = (positions(marked.column(1), marked.error, vertices) + 1).tolist()
@@ -47,7 +48,8 @@ def read(source: Source) -> Graph:
     if not PROBLEM_LINE.match(" ".join(header).encode()) or header[1].lower() not in _PROBLEMS:
         expected = f"`p KIND VERTICES EDGES` with a kind among {', '.join(_PROBLEMS)}"
         raise rows.error(0, f"expected {expected}, not {quoted(' '.join(header))}")
-    vertices, promised = validation.vertex_count(int(header[2][:30])), int(header[3][:30])
+    vertices = validation.vertex_count(int(header[2][:30]))
+    promised = int(header[3][:30])
     body = rows[1:]
     kind = pc.ascii_lower(body.column(0))
     is_edge = np.array(pc.match_substring_regex(kind, "^[ea]$"))

@@ -60,7 +60,8 @@ class EdgeList(EdgeTable):
             )
         if self.layout is None or self.layout.promised is None:
             return names
-        (vertices, edges), line = self.layout.promised, self.layout.body_line - 1
+        vertices, edges = self.layout.promised
+        line = self.layout.body_line - 1
         if edges != tally["entries"]:
             raise counts_error(self.name, line, "edges", edges, tally["entries"])
         if len(names) == validation.vertex_count(vertices):
@@ -111,7 +112,8 @@ def _checked_layout(source: Source) -> Layout:
 
 def open_table(source: Source, piece_bytes: int | None, scratch: Path | None) -> EdgeList:
     file, table, options = source.file, source.table, source.options
-    layout, first_row = _checked_layout(source), tuple[str, ...]()
+    layout = _checked_layout(source)
+    first_row = tuple[str, ...]()
     if layout.header is None and layout.promised is None and options.skip_rows is None and table.rows:
         layout, first_row = _with_bare_counts(file, table, layout, options)
     detected = table.head.detected | {
@@ -156,7 +158,8 @@ def _count_rows(file: TextFile) -> int:
     for chunk in utf8_chunks(file):
         lines = rest + chunk
         end = max(lines.rfind(b"\n"), lines.rfind(b"\r")) + 1
-        rows, rest = rows + len(split(Text(file.name, lines[:end]), ",").filled()), lines[end:]
+        rows = rows + len(split(Text(file.name, lines[:end]), ",").filled())
+        rest = lines[end:]
         if len(rest) > LONGEST_LINE:
             break  # parsing will refuse it, with the line's number
     return rows + bool(rest.strip())

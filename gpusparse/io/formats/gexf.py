@@ -13,8 +13,13 @@ def recognise(source: Source) -> Evidence:
 
 
 def read(source: Source) -> Graph:
-    declared, keys = dict[str, tuple[str, str]](), dict[str, tuple[str, str]]()
-    values, ids, titles, edges, directed = dict[str, Any](), [], [], [], False
+    declared = dict[str, tuple[str, str]]()
+    keys = dict[str, tuple[str, str]]()
+    values = dict[str, Any]()
+    ids = []
+    titles = []
+    edges = []
+    directed = False
     for tag, attributes, _, _ in elements(source):
         if tag == "attribute":
             declared[attributes.get("id", "")] = attributes.get("title", ""), attributes.get("type", "")
@@ -32,7 +37,8 @@ def read(source: Source) -> Graph:
         elif tag == "edge":
             values |= {"weight": attributes["weight"]} if "weight" in attributes else {}
             edges.append((attributes.get("source"), attributes.get("target"), values))
-            values, directed = {}, directed or attributes.get("type") == "directed"
+            values = {}
+            directed = directed or attributes.get("type") == "directed"
         elif tag == "graph":
             directed = directed or attributes.get("defaultedgetype") == "directed"
     # Gephi leaves out a weight of 1, which is the format's default.

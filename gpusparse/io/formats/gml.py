@@ -39,7 +39,8 @@ def _parse(source: Source) -> Pairs:
         elif key is not None and token != "]":
             value: Any = [] if token == "[" else _value(token)
             lists[-1].append((key, value))
-            lists += [value] * (token == "[")
+            if token == "[":
+                lists.append(value)
             key = None
         else:
             line = found.string.count("\n", 0, found.start()) + 1

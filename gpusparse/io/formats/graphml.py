@@ -20,16 +20,20 @@ def recognise(source: Source) -> Evidence:
 
 
 def read(source: Source) -> Graph:
-    keys, defaults, default = dict[str, tuple[str, str]](), dict[str, Any](), None
-    values, ids, names, edges, graphs = dict[str, Any](), [], [], [], []
+    keys = dict[str, tuple[str, str]]()
+    defaults = dict[str, Any]()
+    default = None
+    values = dict[str, Any]()
+    ids = []
+    names = []
+    edges = []
+    graphs = []
     for tag, attributes, text, parent in elements(source):
         if tag == "default":
             default = text
         elif tag == "key":
-            name, kind = (
-                attributes.get("attr.name", attributes.get("id", "")),
-                attributes.get("attr.type", ""),
-            )
+            name = attributes.get("attr.name", attributes.get("id", ""))
+            kind = attributes.get("attr.type", "")
             keys[attributes.get("id", "")] = name, kind
             if default is not None and attributes.get("for", "all") in ("edge", "all"):
                 defaults[name] = typed(default, kind)

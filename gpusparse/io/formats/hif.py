@@ -27,7 +27,9 @@ def read(source: Source) -> Hypergraph:
 
     text, options = source.file.text, source.options
     document = validated(text)
-    incidences, nodes, edges = document["incidences"], document.get("nodes", []), document.get("edges", [])
+    incidences = document["incidences"]
+    nodes = document.get("nodes", [])
+    edges = document.get("edges", [])
     vertex = {
         name: place
         for place, name in enumerate(dict.fromkeys(item["node"] for item in [*nodes, *incidences]))

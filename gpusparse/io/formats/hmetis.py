@@ -51,11 +51,13 @@ def read(source: Source) -> Hypergraph:
     if code not in (0, 1, 10, 11):
         raise rows.error(0, f"fmt must be 0, 1, 10 or 11, not {code}")
     validation.vertex_count(vertices)
-    weighted, vertex_lines = code % 10, vertices if code >= 10 else 0
+    weighted = code % 10
+    vertex_lines = vertices if code >= 10 else 0
     if len(rows) - 1 != edges + vertex_lines:
         what = "hyperedges and vertex weights" if vertex_lines else "hyperedges"
         raise counts_error(text.name, rows.lines[0], what, edges + vertex_lines, len(rows) - 1)
-    body, tail = rows[1 : edges + 1], rows[edges + 1 :]
+    body = rows[1 : edges + 1]
+    tail = rows[edges + 1 :]
     tail.require(tail.widths == 1, lambda _: "expected one vertex weight")
     if vertex_lines:
         note_vertex_weights(text.name)

@@ -37,7 +37,9 @@ def recognise(source: Source) -> Evidence:
 
 
 def read(source: Source) -> Hypergraph:
-    text, options, weights = source.file.text, source.options, source.extras.weights
+    text = source.file.text
+    options = source.options
+    weights = source.extras.weights
     rows, cells, _ = split_sets(text, options)
     names, (pins,) = number_cells([cells])
     if weights is not None and len(weights) != len(rows):
@@ -48,7 +50,8 @@ def read(source: Source) -> Hypergraph:
 
 
 def write(file: BinaryIO, graph: Hypergraph, suffix: str) -> Extras:
-    spelled, alone = spellings(graph.labels), unused(graph.num_vertices, graph.pins)
+    spelled = spellings(graph.labels)
+    alone = unused(graph.num_vertices, graph.pins)
     names = quoted_names(written := guarded(spelled, delimiter_of(suffix)))
     write_rows(file, [joined_groups(names.take(graph.pins), graph.offsets, "," if suffix == ".csv" else " ")])
     write_rows(file, [names.take(alone)])

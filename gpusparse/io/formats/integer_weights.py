@@ -15,7 +15,8 @@ MOST_ROUNDING = 0.01
 
 def integer_weights(weight: Array, pins_each: Array | int, labels: Array) -> tuple[Array, Extras]:
     """Scale by a power of two and round, so that the weight summed over all pins fits 32 bits."""
-    total, scale = float((weight * pins_each).sum()), 1.0
+    total = float((weight * pins_each).sum())
+    scale = 1.0
     if total > _MOST_TOTAL or (np.floor(weight) != weight).any():
         room = _MOST_TOTAL - float((np.ones_like(weight) * pins_each).sum()) / 2
         scale = 2.0 ** min(math.floor(math.log2(max(room, 1)) - math.log2(total)), 1023)

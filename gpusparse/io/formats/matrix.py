@@ -62,8 +62,9 @@ def _without_titles(table: Table) -> int:
 
 
 def _column_order(rows: Sequence[str], columns: Sequence[str]) -> list[int] | None:
-    """The column of each row's label, if the columns' labels are those of the rows, perhaps respelt by R or
-    in another case.
+    """The column of each row's label, if both have the same labels.
+
+    The columns' labels may be respelt by R, or in another case.
     """
     if len(rows) != len(columns):
         return None
@@ -86,13 +87,15 @@ def _as_r_names_it(name: str) -> str:
 
 def _is_matrix(table: Table) -> bool:
     """Whether a delimited file with no stated format holds a matrix and not edges."""
-    rows, width = table.rows[_without_titles(table) :], table.width
+    rows = table.rows[_without_titles(table) :]
+    width = table.width
     commented = [line.lstrip("#% ").split() for line in table.head.lines()[:2] if line.startswith("#")]
     if len(rows) < 2 or any(
         names_the_ends(row[:_SAMPLED_CELLS]) for row in [*commented, *table.rows[:TITLE_ROWS]]
     ):
         return False
-    first, rest = table.padded(rows[0]), [table.padded(row) for row in rows[1:]]
+    first = table.padded(rows[0])
+    rest = [table.padded(row) for row in rows[1:]]
     regular = [row for row in rest if len(row) == width and all(map(is_value, row[1:_SAMPLED_CELLS]))]
     header = rows[0] if len(rows[0]) == width - 1 else first[1:]
     labelled = first[0] == "" or not all(map(is_value, first[:_SAMPLED_CELLS]))
@@ -171,7 +174,8 @@ def _read_text(source: Source) -> Graph:
         raise InputError(f"{text.name} holds no matrix")
     start = int(table.fields.lines[_without_titles(table) if options.skip_rows is None else 0])
     rows = split(text.from_line(start), table.delimiter).filled()
-    first, width = rows.row(0), table.width if table.even else int(rows.widths[-1])
+    first = rows.row(0)
+    width = table.width if table.even else int(rows.widths[-1])
     named_rows = not all(is_value(rows.row(row)[0]) for row in {len(rows) // 2, len(rows) - 1} - {0})
     has_header = _has_header(rows, first, named_rows, width) if options.header is None else options.header
     body = rows[int(has_header) :]
@@ -236,7 +240,8 @@ def write(file: BinaryIO, graph: Graph, suffix: str) -> Extras:
         return Extras.unless_counting(graph.labels, 0)
     if size == 0:
         raise InputError("a graph with no vertices cannot be written as a matrix in text")
-    spelled, delimiter = as_text(spellings(graph.labels)), delimiter_of(suffix)
+    spelled = as_text(spellings(graph.labels))
+    delimiter = delimiter_of(suffix)
     names: Any = quoted_names(guarded(spelled, delimiter))
     file.write(delimiter.join(['""', *names.to_pylist()]).encode() + b"\n")
     for row in range(size):

@@ -33,7 +33,8 @@ def parse(rows: Fields) -> tuple[int, int, Array, Array, Array | None, Fields]:
     if len(code) > 3 or set(code) - {"0", "1"}:
         raise rows.error(0, f"fmt {code} is not three binary digits")
     leading = int(code[0]) + int(code[1]) * (max(rest[1], 1) if len(rest) > 1 else 1)
-    step, body = 1 + int(code[2]), rows[1:]
+    step = 1 + int(code[2])
+    body = rows[1:]
     listed = int(np.flatnonzero(body.widths)[-1]) + 1 if body.widths.any() else 0
     # An isolated last vertex is an empty last line, which editors drop.
     if listed > vertices or len(body) < vertices - (leading == 0):
@@ -47,7 +48,8 @@ def parse(rows: Fields) -> tuple[int, int, Array, Array, Array | None, Fields]:
         lambda row: f"{body.widths[row]} numbers do not fit fmt {code}",
     )
     cells, owner = body.flat(skip=min(leading, validation.MOST_VERTICES))
-    arcs, src = body[owner[::step]], owner[::step].astype(np.int32)
+    arcs = body[owner[::step]]
+    src = owner[::step].astype(np.int32)
     dst = positions(cells[::step], arcs.shape_error, vertices)
     weight = numbers(cells[1::2], arcs.error, ".") if step == 2 else None
     _require_mirrored(arcs, src, dst, weight)
@@ -58,7 +60,8 @@ def parse(rows: Fields) -> tuple[int, int, Array, Array, Array | None, Fields]:
 
 
 def _require_mirrored(arcs: Fields, src: Array, dst: Array, weight: Array | None) -> None:
-    there, back = src.astype(np.int64) << 32 | dst, dst.astype(np.int64) << 32 | src
+    there = src.astype(np.int64) << 32 | dst
+    back = dst.astype(np.int64) << 32 | src
     order = np.argsort(there, kind="stable")
     once = np.ones(len(src), bool)
     once[order[1:]] = np.diff(there[order]) != 0
@@ -98,8 +101,9 @@ def recognise(source: Source) -> Evidence:
 
 
 def _starts_mirrored(rows: Fields) -> bool:
-    """Whether the first lines list each other back, in a file with no weights. With them, fmt is rare
-    enough.
+    """Whether the first lines list each other back.
+
+    This is asked only of a file with no weights. One with weights has a `fmt`, which is evidence enough.
     """
     if (header := rows.counts(0, "", 2, 4))[2:] not in ([], [0]):
         return set(str(header[2])) <= {"0", "1"}
@@ -107,7 +111,8 @@ def _starts_mirrored(rows: Fields) -> bool:
     if (listed := plain_integers(cells)) is None:
         return False
     known = listed < len(rows)
-    tails, heads = owner[known], listed[known].astype(np.int64) - 1
+    tails = owner[known]
+    heads = listed[known].astype(np.int64) - 1
     return bool(np.isin(tails << 32 | heads, heads << 32 | tails).all())
 
 
@@ -130,7 +135,8 @@ def read(source: Source) -> Graph:
 
 def write(file: BinaryIO, graph: Graph, suffix: str) -> Extras:
     weight, extras = integer_weights(graph.weight, 2, graph.labels)
-    tails, heads = np.concatenate((graph.dst, graph.src)), np.concatenate((graph.src, graph.dst))
+    tails = np.concatenate((graph.dst, graph.src))
+    heads = np.concatenate((graph.src, graph.dst))
     order = np.argsort(tails, kind="stable")
     offsets = np.searchsorted(tails[order], np.arange(graph.num_vertices + 1))
     file.write(f"{graph.num_vertices} {graph.num_edges} 1\n".encode())

@@ -80,13 +80,12 @@ def read(source: Source) -> Graph:
     limit = validation.MOST_VERTICES if size is None else size
     src, dst = (positions(rows.column(place), rows.error, limit) for place in (0, 1))
     if size is None:
-        size, detected["size_line"] = validation.vertex_count(int(max(src.max(), dst.max())) + 1), False
+        size = validation.vertex_count(int(max(src.max(), dst.max())) + 1)
+        detected["size_line"] = False
     weight = numbers(rows.column(2), rows.error, options.decimal) if width == 3 else None
     entries = clean_entries(src, dst, weight, options, rows.error)
-    labels, scale = (
-        np.arange(1, size + 1),
-        1.0 if weight is None else float(np.nanmax(abs(weight), initial=0)),
-    )
+    labels = np.arange(1, size + 1)
+    scale = 1.0 if weight is None else float(np.nanmax(abs(weight), initial=0))
     return graph_from(
         text.name,
         entries,
@@ -102,10 +101,8 @@ def _starts_with_entry(rows: Fields) -> bool:
     """Whether the size line is missing. One that is there, but wrong, must not pass for an entry."""
     if rows.widths[0] != 3 or (rows.widths != 3).any():
         return bool(rows.widths[0] == 2)
-    first, ids = (
-        plain_integers(rows[:1].flat()[0]),
-        [plain_integers(rows[1:].column(place)) for place in (0, 1)],
-    )
+    first = plain_integers(rows[:1].flat()[0])
+    ids = [plain_integers(rows[1:].column(place)) for place in (0, 1)]
     if first is None:
         return True
     if first[2] == len(rows) - 1 or first[0] == first[1] != 1:
@@ -127,10 +124,12 @@ def _require_square(rows: Fields, size: int, columns: int) -> None:
 def _read_array(rows: Fields, symmetric: bool, options: ReadOptions, detected: dict[str, object]) -> Graph:
     size, columns = rows.counts(0, "the size line `rows columns`", 2, 2)
     _require_square(rows, size, columns)
-    (cells, row_of), promised = rows[1:].flat(), size * (size + 1) // 2 if symmetric else size * size
+    cells, row_of = rows[1:].flat()
+    promised = size * (size + 1) // 2 if symmetric else size * size
     if len(cells) != promised:
         raise counts_error(rows.name, rows.lines[0], "entries", promised, len(cells))
-    values, matrix = numbers(cells, rows[1:].errors_via(row_of), options.decimal), np.zeros((size, size))
+    values = numbers(cells, rows[1:].errors_via(row_of), options.decimal)
+    matrix = np.zeros((size, size))
     if symmetric:
         matrix[np.triu_indices(size)] = values  # the lower triangle by columns is the upper one by rows
     else:

@@ -33,7 +33,9 @@ def _attributes(spelled: str) -> Any:
 
 
 def read(source: Source) -> Graph:
-    text, ends, attributes = source.text, list[list[str]](), []
+    text = source.text
+    ends = list[list[str]]()
+    attributes = []
     check_line_lengths(text)
     for number, line in enumerate((line.strip() for line in text.lines()), text.first_line):
         if not line or line.startswith("#"):

@@ -29,7 +29,8 @@ def _hashable(id: Any) -> Any:
 def read(source: Source) -> Graph:
     try:
         document = json.loads(source.file.text.data)
-        nodes, links = document["nodes"], document["edges" if "edges" in document else "links"]
+        nodes = document["nodes"]
+        links = document["edges" if "edges" in document else "links"]
         edges = [(_hashable(link.pop("source")), _hashable(link.pop("target")), link) for link in links]
         titles = [_hashable(node.get("id", node.get("name", node.get("label")))) for node in nodes]
         directed = document.get("directed") is True

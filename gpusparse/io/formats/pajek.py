@@ -25,9 +25,12 @@ def read(source: Source) -> Graph:
     text = source.file.text
     rows = split(text).filled()
     marks = [row for row, cell in enumerate(rows.column(0).to_pylist()) if cell.startswith("*")]
-    labels, parts, aside = None, [], False
+    labels = None
+    parts = []
+    aside = False
     for mark, end in zip(marks, [*marks[1:], len(rows)], strict=False):
-        kind, body = rows.row(mark)[0].lower(), rows[mark + 1 : end]
+        kind = rows.row(mark)[0].lower()
+        body = rows[mark + 1 : end]
         aside = kind in _NOT_OF_THE_GRAPH or (aside and kind != "*network")
         if aside or kind == "*network":
             continue
@@ -51,7 +54,8 @@ def _labels(rows: Fields, mark: int, body: Fields) -> Array:
     header = rows.row(mark)
     if len(header) < 2 or not re.fullmatch(r"[0-9]{1,30}", header[1]):
         raise rows.error(mark, "expected `*Vertices N`")
-    count, named = validation.vertex_count(int(header[1])), body[body.widths > 1]
+    count = validation.vertex_count(int(header[1]))
+    named = body[body.widths > 1]
     names = dict(
         zip(positions(named.column(0), named.error, count).tolist(), named.column(1).to_pylist(), strict=True)
     )
@@ -79,15 +83,16 @@ def _section(rows: Fields, mark: int, body: Fields, count: int) -> tuple[Array, 
         )
     if kind in ("*edgeslist", "*arcslist"):
         cells, owner = body.flat(skip=1)
-        src, dst = (
-            positions(body.column(0), body.error, count)[owner],
-            positions(cells, body.errors_via(owner), count),
-        )
-        weight, lines = np.ones(len(dst)), body.lines[owner]
+        src = positions(body.column(0), body.error, count)[owner]
+        dst = positions(cells, body.errors_via(owner), count)
+        weight = np.ones(len(dst))
+        lines = body.lines[owner]
     elif kind in ("*edges", "*arcs"):
         body.require(body.widths >= 2, lambda _: "an edge needs two vertices")
         src, dst = (positions(body.column(place), body.error, count) for place in (0, 1))
-        weight, lines, wide = np.ones(len(body)), body.lines, np.flatnonzero(body.widths > 2)
+        weight = np.ones(len(body))
+        lines = body.lines
+        wide = np.flatnonzero(body.widths > 2)
         # A drawing option may follow the ends at once.
         weighted = wide[np.array([is_number(cell) for cell in body[wide].column(2).to_pylist()], bool)]
         weight[weighted] = numbers(body[weighted].column(2), body[weighted].error, ".")

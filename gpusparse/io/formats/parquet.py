@@ -94,10 +94,8 @@ def open_table(source: Source, piece_bytes: int | None, scratch: Path | None) ->
     if source.file.packing:
         raise InputError(f"{path} is Parquet inside {source.file.packing}; unpack it first")
     with _opened(path) as file:
-        schema, sizes = (
-            file.schema_arrow,
-            [file.metadata.row_group(g).num_rows for g in range(file.num_row_groups)],
-        )
+        schema = file.schema_arrow
+        sizes = [file.metadata.row_group(g).num_rows for g in range(file.num_row_groups)]
     try:
         places = choose_columns(schema.names, [is_numeric(kind) for kind in schema.types], options.columns)
         stored = json.loads((schema.metadata or {}).get(_KEY, b'{"version": 1}'))
@@ -105,7 +103,9 @@ def open_table(source: Source, piece_bytes: int | None, scratch: Path | None) ->
         stored_labels = labels.from_json(stored["labels"]) if "labels" in stored else None
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
-    columns, pieces, first = [schema.names[place] for place in places], list[Piece](), 0
+    columns = [schema.names[place] for place in places]
+    pieces = list[Piece]()
+    first = 0
     groups: list[int] = []
     for group in range(len(sizes)):
         groups.append(group)

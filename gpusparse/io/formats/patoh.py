@@ -1,5 +1,6 @@
-"""PaToH hypergraphs: `base vertices hyperedges pins [scheme [constraints]]`, then a line for each
-hyperedge.
+"""PaToH hypergraphs: a header, then a line for each hyperedge.
+
+The header is `base vertices hyperedges pins [scheme [constraints]]`.
 """
 
 import numpy as np
@@ -32,10 +33,13 @@ def read(source: Source) -> Hypergraph:
     if len(rows) == 0:
         raise InputError(f"{text.name} has no header line")
     base, vertices, edges, pins, *rest = rows.counts(0, "the header `base vertices hyperedges pins`", 4, 6)
-    scheme, constraints = [*rest, 0][0], [*rest[1:], 1][0]
+    scheme = [*rest, 0][0]
+    constraints = [*rest[1:], 1][0]
     if base > 1 or scheme > 3:
         raise rows.shape_error(0, "the base must be 0 or 1, and the scheme of weights from 0 to 3")
-    weighted, body, tail = scheme // 2, rows[1 : edges + 1], rows[edges + 1 :]
+    weighted = scheme // 2
+    body = rows[1 : edges + 1]
+    tail = rows[edges + 1 :]
     for what, promised, found in (
         ("hyperedges", edges, len(body)),
         ("pins", pins, int(body.widths.sum()) - weighted * len(body)),

@@ -29,9 +29,11 @@ def root_tag(source: Source) -> str | None:
 
 
 def elements(source: Source) -> Iterator[Element]:
-    data, finished = source.file.text.data, list[Element]()
+    data = source.file.text.data
+    finished = list[Element]()
     # A file that is not UTF-8 has been decoded already, whatever it declares.
-    parser, open_elements = expat.ParserCreate("utf-8"), list[tuple[str, dict[str, str], list[str]]]()
+    parser = expat.ParserCreate("utf-8")
+    open_elements = list[tuple[str, dict[str, str], list[str]]]()
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         if len(open_elements) > _DEEPEST:

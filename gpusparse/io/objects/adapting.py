@@ -26,7 +26,8 @@ def adapt(source: Any, options: ReadOptions) -> Graph | Hypergraph:
             raise InputError(f"the option {unusable} does not apply to a {kind}")
 
     if convert := graphs.converter_for(source):
-        allow((), *["columns"] * (convert in graphs.WITH_ATTRIBUTES))
+        usable = ["columns"] if convert in graphs.WITH_ATTRIBUTES else []
+        allow((), *usable)
         return convert(source, options)
     if hasattr(source, "tocoo"):
         allow(("matrix",))

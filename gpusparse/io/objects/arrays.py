@@ -46,7 +46,8 @@ def _is_vector(shape: tuple[int, ...]) -> bool:
 def _square_size(name: str, matrix: Any) -> int:
     shape = matrix.shape
     if len(shape) != 2 or shape[0] != shape[1]:
-        hint, dense = "", not hasattr(matrix, "tocoo")
+        hint = ""
+        dense = not hasattr(matrix, "tocoo")
         if dense and _is_vector(shape) and _triangle_side(math.prod(shape)):
             hint = "; if it is a condensed vector in the order of pdist, set `format: condensed`"
         elif dense and _id_columns(matrix) is not None:
@@ -100,11 +101,9 @@ def _from_entries(
     **detected: Any,
 ) -> Graph:
     xp = backend_of(entries[2]).xp
-    rows, columns, values = (
-        entries[0].astype(np.int32),
-        entries[1].astype(np.int32),
-        entries[2].astype(np.float64),
-    )
+    rows = entries[0].astype(np.int32)
+    columns = entries[1].astype(np.int32)
+    values = entries[2].astype(np.float64)
     finite = xp.isfinite(values)
     if not bool(finite.all()):
         values = _without_blank_triangle(rows, columns, values, size)
@@ -135,7 +134,8 @@ def _from_entries(
 
 def _without_blank_triangle(rows: Array, columns: Array, values: Array, size: int) -> Array:
     """Where one whole triangle is missing, the other one is the graph."""
-    xp, missing = backend_of(values).xp, values != values
+    xp = backend_of(values).xp
+    missing = values != values
     halves = [half & missing for half in (rows < columns, rows > columns)]
     blank = [half for half in halves if int(xp.count_nonzero(half)) == size * (size - 1) // 2]
     return xp.where(blank[0], 0.0, values) if len(blank) == 1 else values
@@ -167,7 +167,8 @@ def _id_columns(array: Array) -> Array | None:
 
 
 def _from_columns(name: str, array: Array, options: ReadOptions, **detected: Any) -> Graph:
-    rows, xp = _id_columns(array), backend_of(array).xp
+    rows = _id_columns(array)
+    xp = backend_of(array).xp
     if rows is None:
         raise InputError(
             f"{name} has shape {array.shape}, and a list of edges needs whole numbers as ids, "
@@ -176,11 +177,9 @@ def _from_columns(name: str, array: Array, options: ReadOptions, **detected: Any
     if array.shape == (2, 3):
         note(f"{name} has shape (2, 3), and is read as {len(rows)} edges; a list of tuples leaves no doubt")
     names, places = xp.unique(xp.concatenate((rows[:, 0], rows[:, 1])).astype(np.int64), return_inverse=True)
-    src, dst, labels = (
-        places[: len(rows)].astype(np.int32),
-        places[len(rows) :].astype(np.int32),
-        to_host(names),
-    )
+    src = places[: len(rows)].astype(np.int32)
+    dst = places[len(rows) :].astype(np.int32)
+    labels = to_host(names)
     weight = rows[:, 2].astype(np.float64) if rows.shape[1] == 3 else None
     entries = clean_entries(
         src,

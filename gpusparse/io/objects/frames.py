@@ -22,13 +22,7 @@ _NAME = "the table"
 def columns_of(frame: Any) -> tuple[list[Any], list[Any]]:
     """A table's column names, and its columns: in Arrow, or as lists where Arrow has no type for them."""
     if not hasattr(frame, "iloc"):
-        table = (
-            frame
-            if isinstance(frame, pa.Table)
-            else frame.to_arrow()
-            if hasattr(frame, "to_arrow")
-            else pa.table(frame)
-        )
+        table = frame.to_arrow() if hasattr(frame, "to_arrow") else pa.table(frame)
         return table.column_names, table.columns
     columns = []
     for place in range(len(frame.columns)):
@@ -52,7 +46,8 @@ def as_floats(columns: list[Any]) -> Any:
 
 def from_frame(frame: Any, options: ReadOptions) -> Graph:
     names, columns = columns_of(frame)
-    header, index = list(map(str, names)), list(frame.index) if hasattr(frame, "iloc") else None
+    header = list(map(str, names))
+    index = list(frame.index) if hasattr(frame, "iloc") else None
     if options.format == "matrix" or (options.format is None and _is_matrix(names, columns, index, options)):
         return _from_matrix(names, columns, index, options)
     places = choose_columns(
@@ -91,7 +86,8 @@ def _from_matrix(
         if set(index) != set(names) or len(set(names)) < len(names):
             raise InputError("a data frame must have the same labels on its rows and its columns")
         place = {name: column for column, name in enumerate(names)}
-        matrix, names = matrix[:, [place[name] for name in index]], index
+        matrix = matrix[:, [place[name] for name in index]]
+        names = index
     elif options.format is None and names in ([0, 1], [0, 1, 2]) and may_be_edges(matrix):
         note("the table is read as a matrix; if its rows are edges, set `format: edgelist`")
     return from_dense("the matrix", matrix, options, validation.label_array(names))

@@ -44,7 +44,8 @@ def _remembering(
 
 
 def _from_networkx(graph: Any, options: ReadOptions) -> Graph:
-    name, nodes = "the NetworkX graph", list(graph)
+    name = "the NetworkX graph"
+    nodes = list(graph)
     listing = listing_of(name, nodes, graph.edges(data=True), graph.is_directed())
     listing = listing._replace(labels=validation.label_array(nodes))
     return _remembering(name, listing, options, graph.graph, [graph.nodes[node] for node in nodes])
@@ -65,13 +66,18 @@ def _from_igraph(graph: Any, options: ReadOptions) -> Graph:
     )
 
 
+def _as_attributes(payload: Any) -> Mapping[str, Any]:
+    if payload is None:
+        return {}
+    return payload if isinstance(payload, Mapping) else {"weight": payload}
+
+
 def _from_rustworkx(graph: Any, options: ReadOptions) -> Graph:
     """An edge's payload is a weight or a mapping of attributes. Plain payloads label the nodes."""
-    name, indices, payloads = "the rustworkx graph", list(graph.node_indices()), list(graph.nodes())
-    edges = [
-        (u, v, payload if isinstance(payload, Mapping) else {} if payload is None else {"weight": payload})
-        for u, v, payload in graph.weighted_edge_list()
-    ]
+    name = "the rustworkx graph"
+    indices = list(graph.node_indices())
+    payloads = list(graph.nodes())
+    edges = [(u, v, _as_attributes(payload)) for u, v, payload in graph.weighted_edge_list()]
     plain = all(isinstance(payload, str | Real | tuple) for payload in payloads) and len(
         set(payloads)
     ) == len(payloads)
@@ -82,21 +88,24 @@ def _from_rustworkx(graph: Any, options: ReadOptions) -> Graph:
 
 
 def _from_networkit(graph: Any, options: ReadOptions) -> Graph:
-    name, nodes = "the NetworKit graph", list(graph.iterNodes())
+    name = "the NetworKit graph"
+    nodes = list(graph.iterNodes())
     edges = ((u, v, {"weight": weight}) for u, v, weight in graph.iterEdgesWeights())
     listing = listing_of(name, nodes, edges, graph.isDirected())
     return graph_of(name, listing._replace(labels=validation.label_array(nodes)), options)
 
 
 def _from_xgi(graph: Any, options: ReadOptions) -> Hypergraph:
-    name, members = "the XGI hypergraph", graph.edges.members(dtype=dict)
+    name = "the XGI hypergraph"
+    members = graph.edges.members(dtype=dict)
     weight = weights_of(name, [graph.edges[edge] for edge in members], options)[1]
     return from_sets(name, list(members.values()), weight, list(graph.nodes), options)
 
 
 def _from_edge_index(data: Any, options: ReadOptions) -> Graph:
     """PyTorch Geometric's Data: ids are positions, so isolated vertices stay."""
-    name, given = "the edge_index", getattr(data, "edge_weight", None)
+    name = "the edge_index"
+    given = getattr(data, "edge_weight", None)
     backend = backend_of(data.edge_index)
     with backend.active():
         index = backend.put(data.edge_index)
@@ -120,7 +129,8 @@ def _from_edge_index(data: Any, options: ReadOptions) -> Graph:
 
 def _from_cugraph(graph: Any, options: ReadOptions) -> Graph:
     """cuGraph lists an undirected edge once or both ways, by how it was built: the rule for files fits."""
-    table, nodes = graph.view_edge_list(), graph.nodes()
+    table = graph.view_edge_list()
+    nodes = graph.nodes()
     names = [graph.source_columns, graph.destination_columns]
     names = [name[0] if isinstance(name, list) and len(name) == 1 else name for name in names]
     if not all(isinstance(name, str) and name in table.columns for name in names):
@@ -136,7 +146,8 @@ def _from_cugraph(graph: Any, options: ReadOptions) -> Graph:
     nodes = nodes.sort_values()
     src, dst = (nodes.searchsorted(table[name]) for name in names)
     labels = nodes.to_arrow().to_pylist()
-    backend, name = backend_of(src), "the cuGraph graph"
+    backend = backend_of(src)
+    name = "the cuGraph graph"
     with backend.active():
         weight = None if weight is None else validation.vector(backend, "weight", weight).astype(np.float64)
         ends = src.astype(np.int32), dst.astype(np.int32)

@@ -51,7 +51,8 @@ def _is_matrix(items: list[Any]) -> bool:
     if not all(isinstance(cell, Real | np.bool_) for item in items for cell in item):
         return False
     matrix = np.array([list(item) for item in items], float)
-    symmetric, even_diagonal = np.array_equal(matrix, matrix.T, True), len(set(matrix.diagonal())) == 1
+    symmetric = np.array_equal(matrix, matrix.T, True)
+    even_diagonal = len(set(matrix.diagonal())) == 1
     # Two pairs that share a vertex, as in (0, 1), (1, 2), are symmetric by chance.
     if all(isinstance(item, tuple) for item in items) and not (symmetric and (even_diagonal or size == 3)):
         return size == 1 or bool((matrix[:, :2] % 1 > 0).any())
@@ -75,7 +76,9 @@ def in_order(names: list[Any]) -> list[Any]:
 
 
 def _attributes(*rest: Any) -> Mapping[str, Any]:
-    return {} if not rest else rest[0] if isinstance(rest[0], Mapping) else {"weight": rest[0]}
+    if not rest:
+        return {}
+    return rest[0] if isinstance(rest[0], Mapping) else {"weight": rest[0]}
 
 
 def from_rows(name: str, rows: Sequence[Any], options: ReadOptions) -> Graph:

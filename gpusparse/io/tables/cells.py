@@ -104,14 +104,17 @@ class Fields:
 def split(text: Text, delimiter: str = " ", comments: str = "#%") -> Fields:
     """A space as the delimiter means any run of spaces and tabs."""
     check_line_lengths(text)
-    data, totals = np.frombuffer(text.view, np.uint8), np.zeros(2, np.int64)
+    data = np.frombuffer(text.view, np.uint8)
+    totals = np.zeros(2, np.int64)
     starts_comment = np.isin(np.arange(256), list(comments.encode()))
     scan = data, len(data), 0 if delimiter == " " else ord(delimiter), starts_comment
     if broken := run_on_host("split_fields", *scan, None, None, None, None, totals):
         cause = "a quoted field is not closed on its line, or text follows its closing quote"
         raise LineError(text.name, broken + text.first_line - 1, cause)
-    characters, offsets = np.empty(len(data) + 1, np.uint8), np.zeros(totals[0] + 1, np.int64)
-    ends, lines = np.zeros(totals[1] + 1, np.int64), np.empty(totals[1], np.int64)
+    characters = np.empty(len(data) + 1, np.uint8)
+    offsets = np.zeros(totals[0] + 1, np.int64)
+    ends = np.zeros(totals[1] + 1, np.int64)
+    lines = np.empty(totals[1], np.int64)
     run_on_host("split_fields", *scan, characters, offsets[1:], ends[1:], lines, totals)
     cells = pa.LargeStringArray.from_buffers(
         len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(characters)
@@ -126,7 +129,9 @@ def plain_integers(cells: Any) -> Array | None:
 
 
 def _parse_integers(cells: Any, dtype: Any) -> Array | None:
-    values, other, done = np.empty(len(cells), dtype), np.zeros(1, np.int32), 0
+    values = np.empty(len(cells), dtype)
+    other = np.zeros(1, np.int32)
+    done = 0
     backend = CpuBackend()
     for chunk in cells.chunks if isinstance(cells, pa.ChunkedArray) else [cells]:
         if len(chunk) == 0:
@@ -146,15 +151,17 @@ def _matching(cells: Any, pattern: str) -> Array:
 
 
 def numbers(cells: Any, complain: Complain, decimal: str | None = None, delimiter: str = " ") -> Array:
-    """Cells as float64, with NaN for a missing one. A comma is a decimal mark unless it could be one of
-    thousands.
+    """Cells as float64, with NaN for a missing one.
+
+    A comma is a decimal mark unless it could be one of thousands.
     """
     if decimal != ",":
         try:
             return cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
         except pa.ArrowInvalid:
             pass
-    given, absent = cells, pc.is_in(pc.ascii_lower(cells), pa.array(_MISSING, cells.type))
+    given = cells
+    absent = pc.is_in(pc.ascii_lower(cells), pa.array(_MISSING, cells.type))
     cells = pc.if_else(absent, pa.scalar("nan", cells.type), cells)
     for mark, both_marks in _BOTH_MARKS.items():
         if decimal is None and _matching(cells, both_marks).any():

@@ -69,7 +69,8 @@ def choose_columns(
         if len(numeric) > 3:
             raise InputError(f"there are {len(numeric)} columns and no header; {_HINT}")
         return tuple(range(len(numeric)))
-    names, listing = [plain_name(name) for name in header], ", ".join(map(repr, header[:12]))
+    names = [plain_name(name) for name in header]
+    listing = ", ".join(map(repr, header[:12]))
     data = [place for place, name in enumerate(names) if name not in INDEX_NAMES]
     data = data if len(data) > 1 else list(range(len(names)))
     if len(data) in (2, 3) and only_counts([header[place] for place in data]):

@@ -1,6 +1,4 @@
-"""The body of an edge list. Regular ones go through pyarrow's reader; the general splitter takes all
-others.
-"""
+"""The body of an edge list. pyarrow reads a regular one, and the general splitter all others."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -69,7 +67,8 @@ class TextPiece(Piece):
 def _parse_regular(text: Text, layout: Layout, options: ReadOptions) -> Listed | None:
     if options.decimal == "," or layout.bipartite:
         return None
-    delimiter, first_line = layout.delimiter, LINE_END.search(text.data, text.start)
+    delimiter = layout.delimiter
+    first_line = LINE_END.search(text.data, text.start)
     if delimiter == " " and first_line and b"\t" in text.data[text.start : first_line.end()]:
         delimiter = "\t"
     if layout.delimiter == " " and text.data.find(b" " if delimiter == "\t" else b"\t", text.start) >= 0:
@@ -108,10 +107,8 @@ def _parse_regular(text: Text, layout: Layout, options: ReadOptions) -> Listed |
 
 def _parse_any(text: Text, layout: Layout, options: ReadOptions) -> Listed:
     rows = split(text, layout.delimiter).filled()
-    needed, loose = (
-        max(layout.columns[: 2 if layout.blank_ends else 3]) + 1,
-        options.columns is not None and layout.header is None,
-    )
+    needed = max(layout.columns[: 2 if layout.blank_ends else 3]) + 1
+    loose = options.columns is not None and layout.header is None
     # A lone cell is a vertex only if the first column holds vertices.
     lone = (rows.widths == 1) & (0 in layout.columns[:2])
     expected = "the header has" if layout.header else "the others have"
@@ -119,7 +116,8 @@ def _parse_any(text: Text, layout: Layout, options: ReadOptions) -> Listed:
         lone | ((rows.widths >= needed) & ((rows.widths <= layout.width) | loose)),
         lambda row: f"this line has {rows.widths[row]} fields, and {expected} {layout.width}",
     )
-    edges, alone = rows[~lone], rows[lone]
+    edges = rows[~lone]
+    alone = rows[lone]
     ends = [edges.column(place) for place in layout.columns[:2]]
     for cells in ends:
         edges.require(np.array(pc.binary_length(cells)) > 0, lambda _: "a vertex name is empty")
@@ -146,7 +144,12 @@ def _refuse_strays(
         return
     cells = alone.column(0)
     numeric = len(edges) and all(plain_integers(column) is not None for column in ends)
-    pattern = r"^-?\d+$" if numeric else r"^[^ ,;|\t]+$" if len(edges) == 0 and not layout.header else ""
+    if numeric:
+        pattern = r"^-?\d+$"
+    elif len(edges) == 0 and not layout.header:
+        pattern = r"^[^ ,;|\t]+$"
+    else:
+        return
     alone.require(
         np.array(pc.match_substring_regex(cells, pattern)),
         lambda row: (

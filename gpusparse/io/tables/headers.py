@@ -51,9 +51,7 @@ def edge_layout(table: Table, options: ReadOptions) -> Layout:
     odd = next((row for row in range(first, len(rows)) if len(rows[row]) not in (1, width)), None)
     if header is None and odd is not None and options.columns is None and not blank_ends:
         raise fields.shape_error(odd, f"this line has {len(rows[odd])} fields, and most have {width}")
-    numeric = [_holds_numbers(body, place) for place in range(min(width, _MOST_TYPED))] + [True] * (
-        width - _MOST_TYPED
-    )
+    numeric = [place >= _MOST_TYPED or _holds_numbers(body, place) for place in range(width)]
     try:
         columns = choose_columns(
             header, numeric, options.columns or ((1, 2, 3) if konect and width == 4 else None)
@@ -88,7 +86,8 @@ def _wanted_names(options: ReadOptions) -> set[str]:
 
 def _commented_header(table: Table, comments: list[str], options: ReadOptions) -> list[str] | None:
     """A header in the last comment, as in `# source target weight`."""
-    cells, wanted = re.split(r"[\s,;|]+", comments[-1]) if comments else [], _wanted_names(options)
+    cells = re.split(r"[\s,;|]+", comments[-1]) if comments else []
+    wanted = _wanted_names(options)
     named = names_the_ends(cells) or (wanted and wanted <= {cell.casefold() for cell in cells})
     if not named or (len(cells) != table.width and any(len(row) > 1 for row in table.rows)):
         return None
@@ -98,7 +97,9 @@ def _commented_header(table: Table, comments: list[str], options: ReadOptions) -
 
 def _find_header(table: Table, options: ReadOptions) -> tuple[int, list[str] | None]:
     """The first row of the body, and the header before it."""
-    rows, width, wanted = table.rows, table.width, _wanted_names(options)
+    rows = table.rows
+    width = table.width
+    wanted = _wanted_names(options)
     if options.header is not False and _lacks_row_names(table):
         return 1, ["", *rows[0]]
     for place, row in enumerate(rows[:TITLE_ROWS] if options.header is not False else []):
@@ -150,7 +151,8 @@ def _stands_apart(row: list[str], names: set[str]) -> bool:
 
 def _lacks_row_names(table: Table) -> bool:
     """R's write.table gives no name to its first column, which holds the rows' names."""
-    header, body = table.rows[0], table.rows[1:]
+    header = table.rows[0]
+    body = table.rows[1:]
     if len(header) < 2 or {len(row) for row in body} != {len(header) + 1} or any(map(is_number, header)):
         return False
     in_quotes = table.head.lines()[table.fields.lines[0] - table.head.first_line].startswith('"')
@@ -166,7 +168,8 @@ def _looks_like_data(row: Sequence[str], later: list[list[str]], width: int) -> 
 
 def _bare_counts(table: Table, first: int) -> tuple[int, int] | None:
     """A line `n m` over weighted edges, or `n n m` over unweighted ones."""
-    row, later = table.rows[first], table.rows[first + 1 :]
+    row = table.rows[first]
+    later = table.rows[first + 1 :]
     if not later or not all(re.fullmatch(r"[0-9]{1,30}", cell) for cell in row):
         return None
     widths = {len(other) for other in later} - {1}

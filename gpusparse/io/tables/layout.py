@@ -32,10 +32,12 @@ class Table:
     def width(self) -> int:
         """The commonest width, leaving out lone cells; of two equally common, the later."""
         widths = Counter(len(row) for row in self.rows[::-1] if len(row) > 1)
-        return (max(widths) if self.even else widths.most_common(1)[0][0]) if widths else 2
+        if not widths:
+            return 2
+        return max(widths) if self.even else widths.most_common(1)[0][0]
 
     def padded(self, row: list[str]) -> list[str]:
-        return row + [""] * (self.width - len(row)) * self.even
+        return row + [""] * (self.width - len(row)) if self.even else row
 
 
 def open_table(head: Text, options: ReadOptions) -> Table:

@@ -42,7 +42,8 @@ def guarded(names: Any, delimiter: str) -> Any:
         return names
     note(f"{count:,} cells that a spreadsheet would run as formulas are written as text, with ' before them")
     texts = names.to_pylist()
-    taken, marked = set(texts), dict[str, str]()
+    taken = set(texts)
+    marked = dict[str, str]()
     for text in texts:
         if text not in marked and re.match(FORMULA, text):
             marked[text] = f"'{text}"

@@ -80,7 +80,9 @@ def opened_zip(path: Path) -> Iterator[zipfile.ZipFile]:
 
 def choose_part(name: str, candidates: Sequence[str], part: str | None, kind: str) -> str:
     """The one candidate, or the one that the option names."""
-    listing = ", ".join(map(repr, candidates[:20])) + ", …" * (len(candidates) > 20)
+    listing = ", ".join(map(repr, candidates[:20]))
+    if len(candidates) > 20:
+        listing += ", …"
     if not candidates:
         raise InputError(f"{name} holds no {kind} that could be a graph")
     if part is not None and part not in candidates:

@@ -37,7 +37,8 @@ def plain_copy(file: TextFile, scratch: Path) -> Path:
 
 
 def line_spans(path: Path, piece_bytes: int, head_bytes: int) -> list[tuple[int, int]]:
-    size, cuts = path.stat().st_size, [0]
+    size = path.stat().st_size
+    cuts = [0]
     with path.open("rb") as file:
         at = max(piece_bytes, head_bytes)
         while at < size:
@@ -57,5 +58,6 @@ def lines_before(path: Path, offset: int) -> int:
     with path.open("rb") as file:
         while chunk := file.read(min(offset, _CHUNK)):
             lines += chunk.count(b"\n") + chunk.count(b"\r") - (last + chunk).count(b"\r\n")
-            offset, last = offset - len(chunk), chunk[-1:]
+            offset = offset - len(chunk)
+            last = chunk[-1:]
     return lines

@@ -36,7 +36,8 @@ def sheet_text(path: Path, part: str | None) -> bytes:
         (next(i for i, cell in enumerate(row) if cell is not None) for row in rows if row), default=0
     )
     width = max(map(len, rows))
-    lines = ("\t".join(map(_spelled, row[margin:] + [None] * (width - len(row)) * bool(row))) for row in rows)
+    padded = (row[margin:] + [None] * (width - len(row)) if row else [] for row in rows)
+    lines = ("\t".join(map(_spelled, row)) for row in padded)
     return "\n".join(lines).encode(errors="replace") + b"\n"
 
 
@@ -49,7 +50,8 @@ def _has_cells(sheet: Any, part: str | None) -> bool:
 
 def _rows(path: Path, sheet: Any) -> list[list[Any]]:
     """Without the empty cells at their ends."""
-    rows, width = list[list[Any]](), 0
+    rows = list[list[Any]]()
+    width = 0
     for cells in sheet.iter_rows(values_only=True):
         last = max((place for place, cell in enumerate(cells) if cell is not None), default=-1)
         rows.append(list(cells[: last + 1]))

@@ -79,7 +79,8 @@ class Text:
 
 def check_line_lengths(text: Text) -> None:
     """A line past the limit covers one of these windows whole, so only they are searched."""
-    data, step = text.data, LONGEST_LINE // 2
+    data = text.data
+    step = LONGEST_LINE // 2
     for at in range(text.start, len(data) - step + 1, step):
         if data.find(b"\n", at, at + step) < 0 and data.find(b"\r", at, at + step) < 0:
             begin = (
@@ -104,23 +105,28 @@ def wide_encoding(start: bytes, stated: str | None) -> str | None:
             return name
     if b"\0" not in start[:16]:  # binary formats hold many nulls too, but start with a signature
         return None
-    even, odd = start[:256:2], start[1:256:2]
+    even = start[:256:2]
+    odd = start[1:256:2]
     if len(odd) > 1 and max(even.count(0), odd.count(0)) > 0.7 * len(odd) > min(even.count(0), odd.count(0)):
         return "utf-16-le" if odd.count(0) > even.count(0) else "utf-16-be"
     return None
 
 
 def decode(name: str, data: bytes, stated: str | None = None) -> Text:
-    encoding, plain, has_nulls = wide_encoding(data, stated), data.isascii(), b"\0" in data
+    encoding = wide_encoding(data, stated)
+    plain = data.isascii()
+    has_nulls = b"\0" in data
     try:
         if encoding:
             data = data.decode(encoding).encode()
-            plain, has_nulls = False, b"\0" in data
+            plain = False
+            has_nulls = b"\0" in data
         elif not plain and not has_nulls:
             try:
                 data.decode()
             except UnicodeError:
-                encoding, data = "windows-1252", data.decode("windows-1252").encode()
+                encoding = "windows-1252"
+                data = data.decode("windows-1252").encode()
                 note(f"{name} is not UTF-8, and is read as Windows-1252; the option encoding names another")
     except UnicodeError as error:
         raise InputError(f"{name} cannot be decoded ({error}); set the option encoding") from None
