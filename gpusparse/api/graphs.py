@@ -110,8 +110,7 @@ def similarity(
     >>> gs.read(gs.similarity([[0.0], [1.0]], bandwidth=1)).weight.round(3).tolist()
     [0.607]
     """
-    values, names = read_rows(rows, checked_read_options(read_options), transpose)
-    names = names if labels is None else validation.label_array(labels, len(values))
+    values, names = read_rows(rows, checked_read_options(read_options), transpose, labels)
     home = backend_of(values)
     with home.active():
         recipe = recipe_for(home, values, names, kind, bandwidth, power, negative)

@@ -1,7 +1,9 @@
 """Graphs whose edges carry named attributes: those of NetworkX and igraph, GraphML, GML and the like."""
 
 import math
+import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from decimal import Decimal
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -122,7 +124,14 @@ def _weight_attribute(name: str, attributes: Sequence[Mapping[str, Any]], option
 def _is_numeric(attributes: Sequence[Mapping[str, Any]], key: str) -> bool:
     values = [each[key] for each in attributes[:1000] if each.get(key) is not None]
     values = values or [next((each[key] for each in attributes if each.get(key) is not None), None)]
-    return all(isinstance(value, Real) and not isinstance(value, bool) for value in values)
+    return all(map(_is_number, values))
+
+
+def _is_number(value: Any) -> bool:
+    """Also as text, which is what a file gives where it declares no type."""
+    if isinstance(value, str):
+        return is_number(value) and not re.search("[,dD]", value)
+    return isinstance(value, Real | Decimal) and not isinstance(value, bool)
 
 
 def _weights(name: str, attributes: Sequence[Mapping[str, Any]], attribute: str) -> Array:

@@ -14,18 +14,22 @@ def detect(source: Source) -> Format:
     if stated:
         holders = (format for format in all_formats() if stated in format.holds)
         return next((f for f in holders if f.recognise(source) == Evidence.CERTAIN), format_named(stated))
-    for format in all_formats():
-        if (format.shape is None or format.holds) and _signed(format, source):
-            return format
+    if signed := signed_format(source):
+        return signed
     named = format_of_suffix(source.file.suffix)
     if named and named.name != "edgelist" and named.recognise(source) >= Evidence.POSSIBLE:
         return named
     return _by_shape(source)
 
 
-def _signed(format: Format, source: Source) -> bool:
-    """A format that is also plain text is asked only about binary files."""
-    return (format.shape is None or source.file.is_binary) and format.recognise(source) == Evidence.CERTAIN
+def signed_format(source: Source) -> Format | None:
+    """The format that the file itself says it has."""
+    for format in all_formats():
+        # One that may also be plain text is asked only about binary files.
+        may_sign = format.shape is None or (format.holds and source.file.is_binary)
+        if may_sign and format.recognise(source) == Evidence.CERTAIN:
+            return format
+    return None
 
 
 def _by_shape(source: Source) -> Format:

@@ -78,26 +78,6 @@ def places_in(names: Any, values: Any) -> Array:
     return pc.index_in(values.cast(names.type), names).to_numpy(zero_copy_only=False)
 
 
-def doubt_about(names: Any) -> str | None:
-    """Names are taken as they are, but a slip in one makes a phantom vertex: say what looks like one."""
-    if names.type != TEXT:
-        return None
-    check_lengths(names)
-    folded = pc.utf8_lower(pc.utf8_normalize(names, "NFKC"))
-    folded = pc.replace_substring_regex(folded, r"^(\d+)(\.0*)?(e\+?0+)?$", r"\1")
-    folded = pc.replace_substring_regex(folded, r"(\pL)[.,;]$", r"\1")
-    counts = pc.value_counts(folded)
-    if len(counts) < len(names):
-        repeated = counts.field("values").filter(pc.greater(counts.field("counts"), 1))[0]
-        one, other = names.filter(pc.equal(folded, repeated))[:2].to_pylist()
-        return f"{one!r} and {other!r} look alike, but are different vertices"
-    words = names.filter(pc.invert(pc.match_substring_regex(folded, r"^[+-]?\d+$|^\d\.\d+e\+\d+$")))
-    fractions = pc.all(pc.match_substring_regex(words, r"^[+-]?\d*[.,]\d+(e-\d+)?$")).as_py()
-    if len(words) and (fractions or 4 * len(words) < len(names)):
-        return f"{words[0].as_py()!r} stands where a vertex belongs, and is read as a name"
-    return None
-
-
 def check_lengths(names: Any) -> None:
     """Of an Arrow array, or of a list."""
     if isinstance(names, list):

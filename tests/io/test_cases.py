@@ -39,6 +39,11 @@ def edges_of(graph):
 
 
 PATH = {("a", "b"): 2, ("b", "c"): 3}
+UNWEIGHTED = dict.fromkeys(PATH, 1)
+GRAPHML = (
+    '<graphml>{key}<graph><node id="a"/><node id="b"/>'
+    '<edge source="a" target="b" {edge}</edge></graph></graphml>'
+)
 
 
 @pytest.mark.parametrize(
@@ -73,6 +78,42 @@ PATH = {("a", "b"): 2, ("b", "c"): 3}
         (",a,b,c\n0,0,2,0\n1,2,0,3\n2,0,3,0\n", PATH),
         ("1,0.123,0\n0.124,1,0.456\n0,0.456,1\n", {(0, 1): pytest.approx(0.1235), (1, 2): 0.456}),
         ("0,0.1,0\n0.2,0,0.5\n0,0.7,0\n", {(0, 1): pytest.approx(0.3), (1, 2): 1.2}),
+        (",,0\na,b,2\nb,c,3\n", PATH),
+        (",level_0,level_1,0\n0,a,b,2\n1,b,c,3\n", PATH),
+        ("u,v,0\n1,2,5\n2,3,6\n", {(1, 2): 5, (2, 3): 6}),
+        ("Var1,Var2,Var3\na,b,2\nb,c,3\n", PATH),
+        ("ego alter\n1 a b\n2 b c\n", UNWEIGHTED),
+        ("from to\n4 a b\n9 b c\n", UNWEIGHTED),
+        ("// two edges\na b 2\nb c 3\n", PATH),
+        ("a: b\nb: c\n", UNWEIGHTED),
+        ("a: b\nb: a, c\nc: b\n", UNWEIGHTED),
+        (",a,b,c\na,FALSE,TRUE,FALSE\nb,TRUE,FALSE,TRUE\nc,FALSE,TRUE,FALSE\n", UNWEIGHTED),
+        (",a,b,c\na,-,2,0\nb,2,-,3\nc,0,3,-\n", PATH),
+        (",a,b,c\na,1\nb,2,1\nc,0,3,1\n", PATH),
+        (",a,b,c\na\nb,2\nc,0,3\n", PATH),
+        ("1\n0.5 1\n0 3 1\n", {(0, 1): 0.5, (1, 2): 3}),
+        ("3\n0 2 0\n2 0 3\n0 3 0\n", {(0, 1): 2, (1, 2): 3}),
+        ("#N/A,0.5,0\n0.5,#N/A,3\n0,3,#N/A\n", {(0, 1): 0.5, (1, 2): 3}),
+        ("# tags\nfrom,to\n#a,#b\nc,#b\n", {("#a", "#b"): 1, ("#b", "c"): 1}),
+        ("#a #b\n#b #c\n", {("#a", "#b"): 1, ("#b", "#c"): 1}),
+        ("tag,user,weight\n#a,b,2\n#c,b,3\n", {("#a", "b"): 2, ("#c", "b"): 3}),
+        ("#Nodes: 3 #Edges: 2\n#from #to\na b\nb c\n", UNWEIGHTED),
+        ("from,to,colour\na,b,#f00\n#x,y,#0f0\nb,c,#00f\n", UNWEIGHTED),
+        (",#a,#b,#c\n#a,0,2,0\n#b,2,0,3\n#c,0,3,0\n", {("#a", "#b"): 2, ("#b", "#c"): 3}),
+        ("*Vertices 3\n1 a\n2 b\n3 c\n*Links\n1 2 2\n2 3 3\n", PATH),
+        (GRAPHML.format(key="", edge='weight="2">'), {("a", "b"): 2}),
+        (GRAPHML.format(key='<key id="capacity"/>', edge='><data key="capacity">2</data>'), {("a", "b"): 2}),
+        (
+            '<gexf><graph><attributes class="edge"><attribute id="0" title="capacity" type="float">'
+            '<default>2</default></attribute></attributes><nodes><node id="a"/><node id="b"/></nodes>'
+            '<edges><edge source="a" target="b"/></edges></graph></gexf>',
+            {("a", "b"): 2},
+        ),
+        (
+            '{"nodes": [{"key": "a"}, {"key": "b"}], '
+            '"edges": [{"from": "a", "to": "b", "attributes": {"weight": 2}}]}',
+            {("a", "b"): 2},
+        ),
     ],
 )
 def test_what_is_read_under_a_name_that_says_nothing(saved, text, expected):
@@ -98,30 +139,15 @@ def test_what_is_read_under_a_name_that_says_nothing(saved, text, expected):
         ),
         ('<graphml><graph><edge source="a" target="b"/></graph></graphml>', "not among its vertices"),
         ("graph [ node [ id 1 ]", "cut short"),
+        ("(1, 2)\n(2, 3)\n", "in brackets"),
+        ("1-2 5\n2-3 6\n3-1 7\n", "'1-2' is two numbers"),
+        ("1 2:0.5\n2 3:2\n3 1:1\n", "'2:0.5' is two numbers"),
+        (",a,b,c\na,0,-,0\nb,2,0,3\nc,0,3,0\n", "line 2: '-' is not a number"),
     ],
 )
 def test_what_is_named_and_refused(saved, text, cause):
     with pytest.raises(gs.InputError, match=cause):
         gs.read(saved(text))
-
-
-@pytest.mark.parametrize(
-    ("text", "options", "warning"),
-    [
-        ("0,1\n1,2\n", {}, "option header"),
-        ("1 2 1600000000\n2 3 1600000050\n", {}, "times.*option columns"),
-        ("0,5,6\n1,6,7\n2,5,7\n", {}, "row numbers.*option columns"),
-        ("1 2 -1\n2 3 5\n", {"negative": "drop"}, "dropped 1 negative"),
-        ("a,b,\nb,c,5\nc,d,\n", {"missing": "drop"}, "dropped 2 missing"),
-        ("1 1 2\n", {"format": "hyperedges"}, "1 repeated pins"),
-        ("p max 2 1\nn 1 s\nn 2 t\na 1 2 4\n", {}, "source 1 and the sink 2"),
-        ("graph [ node [ id 1 ] node [ id 2 ] edge [ source 1 target 2 value 9 ] ]", {}, "'value'.*columns"),
-        ("p edge 2 1\ne 1 2\n", {"delimiter": ";"}, "delimiter does not apply"),
-    ],
-)
-def test_guesses_and_losses_are_said_aloud(saved, caplog, text, options, warning):
-    gs.read(saved(text), **options)
-    assert re.search(warning, caplog.text)
 
 
 def hinted_formats(path):

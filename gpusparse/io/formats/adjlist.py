@@ -15,15 +15,31 @@ from ...graph import Graph
 from ..labels import as_labels, number_cells
 from ..record import TABLE_OPTIONS, Evidence, Format, Source
 from ..rules import clean_entries, graph_from
-from ..tables.cells import Fields, split
+from ..tables.cells import Fields
 
 _NETWORKX_STAMP = re.compile(rb"#[^\r\n]*[\r\n]+# GMT ")
+_VERTEX_AND_COLON = re.compile(r"[^\s:]+:( \S+)?$")
 _LEAST_TELLING = 4  # rows; fewer that are equally wide may be weighted edges
+
+
+def _has_colons(source: Source) -> bool:
+    """Whether each line starts as `a: b c` does."""
+    rows = source.table.rows
+    return len(rows) > 1 and all(_VERTEX_AND_COLON.match(row[0]) for row in rows)
+
+
+def _rows(source: Source) -> Fields:
+    table, text = source.table, source.text
+    if _has_colons(source):  # a space may follow a colon or a comma, whatever the delimiter
+        delimiter = table.delimiter.encode()
+        text = replace(text, data=re.sub(rb"(?m)^(\S+:) ", lambda found: found[1] + delimiter, text.data))
+        text = replace(text, data=text.data.replace(b", ", delimiter))
+    return table.split(text)
 
 
 def _arcs(source: Source) -> tuple[Fields, Array, Array, Array, Array]:
     """The rows, the names, and for each arc its row and ends. Every row's vertex comes first."""
-    rows = split(source.text.from_line(source.table.head.first_line), source.table.delimiter).filled()
+    rows = _rows(source)
     heads = rows.column(0)
     cells, owner = rows.flat(skip=1)
     rows[owner].require(np.array(pc.binary_length(cells)) > 0, lambda _: "a vertex name is empty")
@@ -39,6 +55,9 @@ def recognise(source: Source) -> Evidence:
         return Evidence.LIKELY
     if len({row[0] for row in rows}) < len(rows) or any(len(set(row[1:])) < len(row) - 1 for row in rows):
         return Evidence.POSSIBLE if source.file.suffix in FORMAT.suffixes else Evidence.AGAINST
+    if _has_colons(source):
+        has_weights = any(re.search(r"[(){}\[\]:]|\d\.\d", cell) for row in rows for cell in row[1:])
+        return Evidence.POSSIBLE if has_weights else Evidence.LIKELY
     widths = {len(row) for row in rows}
     if max(widths, default=0) <= 2 or any("." in cell for row in rows for cell in row[2:3]):
         return Evidence.POSSIBLE

@@ -3,7 +3,7 @@
 from ...graph import Graph
 from ..objects.arrays import from_array
 from ..record import TABLE_OPTIONS, Evidence, Format, Source
-from ..tables.cells import numbers, split
+from ..tables.cells import numbers
 
 
 def recognise(source: Source) -> Evidence:
@@ -12,7 +12,7 @@ def recognise(source: Source) -> Evidence:
 
 
 def read(source: Source) -> Graph:
-    rows = split(source.text, source.table.delimiter).filled()
+    rows = source.table.split(source.text)
     cells, owner = rows.flat()
     return from_array(
         source.name, numbers(cells, rows.errors_via(owner), source.options.decimal), source.options

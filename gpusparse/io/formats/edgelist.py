@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -12,22 +13,18 @@ import pyarrow as pa
 from ...arguments import validation
 from ...graph import Graph
 from ...reporting.progress import note
-from ..labels import (
-    TEXT,
-    comes_back_alike,
-    doubt_about,
-    spellings,
-    union,
-)
-from ..options import ReadOptions
+from ..labels import TEXT, comes_back_alike, spellings, union
 from ..record import TABLE_OPTIONS, Evidence, Format, Source
 from ..sidecar import Extras
-from ..tables import doubts
+from ..tables import objections
 from ..tables.cells import split
 from ..tables.columns import names_the_ends
+from ..tables.doubts import COMMENTED_ROWS, doubts
 from ..tables.edge_rows import TextPiece, VertexPiece
-from ..tables.headers import Layout, edge_layout
+from ..tables.first_line import FirstLine, first_line_of
+from ..tables.headers import Layout, body_of, edge_layout
 from ..tables.layout import TITLE_ROWS, Table, counts_error
+from ..tables.odd_names import doubt_about
 from ..tables.output import delimiter_of, guarded, quoted_names, unused, write_rows, write_table
 from ..tables.pieces import EdgeTable, Piece, read_whole
 from ..tables.ranges import line_spans, plain_copy, utf8_chunks
@@ -38,26 +35,21 @@ from ..tables.text import LONGEST_LINE, Text, TextFile
 class EdgeList(EdgeTable):
     layout: Layout | None = None
     ours: bool = False
-    first_row: tuple[str, ...] = ()
-    """The first edge of a file with no header, which may be a header after all."""
+    first_line: FirstLine = field(default_factory=FirstLine)
+
+    def _doubts(self, names: Any, tally: Counter[str]) -> Iterator[str | None]:
+        if tally["lone_vertices"] and (names.type == TEXT or tally["entries"] == 0):
+            yield f"{tally['lone_vertices']:,} lines hold one name each, and are read as vertices"
+        if tally["commented_rows"]:
+            yield COMMENTED_ROWS
+        yield self.first_line.doubt(self.layout.header if self.layout else None, len(names), tally)
+        yield doubt_about(names)
 
     def settle(self, names: Any, tally: Counter[str]) -> Any:
         if tally["lone_vertices"]:
-            self.detected["lone_vertices"] = lone = tally["lone_vertices"]
-            if not self.ours and (names.type == TEXT or tally["entries"] == 0):
-                note(f"{self.name}: {lone:,} lines hold one name each, and are read as vertices")
-        if not self.ours and (doubt := doubt_about(names)):
+            self.detected["lone_vertices"] = tally["lone_vertices"]
+        for doubt in () if self.ours else filter(None, self._doubts(names, tally)):
             note(f"{self.name}: {doubt}")
-        if (
-            len(self.first_row) == 2
-            and self.first_row[1] == str(tally["entries"] - 1)
-            and tally["entries"] > 3
-        ):
-            note(
-                f"{self.name}: the first line, {' '.join(self.first_row)!r}, is read as an edge; if "
-                "it counts "
-                "vertices and edges, set the option skip_rows"
-            )
         if self.layout is None or self.layout.promised is None:
             return names
         vertices, edges = self.layout.promised
@@ -88,7 +80,7 @@ def read(source: Source) -> Graph:
 
 
 def lists_vertices(source: Source) -> bool:
-    return source.options.columns is None and doubts.lists_vertices(source.table)
+    return source.options.columns is None and objections.lists_vertices(source.table)
 
 
 def vertex_piece(source: Source) -> Piece:
@@ -102,10 +94,10 @@ def _checked_layout(source: Source) -> Layout:
     if (
         options.format is None
         and options.columns is None
-        and (objection := doubts.evidence_against(table, layout))
+        and (objection := objections.objection_to(table, layout))
     ):
         raise objection
-    for doubt in () if options.ours else doubts.doubts(table, layout, options):
+    for doubt in () if options.ours else doubts(table, layout, options):
         note(f"{source.name}: {doubt}")
     return layout
 
@@ -113,9 +105,10 @@ def _checked_layout(source: Source) -> Layout:
 def open_table(source: Source, piece_bytes: int | None, scratch: Path | None) -> EdgeList:
     file, table, options = source.file, source.table, source.options
     layout = _checked_layout(source)
-    first_row = tuple[str, ...]()
     if layout.header is None and layout.promised is None and options.skip_rows is None and table.rows:
-        layout, first_row = _with_bare_counts(file, table, layout, options)
+        layout = _with_bare_counts(file, table, layout)
+    first_line = first_line_of(table, layout, options)
+    layout = replace(layout, watched=first_line.watched)
     detected = table.head.detected | {
         "delimiter": layout.delimiter,
         "header": list(layout.header or ()) or None,
@@ -126,31 +119,23 @@ def open_table(source: Source, piece_bytes: int | None, scratch: Path | None) ->
         plain = plain_copy(file, scratch)
         spans = line_spans(plain, piece_bytes, len(table.head.data))
         pieces = [TextPiece(file.name, TextFile(plain.absolute()), layout, options, span) for span in spans]
-    return EdgeList(file.name, pieces, detected, None, bool(table.rows), layout, options.ours, first_row)
+    return EdgeList(file.name, pieces, detected, None, bool(table.rows), layout, options.ours, first_line)
 
 
-def _with_bare_counts(
-    file: TextFile, table: Table, layout: Layout, options: ReadOptions
-) -> tuple[Layout, tuple[str, ...]]:
+def _with_bare_counts(file: TextFile, table: Table, layout: Layout) -> Layout:
     """Over two columns, `n m` looks like an edge. It is counts where m is right and cannot be an id."""
-    first = int(np.searchsorted(table.fields.lines, layout.body_line))
-    rows = table.rows[first:]
+    rows = body_of(table, layout)
     if layout.width != 2 or len(rows) < 2 or len(rows[0]) != 2:
-        return layout, ()
+        return layout
     if not all(re.fullmatch(r"[0-9]{1,18}", cell) for row in rows for cell in row):
-        later = {cell for row in rows[1:] for cell in row}
-        if options.header is None and not later & set(rows[0]) and len(later) < len(rows):
-            note(
-                f"{file.name}: the first line, {' '.join(rows[0])!r}, is read as an edge; if it is a "
-                "header, set the option header"
-            )
-        return layout, ()
+        return layout
     vertices, edges = map(int, rows[0])
     if max(int(cell) for row in rows[1:] for cell in row) > vertices:
-        return layout, ()
-    if edges > vertices and edges >= len(rows) - 1 and _count_rows(file) == edges + first + 1:
-        return replace(layout, body_line=layout.body_line + 1, promised=(vertices, edges)), ()
-    return layout, tuple(rows[0])
+        return layout
+    titles = len(table.rows) - len(rows)
+    if edges > vertices and edges >= len(rows) - 1 and _count_rows(file) == edges + titles + 1:
+        return replace(layout, body_line=layout.body_line + 1, promised=(vertices, edges))
+    return layout
 
 
 def _count_rows(file: TextFile) -> int:

@@ -20,12 +20,22 @@ def read(source: Source) -> Graph:
     titles = []
     edges = []
     directed = False
-    for tag, attributes, _, _ in elements(source):
-        if tag == "attribute":
-            declared[attributes.get("id", "")] = attributes.get("title", ""), attributes.get("type", "")
+    default = None
+    defaults = dict[str, Any]()
+    for tag, attributes, text, _ in elements(source):
+        if tag == "default":
+            default = text
+        elif tag == "attribute":
+            title, kind = attributes.get("title", ""), attributes.get("type", "")
+            declared[attributes.get("id", "")] = title, kind
+            if default is not None:
+                values[title] = typed(default, kind)
+            default = None
         elif tag == "attributes":
-            keys |= declared if attributes.get("class") == "edge" else {}
-            declared = {}
+            if attributes.get("class") == "edge":
+                keys |= declared
+                defaults |= values
+            declared, values = {}, {}
         elif tag == "attvalue":
             key = attributes.get("for", attributes.get("id", ""))
             title, kind = keys.get(key, (key, "double" if key == "weight" else ""))
@@ -36,7 +46,7 @@ def read(source: Source) -> Graph:
             values = {}
         elif tag == "edge":
             values |= {"weight": attributes["weight"]} if "weight" in attributes else {}
-            edges.append((attributes.get("source"), attributes.get("target"), values))
+            edges.append((attributes.get("source"), attributes.get("target"), defaults | values))
             values = {}
             directed = directed or attributes.get("type") == "directed"
         elif tag == "graph":

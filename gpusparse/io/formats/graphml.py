@@ -12,6 +12,7 @@ from ..record import Evidence, Format, Source, certain_if
 from ..sidecar import Extras
 from .xml_events import elements, root_tag, typed
 
+_NO_DATA = "id", "directed", "sourceport", "targetport"
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
@@ -46,7 +47,10 @@ def read(source: Source) -> Graph:
             names.append(values.get("name"))
             values = {}
         elif tag == "edge":
-            edges.append((attributes.get("source"), attributes.get("target"), defaults | values))
+            # Some writers put the weight beside the ends, and not in `data`.
+            ends = attributes.pop("source", None), attributes.pop("target", None)
+            own = {key: value for key, value in attributes.items() if key not in _NO_DATA}
+            edges.append((*ends, defaults | own | values))
             values = {}
         elif tag == "graph" and parent == "graphml":
             graphs.append(attributes.get("edgedefault") == "directed")

@@ -15,7 +15,7 @@ from ..options import ReadOptions
 from ..record import TABLE_OPTIONS, Evidence, Format, Source
 from ..rules import hypergraph_from
 from ..sidecar import SUFFIX, Extras
-from ..tables.cells import Fields, split
+from ..tables.cells import Fields
 from ..tables.layout import open_table
 from ..tables.output import delimiter_of, guarded, joined_groups, quoted_names, unused, write_rows
 from ..tables.text import Text
@@ -24,7 +24,7 @@ from ..tables.text import Text
 def split_sets(text: Text, options: ReadOptions) -> tuple[Fields, Any, Array]:
     """The lines, all their names, and each name's line."""
     table = open_table(text.head(), options)
-    rows = split(text.from_line(table.head.first_line), table.delimiter).filled()
+    rows = table.split(text)
     cells, owner = rows.flat()
     rows[owner].require(np.array(pc.binary_length(cells)) > 0, lambda _: "a vertex name is empty")
     return rows, cells, owner

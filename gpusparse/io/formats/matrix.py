@@ -1,12 +1,10 @@
 """Square matrices in delimited text, and arrays in npy files."""
 
-import re
-import unicodedata
-from collections.abc import Sequence
 from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ...arguments.sizes import format_bytes
 from ...backend import Array, CpuBackend
@@ -17,14 +15,13 @@ from ..labels import TEXT, as_labels, as_names, spellings
 from ..objects.arrays import from_array, from_dense, may_be_edges
 from ..record import TABLE_OPTIONS, Evidence, Format, Source
 from ..sidecar import Extras
-from ..tables.cells import Fields, is_missing, is_number, is_value, numbers, split
-from ..tables.columns import names_the_ends
-from ..tables.layout import TITLE_ROWS, Table
+from ..tables.cells import Fields, is_number, is_value, numbers
+from ..tables.layout import Table
+from ..tables.matrix_shape import column_order, is_fraction, is_matrix, is_triangle, without_titles
 from ..tables.output import as_text, delimiter_of, guarded, joined_groups, quoted_names, write_rows
 
-_WIDER_THAN_EDGES = 5
 _NPY = b"\x93NUMPY"
-_SAMPLED_CELLS = 200  # of a row, to tell numbers from names
+_TOTALS = ("all", "total", "totals", "sum", "grand total")
 
 
 def recognise(source: Source) -> Evidence:
@@ -32,7 +29,7 @@ def recognise(source: Source) -> Evidence:
         return Evidence.CERTAIN
     if source.file.is_binary or source.file.suffix == ".npy":
         return Evidence.POSSIBLE
-    return Evidence.LIKELY if _is_matrix(source.table) else Evidence.POSSIBLE
+    return Evidence.LIKELY if is_matrix(source.table) else Evidence.POSSIBLE
 
 
 def read(source: Source) -> Graph:
@@ -53,108 +50,8 @@ def load_npy(source: Source) -> Array:
         raise InputError(f"{source.name} is not a sound npy file of numbers ({error})") from None
 
 
-def _without_titles(table: Table) -> int:
-    """The first row that is as wide as the matrix, or as its row of labels."""
-    for place, row in enumerate(table.rows[:TITLE_ROWS]):
-        if is_number(row[0]) or len(row) >= max(table.width - 1, 2) or (row[0] == "" and len(row) > 1):
-            return place
-    return 0
-
-
-def _column_order(rows: Sequence[str], columns: Sequence[str]) -> list[int] | None:
-    """The column of each row's label, if both have the same labels.
-
-    The columns' labels may be respelt by R, or in another case.
-    """
-    if len(rows) != len(columns):
-        return None
-    for spell, spell_column in ((str, str), (_as_r_names_it, str), (_folded, _folded)):
-        place = {spell_column(name): column for column, name in enumerate(columns)}
-        if len(place) == len(columns) and sorted(map(spell, rows)) == sorted(place):
-            return [place[spell(name)] for name in rows]
-    counting = [[f"{stem}{place + 1}" for place in range(len(columns))] for stem in "VX"]
-    # Columns that only count say nothing against the rows.
-    return list(range(len(rows))) if list(columns) in counting else None
-
-
-def _folded(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()
-
-
-def _as_r_names_it(name: str) -> str:
-    return re.sub(r"[^\w.]", ".", name if re.match(r"[^\W\d_]|\.(?!\d)", name) else f"X{name}")
-
-
-def _is_matrix(table: Table) -> bool:
-    """Whether a delimited file with no stated format holds a matrix and not edges."""
-    rows = table.rows[_without_titles(table) :]
-    width = table.width
-    commented = [line.lstrip("#% ").split() for line in table.head.lines()[:2] if line.startswith("#")]
-    if len(rows) < 2 or any(
-        names_the_ends(row[:_SAMPLED_CELLS]) for row in [*commented, *table.rows[:TITLE_ROWS]]
-    ):
-        return False
-    first = table.padded(rows[0])
-    rest = [table.padded(row) for row in rows[1:]]
-    regular = [row for row in rest if len(row) == width and all(map(is_value, row[1:_SAMPLED_CELLS]))]
-    header = rows[0] if len(rows[0]) == width - 1 else first[1:]
-    labelled = first[0] == "" or not all(map(is_value, first[:_SAMPLED_CELLS]))
-    if labelled and len(regular) == width - 1 > 1 and _column_order([row[0] for row in rest], header):
-        return not _is_indexed_edges(header, [row[1:] for row in rest])
-    # Names along both sides mark a matrix even with a bad cell or a stray row, which reading then points out.
-    shared = {row[0] for row in rest} & {name for name in header if not is_value(name)}
-    if first[0] == "" and len(shared) > 2:
-        return True
-    if (
-        first[0] == ""
-        and len(regular) == len(rest) == width - 1 > 2
-        and _is_symmetric([row[1:] for row in rest])
-    ):
-        return True
-    if width >= _WIDER_THAN_EDGES:
-        return 2 * len(regular) > len(rest)
-    if not table.head.complete or len(regular) < len(rest) or not all(is_value(row[0]) for row in rest):
-        return False
-    # A header of numbers shows only in that the rest is square and symmetric.
-    numbered = (
-        len(rest) == len(set(first)) == width and all(map(str.isdecimal, first)) and _is_symmetric(rest)
-    )
-    cells = rest if numbered or not all(map(is_value, first)) else [first, *rest]
-    if len(cells) != width or len(cells[0]) != width:
-        return False
-    fractions = any(_is_fraction(cell) for row in cells for cell in row[:2])
-    blanks = any(is_missing(cell) for row in cells for cell in row[:2])
-    # Three weighted edges are also three by three.
-    even_diagonal = width > 3 or len({cells[place][place] for place in range(width)}) == 1
-    return (
-        fractions
-        or blanks
-        or (
-            _is_symmetric(cells)
-            and even_diagonal
-            and (width > 2 or (first in (["0", "1"], ["1", "2"]) and numbered))
-        )
-    )
-
-
-def _is_fraction(cell: str) -> bool:
-    return is_number(cell) and float(re.sub("[dD]", "e", cell).replace(",", ".")) % 1 > 0
-
-
-def _is_symmetric(cells: list[list[str]]) -> bool:
-    return cells == [list(column) for column in zip(*cells, strict=True)]
-
-
-def _is_indexed_edges(header: list[str], cells: list[list[str]]) -> bool:
-    """pandas writes two pairs, or three weighted edges, just as it writes a small unlabelled matrix."""
-    if header not in (["0", "1"], ["0", "1", "2"]) or _is_symmetric(cells):
-        return False
-    whole_ids = all(cell.isdecimal() for row in cells for cell in row[:2])
-    return whole_ids and len({cells[place][place] for place in range(len(cells))}) > 1
-
-
 def _has_header(rows: Fields, first: list[str], named_rows: bool, width: int) -> bool:
-    if first[0] == "" and any(_is_fraction(cell) for cell in first):
+    if first[0] == "" and any(is_fraction(cell) for cell in first):
         # A blank diagonal starts so too, and then the whole of it is blank.
         second = rows.row(1) if len(rows) > 1 else []
         if second[1:2] in ([], [""]):
@@ -172,29 +69,30 @@ def _read_text(source: Source) -> Graph:
     table, options, text = source.table, source.options, source.file.text
     if not table.rows:
         raise InputError(f"{text.name} holds no matrix")
-    start = int(table.fields.lines[_without_titles(table) if options.skip_rows is None else 0])
-    rows = split(text.from_line(start), table.delimiter).filled()
+    start = int(table.fields.lines[without_titles(table) if options.skip_rows is None else 0])
+    rows = table.split(text.from_line(start))
     first = rows.row(0)
     width = table.width if table.even else int(rows.widths[-1])
+    if first[0] == "":  # it is whole, also over a triangle
+        width = max(width, len(first))
     named_rows = not all(is_value(rows.row(row)[0]) for row in {len(rows) // 2, len(rows) - 1} - {0})
     has_header = _has_header(rows, first, named_rows, width) if options.header is None else options.header
     body = rows[int(has_header) :]
     size = len(body)
     named_rows |= has_header and (first[0] == "" or width == size + 1)
-    fitting = (body.widths == size + named_rows) | (table.even and width == size + named_rows) & (
-        body.widths < width
-    )
+    lengths = body.widths - named_rows
+    ends_in_blanks = table.even and width == size + named_rows
+    rising = named_rows and has_header and lengths.tolist() in ([*range(size)], [*range(1, size + 1)])
+    may_be_short = ends_in_blanks or rising or is_triangle(table.rows)
+    fitting = lengths <= size if may_be_short else lengths == size
     if not fitting.all():
         row = int(fitting.argmin())
         cause = (
             f"a square matrix of {size:,} rows needs as many numbers in each, "
-            f"and this one has {body.widths[row] - named_rows:,}"
+            f"and this one has {lengths[row]:,}"
         )
         raise body.shape_error(row, f"{cause}; if it lists edges, set the option columns")
-    cells, row_of = body.flat(skip=int(named_rows))
-    values = numbers(cells, body.errors_via(row_of), options.decimal, table.delimiter)
-    matrix = np.full((size, size), np.nan)  # the empty cells at a row's end were not split
-    matrix[np.arange(size) < (body.widths - named_rows)[:, None]] = values
+    matrix = _numbers_of(body, named_rows, table, options.decimal)
     row_names = body.column(0).to_pylist() if named_rows else None
     column_names = first[len(first) == size + 1 :] if has_header else None
     names = row_names or column_names
@@ -205,14 +103,39 @@ def _read_text(source: Source) -> Graph:
         raise rows.error(0, f"a matrix of {size:,} rows needs as many distinct labels")
     if first in (["", "0", "1"], ["", "0", "1", "2"]) and options.format is None and may_be_edges(matrix):
         note(f"{text.name} is read as a matrix; if its rows are edges, set `format: edgelist`")
+    if names and names[-1].casefold() in _TOTALS and np.allclose(matrix[:-1].sum(axis=0), matrix[-1]):
+        note(f"{text.name}: {names[-1]!r} is read as a vertex, but holds the sums of the others; remove it")
     labels = None if names is None else as_labels(as_names(names))
     detected = text.detected | {"delimiter": table.delimiter, "header": has_header, "first_data_line": start}
     return from_dense(text.name, matrix, options, labels, body.error, **detected)
 
 
+def _numbers_of(body: Fields, named_rows: bool, table: Table, decimal: str | None) -> Array:
+    """With NaN past the end of a short row."""
+    size = len(body)
+    present = np.arange(size) < (body.widths - named_rows)[:, None]
+    cells, row_of = body.flat(skip=int(named_rows))
+    try:
+        values = numbers(cells, body.errors_via(row_of), decimal, table.delimiter)
+    except InputError:
+        cells = _as_digits(cells, on_diagonal=np.eye(size, dtype=bool)[present])
+        values = numbers(cells, body.errors_via(row_of), decimal, table.delimiter)
+    matrix = np.full((size, size), np.nan)
+    matrix[present] = values
+    return matrix
+
+
+def _as_digits(cells: Any, on_diagonal: Array) -> Any:
+    """R and pandas write a logical matrix in words, and people strike out the diagonal."""
+    for word, digit in (("true", "1"), ("false", "0")):
+        cells = pc.replace_substring_regex(cells, f"(?i)^{word}$", digit)
+    struck = pc.and_(pc.match_substring_regex(cells, r"^([-–—]+|[.*xX])$"), pa.array(on_diagonal))
+    return pc.if_else(struck, pa.scalar("", cells.type), cells)
+
+
 def _aligned(rows: Fields, row_names: list[str], column_names: list[str]) -> tuple[list[int], list[str]]:
     """The column of each row, and the labels."""
-    if (order := _column_order(row_names, column_names)) is not None:
+    if (order := column_order(row_names, column_names)) is not None:
         return order, row_names
     counting = ([str(start + place) for place in range(len(row_names))] for start in (0, 1))
     # A frame with named columns may keep its default index.

@@ -1,4 +1,4 @@
-"""Node-link JSON, as NetworkX and D3 write it: `nodes`, and `edges` or `links`."""
+"""Node-link JSON: `nodes`, and `edges` or `links`. NetworkX, D3 and Cytoscape each have a dialect."""
 
 import json
 import re
@@ -11,6 +11,8 @@ from ..attributed import graph_of, listing_of, named_listing
 from ..labels import check_lengths
 from ..record import Evidence, Format, Source, certain_if
 
+_NESTS = "data", "attributes", "metadata"
+_NAMES = "id", "key", "name", "label"
 JSON_OBJECT = re.compile(rb'\s*\{\s*["}]')
 
 
@@ -18,7 +20,7 @@ def recognise(source: Source) -> Evidence:
     if not JSON_OBJECT.match(source.file.start) or b'"incidences"' in source.file.start:
         return Evidence.AGAINST
     data = source.file.text.data
-    has_edges = b'"source"' in data or b'"multigraph"' in data
+    has_edges = any(key in data for key in (b'"source"', b'"from"', b'"multigraph"'))
     return certain_if(has_edges and b'"nodes"' in data and b'"incidences"' not in data)
 
 
@@ -26,13 +28,39 @@ def _hashable(id: Any) -> Any:
     return tuple(map(_hashable, id)) if isinstance(id, list) else id
 
 
+def _flat(item: dict[str, Any]) -> dict[str, Any]:
+    """Some dialects keep an item's attributes in a mapping inside it."""
+    nested = [item[key] for key in _NESTS if isinstance(item.get(key), dict)]
+    return {key: value for each in (*nested, item) for key, value in each.items()}
+
+
+def _edge(link: dict[str, Any]) -> tuple[Any, Any, dict[str, Any]]:
+    source, target = ("from", "to") if "from" in link and "source" not in link else ("source", "target")
+    return _hashable(link.pop(source)), _hashable(link.pop(target)), link
+
+
+def _links(document: dict[str, Any]) -> list[dict[str, Any]]:
+    if "adjacency" not in document:
+        return list(map(_flat, document["edges" if "edges" in document else "links"]))
+    # NetworkX's adjacency_data lists an undirected edge from both ends.
+    place = {_hashable(node["id"]): place for place, node in enumerate(document["nodes"])}
+    return [
+        link | {"source": node["id"], "target": link["id"]}
+        for own, (node, links) in enumerate(zip(document["nodes"], document["adjacency"], strict=True))
+        for link in links
+        if document.get("directed") or place[_hashable(link["id"])] >= own
+    ]
+
+
 def read(source: Source) -> Graph:
     try:
         document = json.loads(source.file.text.data)
-        nodes = document["nodes"]
-        links = document["edges" if "edges" in document else "links"]
-        edges = [(_hashable(link.pop("source")), _hashable(link.pop("target")), link) for link in links]
-        titles = [_hashable(node.get("id", node.get("name", node.get("label")))) for node in nodes]
+        document |= document.get("elements", {})
+        nodes = list(map(_flat, document["nodes"]))
+        edges = list(map(_edge, _links(document)))
+        if "elements" in document:  # Cytoscape's ids are text, and NetworkX leaves the ends as they were
+            edges = [(str(source), str(target), link) for source, target, link in edges]
+        titles = [_hashable(next((node[key] for key in _NAMES if key in node), None)) for node in nodes]
         directed = document.get("directed") is True
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(

@@ -87,7 +87,7 @@ def _section(rows: Fields, mark: int, body: Fields, count: int) -> tuple[Array, 
         dst = positions(cells, body.errors_via(owner), count)
         weight = np.ones(len(dst))
         lines = body.lines[owner]
-    elif kind in ("*edges", "*arcs"):
+    elif kind in ("*edges", "*arcs", "*links"):
         body.require(body.widths >= 2, lambda _: "an edge needs two vertices")
         src, dst = (positions(body.column(place), body.error, count) for place in (0, 1))
         weight = np.ones(len(body))

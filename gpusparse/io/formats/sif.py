@@ -1,10 +1,12 @@
 """Cytoscape's SIF: a vertex, a kind of interaction, and one or more targets. The kinds are not used."""
 
+from dataclasses import replace
+
 from ...graph import Graph
 from ..labels import as_labels, number_cells
 from ..record import TABLE_OPTIONS, Evidence, Format, Source
 from ..rules import clean_entries, graph_from
-from ..tables.cells import is_number, split
+from ..tables.cells import is_number
 
 _USUAL_KINDS = {
     "pp",
@@ -43,7 +45,7 @@ def recognise(source: Source) -> Evidence:
 def read(source: Source) -> Graph:
     # As in Cytoscape, names may hold spaces only where tabs separate them.
     delimiter = source.options.delimiter or ("\t" if b"\t" in source.text.data else source.table.delimiter)
-    rows = split(source.text, delimiter).filled()
+    rows = replace(source.table, delimiter=delimiter).split(source.text)
     rows.require(rows.widths != 2, lambda _: "expected a vertex, a kind of interaction and a target")
     cells, owner = rows.flat(skip=2)
     names, (vertex, dst) = number_cells([rows.column(0), cells])

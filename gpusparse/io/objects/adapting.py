@@ -1,19 +1,25 @@
 """Which kind of object this is, told by its type's module and by what it offers."""
 
+import itertools
 from collections.abc import Collection, Iterable, Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from ...backend import backend_of, gpu_of
 from ...errors import InputError
 from ...graph import Graph
 from ...hypergraph import Hypergraph
 from ..options import ReadOptions
+from ..tables.columns import names_the_ends
 from . import graphs
 from .arrays import from_array, from_sparse
 from .frames import from_frame
-from .sequences import from_rows, from_sequence
+from .sequences import are_columns, from_rows, from_sequence
+
+_MOST_COLUMNS = 200
 
 
 def adapt(source: Any, options: ReadOptions) -> Graph | Hypergraph:
@@ -32,15 +38,15 @@ def adapt(source: Any, options: ReadOptions) -> Graph | Hypergraph:
     if hasattr(source, "tocoo"):
         allow(("matrix",))
         return from_sparse("the matrix", source, options)
-    if is_table(source):
+    if (table := _as_table(source)) is not None:
         allow(("matrix", "edgelist"), "columns")
-        return from_frame(source, options)
+        return from_frame(table, options)
     if hasattr(source, "__array__") or gpu_of(source) is not None:
         allow(("matrix", "edgelist", "condensed"))
         return _from_array_like(source, options)
     if isinstance(source, Iterable) and not isinstance(source, bytes | bytearray) and not _is_other(source):
         allow(("matrix", "edgelist", "condensed", "hyperedges"), "columns")
-        return from_sequence(list(source), options)
+        return from_sequence(_items_of(source, options), options)
     raise InputError(
         f"expected a Graph, a path, an array, a table or another library's graph, not a {kind}; "
         f"{_way_in(source)}"
@@ -52,9 +58,48 @@ def is_table(source: Any) -> bool:
     return is_frame or (hasattr(source, "__arrow_c_stream__") and hasattr(source, "schema"))
 
 
+def _as_table(source: Any) -> Any:
+    """The source as a table, if it has named columns."""
+    if is_table(source):
+        return source
+    if hasattr(source, "to_frame") and getattr(getattr(source, "index", None), "nlevels", 1) == 2:
+        return source.to_frame()  # a pandas Series of weights, as stack() and groupby() give it
+    try:
+        if isinstance(source, np.ndarray) and source.dtype.names:
+            return pa.table({name: source[name] for name in source.dtype.names})
+        if isinstance(source, list) and source and all(map(_is_record, source)):
+            names = dict.fromkeys(name for record in source for name in record)
+            return pa.table({name: [record.get(name) for record in source] for name in names})
+    except (pa.ArrowException, OverflowError) as error:
+        raise InputError(f"each field of the records must have one type ({error})") from None
+    return None
+
+
+def _is_record(item: Any) -> bool:
+    return isinstance(item, Mapping) and all(isinstance(name, str) for name in item)
+
+
+def _is_view_of_edges(source: Any) -> bool:
+    """NetworkX's: a mapping from each edge to its attributes."""
+    return isinstance(source, Mapping) and type(source).__name__.endswith("EdgeView")
+
+
 def _is_other(source: Any) -> bool:
-    """Iterating over these would not give edges. NetworkX's views of edges are mappings too."""
-    return hasattr(source, "read") or (isinstance(source, Mapping) and "Edge" not in type(source).__name__)
+    """Iterating over these would not give edges."""
+    return hasattr(source, "read") or (isinstance(source, Mapping) and not _is_view_of_edges(source))
+
+
+def _items_of(source: Any, options: ReadOptions) -> list[Any]:
+    if _is_view_of_edges(source):
+        return list(source.data())  # with the weights, and without a multigraph's keys
+    items = list(source)
+    if items and getattr(items[0], "_fields", ())[:1] == ("Index",):  # from pandas' itertuples()
+        return [tuple(item[1:]) for item in items]
+    # np.nonzero and scipy.sparse.find give a tuple of columns.
+    are_arrays = isinstance(source, tuple) and all(getattr(item, "ndim", 0) == 1 for item in items)
+    if are_arrays and options.format in (None, "edgelist") and are_columns(items, least_length=1):
+        return list(zip(*items, strict=True))
+    return items
 
 
 def _from_array_like(source: Any, options: ReadOptions) -> Graph:
@@ -66,8 +111,12 @@ def _from_array_like(source: Any, options: ReadOptions) -> Graph:
             array = backend.put(source)
         except (ValueError, RuntimeError, TypeError) as error:
             raise InputError(f"the array cannot be used as it is ({error})") from None
-        if options.format == "edgelist" and array.dtype.kind in "OUV":
-            return from_rows("the array", array.tolist(), options)
+        if array.dtype.kind in "OU" and array.ndim == 2:
+            is_square = array.shape[0] == array.shape[1]
+            has_only_numbers = all(isinstance(cell, Real) for cell in array.flat)
+            if options.format == "edgelist" or not (is_square or options.format):
+                return from_rows("the array", array.tolist(), options)
+            array = array.astype(np.float64) if has_only_numbers else array
         return from_array("the array" if options.format else "the matrix", array, options)
 
 
@@ -76,6 +125,17 @@ def _way_in(source: Any) -> str:
         return "call its collect() first"
     if hasattr(source, "read"):
         return "pass the file's path"
-    if isinstance(source, Mapping):
-        return "for a mapping of neighbours, pass [(u, v) for u in mapping for v in mapping[u]]"
+    if isinstance(source, Mapping) and source:
+        return _way_in_for(source)
     return "a list of (source, target, weight) tuples always works"
+
+
+def _way_in_for(mapping: Mapping[Any, Any]) -> str:
+    key, value = next(iter(mapping.items()))
+    if isinstance(key, tuple) and len(key) == 2 and isinstance(value, Real):
+        return "for weights by pair, pass [(u, v, w) for (u, v), w in mapping.items()]"
+    if names_the_ends(list(map(str, itertools.islice(mapping, _MOST_COLUMNS)))):
+        return "for columns, pass pyarrow.table(mapping)"
+    if isinstance(value, Mapping):
+        return "for weights by neighbour, pass [(u, v, mapping[u][v]) for u in mapping for v in mapping[u]]"
+    return "for a mapping of neighbours, pass [(u, v) for u in mapping for v in mapping[u]]"

@@ -14,6 +14,9 @@ from ..options import ReadOptions
 from ..rules import clean_entries, graph_from
 from ..symmetry import symmetric_but_for_rounding
 from ..tables.cells import Complain
+from ..tables.doubts import TIMES_AS_WEIGHTS, are_times
+
+_SAMPLED_WEIGHTS = 2000
 
 
 def from_array(name: str, array: Array, options: ReadOptions, **detected: Any) -> Graph:
@@ -29,8 +32,18 @@ def from_array(name: str, array: Array, options: ReadOptions, **detected: Any) -
 
 def may_be_edges(matrix: Array) -> bool:
     """Whether a matrix of two or three rows is as likely to be that many edges."""
-    usual = np.array_equal(matrix, matrix.T, equal_nan=True) and len(np.unique(matrix.diagonal())) == 1
-    return not usual and bool((matrix[:, :2] % 1 == 0).all())
+    return not is_usual_matrix(matrix) and bool((matrix[:, :2] % 1 == 0).all())
+
+
+def is_usual_matrix(matrix: Array) -> bool:
+    """Symmetric, with one value all along its diagonal."""
+    return np.array_equal(matrix, matrix.T, equal_nan=True) and len(np.unique(matrix.diagonal())) == 1
+
+
+def doubt_unnamed_weights(name: str, weight: Array | None) -> None:
+    """For a third column that is taken for the weights by its place alone."""
+    if weight is not None and are_times(to_host(weight[:_SAMPLED_WEIGHTS]).tolist()):
+        note(f"{name}: {TIMES_AS_WEIGHTS}; if it is, pass only the first two")
 
 
 def _triangle_side(count: int) -> int | None:
@@ -181,6 +194,7 @@ def _from_columns(name: str, array: Array, options: ReadOptions, **detected: Any
     dst = places[len(rows) :].astype(np.int32)
     labels = to_host(names)
     weight = rows[:, 2].astype(np.float64) if rows.shape[1] == 3 else None
+    doubt_unnamed_weights(name, weight)
     entries = clean_entries(
         src,
         dst,

@@ -1,6 +1,6 @@
 """Tables of pandas, polars and Arrow: lists of edges, or labelled matrices."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -11,25 +11,34 @@ from ...graph import Graph
 from ...reporting.progress import note
 from ..options import ReadOptions
 from ..tables.arrow import is_numeric, listed_from
-from ..tables.columns import choose_columns, names_the_ends
+from ..tables.columns import choose_columns, names_the_ends, only_counts, plain_name
+from ..tables.odd_names import doubt_about
 from ..tables.pieces import graph_of_listed
-from .arrays import from_dense, may_be_edges
+from .arrays import doubt_unnamed_weights, from_dense, is_usual_matrix, may_be_edges
 from .sequences import from_rows
 
 _NAME = "the table"
 
 
+def in_memory(frame: Any) -> Any:
+    """A data frame of pandas, or else an Arrow table. A stream of batches can be read only once."""
+    if hasattr(frame, "iloc"):
+        return frame
+    return frame.to_arrow() if hasattr(frame, "to_arrow") else pa.table(frame)
+
+
 def columns_of(frame: Any) -> tuple[list[Any], list[Any]]:
-    """A table's column names, and its columns: in Arrow, or as lists where Arrow has no type for them."""
-    if not hasattr(frame, "iloc"):
-        table = frame.to_arrow() if hasattr(frame, "to_arrow") else pa.table(frame)
-        return table.column_names, table.columns
+    """The column names of what `in_memory` gave, and its columns: as lists where Arrow has no type."""
+    if isinstance(frame, pa.Table):
+        return frame.column_names, frame.columns
     columns = []
     for place in range(len(frame.columns)):
+        series = frame.iloc[:, place]
         try:
-            columns.append(pa.array(frame.iloc[:, place], from_pandas=True))
+            dense = series.sparse.to_dense() if hasattr(series, "sparse") else series
+            columns.append(pa.array(dense, from_pandas=True))
         except (pa.ArrowException, OverflowError):
-            columns.append(frame.iloc[:, place].tolist())
+            columns.append(series.tolist())
     return list(frame.columns), columns
 
 
@@ -45,49 +54,102 @@ def as_floats(columns: list[Any]) -> Any:
 
 
 def from_frame(frame: Any, options: ReadOptions) -> Graph:
+    frame = in_memory(frame)
+    nearly_square = len(frame.columns) - len(frame) in (0, 1)
+    if options.format == "matrix" or (nearly_square and options.format is None and options.columns is None):
+        square = _square_of(frame)
+        if options.format == "matrix" or _is_matrix(square):
+            return _from_matrix(square, options)
+    return _from_edges(_with_ends_as_columns(frame, options), options)
+
+
+def _with_ends_as_columns(frame: Any, options: ReadOptions) -> Any:
+    """pandas may hold one end, or both, in the index."""
+    if not hasattr(frame, "iloc") or (frame.index.nlevels == 1 and frame.index.name is None):
+        return frame
+    header, levels = list(map(str, frame.columns)), list(map(str, frame.index.names))
+    if options.columns is not None:
+        needed = bool(set(levels) & set(options.columns) - set(header))
+    else:
+        needed = not names_the_ends(header) and (len(levels) > 1 or bool(names_the_ends(levels + header)))
+    return frame.reset_index(allow_duplicates=True) if needed else frame
+
+
+def _from_edges(frame: Any, options: ReadOptions) -> Graph:
     names, columns = columns_of(frame)
     header = list(map(str, names))
-    index = list(frame.index) if hasattr(frame, "iloc") else None
-    if options.format == "matrix" or (options.format is None and _is_matrix(names, columns, index, options)):
-        return _from_matrix(names, columns, index, options)
-    places = choose_columns(
-        header, [is_numeric(getattr(c, "type", pa.null())) for c in columns], options.columns
-    )
+    numeric = [is_numeric(getattr(column, "type", pa.null())) for column in columns]
+    places = choose_columns(header, numeric, options.columns)
     chosen = [columns[place] for place in places]
-    if (
-        any(isinstance(column, list) or pa.types.is_nested(column.type) for column in chosen)
-        and index is not None
-    ):
+    is_pandas = hasattr(frame, "iloc")
+    if is_pandas and any(isinstance(column, list) or pa.types.is_nested(column.type) for column in chosen):
         return from_rows(_NAME, list(zip(*(frame.iloc[:, place] for place in places), strict=True)), options)
 
     def complain(row: int, cause: str) -> InputError:
-        return InputError(f"{_NAME}, row {row if index is None else index[row]!r}: {cause}")
+        return InputError(f"{_NAME}, row {frame.index.tolist()[row] if is_pandas else row!r}: {cause}")
 
     used = [header[place] for place in places]
-    return graph_of_listed(_NAME, listed_from(used, chosen, options, complain), options, columns=used)
+    listed = listed_from(used, chosen, options, complain)
+    if options.columns is None and only_counts(used):
+        doubt_unnamed_weights(_NAME, listed.entries.weight)
+    if doubt := doubt_about(listed.names):
+        note(f"{_NAME}: {doubt}")
+    return graph_of_listed(_NAME, listed, options, columns=used)
 
 
-def _is_matrix(names: list[Any], columns: list[Any], index: list[Any] | None, options: ReadOptions) -> bool:
-    square = bool(columns) and len(columns[0]) == len(columns) and all(map(holds_numbers, columns))
-    if options.columns is not None or not square:
+class _Square(NamedTuple):
+    """A table, seen as a matrix."""
+
+    names: list[Any]
+    columns: list[Any]
+    row_names: list[Any] | None
+
+
+def _square_of(frame: Any) -> _Square:
+    """The rows' names are in the index, or else in the only column of text."""
+    names, columns = columns_of(frame)
+    texts = [place for place, column in enumerate(columns) if not holds_numbers(column)]
+    if len(texts) == 1 and len(frame) == len(columns) - 1:
+        labels = columns[texts[0]]
+        labels = labels if isinstance(labels, list) else labels.to_pylist()
+        rest = [place for place in range(len(columns)) if place != texts[0]]
+        square = _Square([names[place] for place in rest], [columns[place] for place in rest], labels)
+        if _same_names(square.names, labels):
+            return square
+    has_index = hasattr(frame, "iloc") and len(frame) == len(columns)
+    return _Square(names, columns, list(frame.index) if has_index else None)
+
+
+def _same_names(one: list[Any], other: list[Any]) -> bool:
+    """A trip through a file turns the columns' numbers into text, and leaves those of the rows."""
+    return set(map(str, one)) == set(map(str, other))
+
+
+def _is_matrix(square: _Square) -> bool:
+    names, columns, row_names = square
+    if not columns or len(columns[0]) != len(columns) or not all(map(holds_numbers, columns)):
         return False
-    if index is not None and set(index) == set(names):
+    if row_names is not None and _same_names(names, row_names):
         return True
-    return len(names) > 3 and not names_the_ends(list(map(str, names)))
+    header = list(map(str, names))
+    if names_the_ends(header) or "weight" in map(plain_name, header):
+        return False
+    return len(names) > 3 or (len(names) == 3 and is_usual_matrix(as_floats(columns)))
 
 
-def _from_matrix(
-    names: list[Any], columns: list[Any], index: list[Any] | None, options: ReadOptions
-) -> Graph:
+def _from_matrix(square: _Square, options: ReadOptions) -> Graph:
+    names, columns, row_names = square
     if text := [name for name, column in zip(names, columns, strict=True) if not holds_numbers(column)]:
         raise InputError(f"a matrix must hold real numbers, and the column {text[0]!r} does not")
-    matrix = as_floats(columns)
-    if index is not None and index != names and index != list(range(len(index))):
-        if set(index) != set(names) or len(set(names)) < len(names):
+    matrix, counting = as_floats(columns), list(range(len(names)))
+    shuffled = row_names is not None and _same_names(names, row_names)
+    if row_names is not None and row_names != names and (shuffled or row_names != counting):
+        if shuffled and len(set(map(str, names))) == len(names):
+            place = {str(name): column for column, name in enumerate(names)}
+            matrix = matrix[:, [place[str(name)] for name in row_names]]
+        elif names != counting:
             raise InputError("a data frame must have the same labels on its rows and its columns")
-        place = {name: column for column, name in enumerate(names)}
-        matrix = matrix[:, [place[name] for name in index]]
-        names = index
-    elif options.format is None and names in ([0, 1], [0, 1, 2]) and may_be_edges(matrix):
+        names = row_names
+    if options.format is None and names in ([0, 1], [0, 1, 2]) and may_be_edges(matrix):
         note("the table is read as a matrix; if its rows are edges, set `format: edgelist`")
     return from_dense("the matrix", matrix, options, validation.label_array(names))

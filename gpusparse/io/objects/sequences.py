@@ -1,6 +1,6 @@
 """Python's own lists: of edges, of hyperedges, or of a matrix's rows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from numbers import Real
 from typing import Any
 
@@ -14,9 +14,10 @@ from ...reporting.progress import note
 from ..attributed import graph_of, listing_of
 from ..options import ReadOptions
 from ..rules import hypergraph_from
-from .arrays import from_array
+from .arrays import doubt_unnamed_weights, from_array
 
 _NAME = "the list"
+_SAMPLED_ROWS = 2000
 
 
 def from_sequence(items: list[Any], options: ReadOptions) -> Graph | Hypergraph:
@@ -46,8 +47,10 @@ def _is_matrix(items: list[Any]) -> bool:
     size = len(items)
     if not items or any(len(item) != size for item in items):
         return False
+    if any(isinstance(item, Set) for item in items):
+        return False
     if size > 3:
-        return not any(isinstance(item, set | frozenset) for item in items)
+        return True
     if not all(isinstance(cell, Real | np.bool_) for item in items for cell in item):
         return False
     matrix = np.array([list(item) for item in items], float)
@@ -81,15 +84,39 @@ def _attributes(*rest: Any) -> Mapping[str, Any]:
     return rest[0] if isinstance(rest[0], Mapping) else {"weight": rest[0]}
 
 
-def from_rows(name: str, rows: Sequence[Any], options: ReadOptions) -> Graph:
-    """(source, target), then perhaps a weight or a mapping of attributes."""
-    rows = [tuple(row) for row in rows]
-    if len({len(row) for row in rows}) > 1 or (rows and len(rows[0]) not in (2, 3)):
+def are_columns(items: Sequence[Any], least_length: int = 4) -> bool:
+    """Whether these could be the sources, the targets and perhaps the weights."""
+    return len(items) in (2, 3) and len({len(item) for item in items}) == 1 and len(items[0]) >= least_length
+
+
+def _one_edge_each(name: str, rows: Sequence[Any], options: ReadOptions) -> list[tuple[Any, ...]]:
+    if options.format == "edgelist" and are_columns(rows):
+        return list(zip(*rows, strict=True))
+    widths = {len(row) for row in rows}
+    # A set has no order, so none of its members can be the weight.
+    if widths not in ({2}, {3}, set()) or (widths == {3} and isinstance(rows[0], Set)):
+        columns = "; if they are its columns, set `format: edgelist`" if are_columns(rows) else ""
         raise InputError(
             f"{name} is not rectangular with two or three values an edge; if its items are hyperedges, "
-            "set `format: hyperedges`"
+            f"set `format: hyperedges`{columns}"
         )
+    edges = list(map(tuple, rows))
+    if widths == {2} and options.format is None and all(map(_is_pair_and_weight, edges)):
+        return [(*pair, weight) for pair, weight in edges]
+    return edges
+
+
+def _is_pair_and_weight(item: tuple[Any, ...]) -> bool:
+    """As the items() of a dictionary or a Counter give them."""
+    return isinstance(item[0], tuple) and len(item[0]) == 2 and isinstance(item[1], Real)
+
+
+def from_rows(name: str, rows: Sequence[Any], options: ReadOptions) -> Graph:
+    """(source, target), then perhaps a weight or a mapping of attributes."""
+    rows = _one_edge_each(name, rows, options)
     edges = [(row[0], row[1], _attributes(*row[2:])) for row in rows]
+    weights = [row[2] for row in rows[:_SAMPLED_ROWS] if len(row) == 3 and isinstance(row[2], int | float)]
+    doubt_unnamed_weights(name, np.array(weights))
     labels = in_order([end for row in rows for end in row[:2]])
     # A list does not say whether it is directed, so the rule for pairs listed both ways decides.
     listing = listing_of(name, labels, edges, directed=True)

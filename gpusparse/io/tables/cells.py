@@ -17,6 +17,7 @@ from .text import LineError, ShapeError, Text, check_line_lengths
 Complain = Callable[[int, str], InputError]
 """Makes the error for an item's place and a cause."""
 
+COMMENT_MARKS = "#%"
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?|[+-]?(inf|infinity|nan)", re.I | re.A)
 _MISSING = ("", "na", "nan", "n/a", "#n/a", "<na>", "null", "none")
 _THOUSANDS = r"^[+-]?[1-9]\d{0,2},\d{3}$"
@@ -101,7 +102,7 @@ class Fields:
         return [int(cell) for cell in cells]
 
 
-def split(text: Text, delimiter: str = " ", comments: str = "#%") -> Fields:
+def split(text: Text, delimiter: str = " ", comments: str = COMMENT_MARKS) -> Fields:
     """A space as the delimiter means any run of spaces and tabs."""
     check_line_lengths(text)
     data = np.frombuffer(text.view, np.uint8)

@@ -20,6 +20,8 @@ _END_NAMES = (
 WEIGHT_NAMES = ("weight", "capacity", "weights", "edgeweight", "w", "similarity")
 """In order of preference."""
 INDEX_NAMES = ("", "index", "unnamed0", "indexlevel0")
+UNNAMED_SERIES = "0"
+"""What pandas calls the values that stack() and size() give."""
 NEVER_WEIGHTS = (*INDEX_NAMES, "id", "label", "type", "key")
 _TWIN = re.compile(r"([^\W\d].*?)((?<=\D)[12]|(?<=[a-z_. ])[AB]|(?<=[_. ])[ab])")
 _MOST_COLUMNS = 200
@@ -46,10 +48,10 @@ def twin_names(header: Sequence[str]) -> list[tuple[int, int]]:
 
 
 def only_counts(header: Sequence[str]) -> bool:
-    """Whether these are the names that pandas, polars or R give to columns that have none."""
+    """Whether these are the names that pandas, polars, R or MATLAB give to columns that have none."""
     return any(
         list(header) == [f"{stem}{start + place}" for place in range(len(header))]
-        for stem, start in (("", 0), ("column_", 0), ("column_", 1), ("V", 1), ("X", 1))
+        for stem, start in (("", 0), ("column_", 0), ("column_", 1), ("V", 1), ("X", 1), ("Var", 1))
     )
 
 
@@ -74,6 +76,8 @@ def choose_columns(
     data = [place for place, name in enumerate(names) if name not in INDEX_NAMES]
     data = data if len(data) > 1 else list(range(len(names)))
     if len(data) in (2, 3) and only_counts([header[place] for place in data]):
+        return tuple(data)
+    if len(data) == 3 and header[data[2]] == UNNAMED_SERIES and not names_the_ends(header):
         return tuple(data)
     weight_places = [place for place in data if names[place] in WEIGHT_NAMES]
     by_position = (len(data), weight_places) in ((2, []), (3, data[2:]))

@@ -15,6 +15,7 @@ from ..labels import TEXT, number_cells, whole_numbers_as_r_writes_them
 from ..options import ReadOptions
 from ..rules import Entries, clean_entries
 from .cells import Fields, numbers, plain_integers, quoted, split
+from .doubts import commented_rows
 from .headers import Layout
 from .pieces import Listed, Piece
 from .ranges import lines_before
@@ -51,17 +52,27 @@ class TextPiece(Piece):
         except LineError as error:
             before = lines_before(self.file.path, self.span[0] if self.span else 0)
             raise type(error)(self.name, error.line + before, error.cause) from None
-        if self.options.ours or (plain := whole_numbers_as_r_writes_them(listed.names)) is None:
+        if self.options.ours or listed.names.type != TEXT:
             return listed
-        odd = pc.index(pc.not_equal(plain, listed.names), True).as_py()
-        note(
-            f"{self.name}: the id {listed.names[odd].as_py()!r} is read as {plain[odd].as_py()}, "
-            "which R writes so"
-        )
-        names, (place,) = number_cells([plain])
-        return Listed(
-            names, listed.entries._replace(src=place[listed.entries.src], dst=place[listed.entries.dst])
-        )
+        listed.entries.tally["watched_mentions"] = _mentions(listed, self.layout.watched)
+        listed.entries.tally["commented_rows"] = commented_rows(text, self.layout)
+        return _with_plain_ids(self.name, listed)
+
+
+def _mentions(listed: Listed, names: tuple[str, ...]) -> int:
+    places = {pc.index(listed.names, name).as_py() for name in names}
+    ends = listed.entries.src, listed.entries.dst
+    return sum(int(np.count_nonzero(ids == place)) for place in places for ids in ends)
+
+
+def _with_plain_ids(name: str, listed: Listed) -> Listed:
+    if (plain := whole_numbers_as_r_writes_them(listed.names)) is None:
+        return listed
+    odd = pc.index(pc.not_equal(plain, listed.names), True).as_py()
+    note(f"{name}: the id {listed.names[odd].as_py()!r} is read as {plain[odd].as_py()}, which R writes so")
+    names, (place,) = number_cells([plain])
+    entries = listed.entries
+    return Listed(names, entries._replace(src=place[entries.src], dst=place[entries.dst]))
 
 
 def _parse_regular(text: Text, layout: Layout, options: ReadOptions) -> Listed | None:
@@ -98,7 +109,7 @@ def _parse_regular(text: Text, layout: Layout, options: ReadOptions) -> Listed |
     weight = table.column(2).to_numpy() if len(used) == 3 else None
 
     def complain(row: int, cause: str) -> InputError:
-        return split(text, layout.delimiter).filled().error(row, cause)
+        return split(text, layout.delimiter, layout.comments).filled().error(row, cause)
 
     return Listed(
         labels, clean_entries(src, dst, weight, options, complain, lambda place: labels[place].as_py())
@@ -106,7 +117,7 @@ def _parse_regular(text: Text, layout: Layout, options: ReadOptions) -> Listed |
 
 
 def _parse_any(text: Text, layout: Layout, options: ReadOptions) -> Listed:
-    rows = split(text, layout.delimiter).filled()
+    rows = split(text, layout.delimiter, layout.comments).filled()
     needed = max(layout.columns[: 2 if layout.blank_ends else 3]) + 1
     loose = options.columns is not None and layout.header is None
     # A lone cell is a vertex only if the first column holds vertices.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ...errors import InputError
 from ..options import ReadOptions
 from .cells import is_missing, is_number, is_value, quoted
-from .columns import choose_columns, names_the_ends, only_counts, twin_names
+from .columns import UNNAMED_SERIES, choose_columns, names_the_ends, only_counts, twin_names
 from .layout import TITLE_ROWS, Table
 
 _MOST_TYPED = 1000  # columns; a wider table is hardly one of edges
@@ -18,6 +18,7 @@ class Layout:
     """How to read the body of an edge list."""
 
     delimiter: str
+    comments: str
     body_line: int
     width: int
     columns: tuple[int, ...]
@@ -28,12 +29,14 @@ class Layout:
     bipartite: bool = False
     blank_ends: bool = False
     """Whether a short row is one whose last cells are empty."""
+    watched: tuple[str, ...] = ()
+    """Two names whose mentions are counted, since their line may be a header and no edge."""
 
 
 def edge_layout(table: Table, options: ReadOptions) -> Layout:
     rows, fields, head = table.rows, table.fields, table.head
     if not rows:
-        return Layout(table.delimiter, head.first_line, 2, (0, 1))
+        return Layout(table.delimiter, table.comments, head.first_line, 2, (0, 1))
     comments = [
         line.strip().lstrip("#%").strip() for line in head.lines()[: fields.lines[0] - head.first_line]
     ]
@@ -62,6 +65,7 @@ def edge_layout(table: Table, options: ReadOptions) -> Layout:
     bipartite = konect is not None and konect[1] == "bip"
     return Layout(
         table.delimiter,
+        table.comments,
         body_line,
         width,
         columns,
@@ -70,6 +74,12 @@ def edge_layout(table: Table, options: ReadOptions) -> Layout:
         bipartite,
         blank_ends,
     )
+
+
+def body_of(table: Table, layout: Layout) -> list[list[str]]:
+    """The rows of the head that are edges or vertices."""
+    numbered = zip(table.rows, table.fields.lines, strict=False)
+    return [row for row, line in numbered if line >= layout.body_line]
 
 
 def _holds_numbers(rows: list[list[str]], place: int) -> bool:
@@ -138,6 +148,10 @@ def _heads(row: list[str], body: list[list[str]]) -> bool:
             or (row[0] == "0" and not any(map(is_number, names)))
             or (row[0] != "0" and _stands_apart(row, names))
         )
+    if row[-1] == UNNAMED_SERIES and len(row) > 2:
+        ends = row[-3:-1]
+        over_ids = not any(map(is_number, ends)) and all(map(is_number, names))
+        return over_ids or ends in (["", ""], ["level_0", "level_1"])
     if any(map(is_number, row)) or names & set(row[:2]):
         return False
     over_numbers = any(_holds_numbers(body, place) for place in range(min(len(row), _MOST_TYPED)))
@@ -158,7 +172,13 @@ def _lacks_row_names(table: Table) -> bool:
     in_quotes = table.head.lines()[table.fields.lines[0] - table.head.first_line].startswith('"')
     counted = all(row[0] == str(place + 1) for place, row in enumerate(body))
     distinct = len({row[0] for row in body}) == len(body)
-    return (in_quotes and distinct) or (counted and bool(names_the_ends(header) or only_counts(header)))
+    # Over numbers, a line of words may as well be the title of weighted edges.
+    named = bool(names_the_ends(header) or only_counts(header))
+    ends_in_names = len(header) == 2 and not any(is_value(row[-1]) for row in body)
+    recurs = set(header) & {cell for row in body for cell in row}
+    if in_quotes or (named and ends_in_names):
+        return distinct
+    return counted and (named or (ends_in_names and not recurs))
 
 
 def _looks_like_data(row: Sequence[str], later: list[list[str]], width: int) -> bool:

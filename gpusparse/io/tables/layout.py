@@ -1,13 +1,15 @@
 """What the head of a delimited file shows: its delimiter, and its first rows."""
 
+import itertools
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 from ...errors import InputError
 from ..options import ReadOptions
-from .cells import Fields, is_number, split
+from .cells import COMMENT_MARKS, Fields, is_number, split
 from .text import ShapeError, Text
 
 _SAMPLE_ROWS = 2000
@@ -22,9 +24,10 @@ class Table:
 
     head: Text
     delimiter: str
+    comments: str
+    """The marks that start a comment in this file."""
     fields: Fields
     rows: list[list[str]]
-
     even: bool
     """Whether all lines have as many delimiters. A short row then ends in empty cells."""
 
@@ -36,6 +39,10 @@ class Table:
             return 2
         return max(widths) if self.even else widths.most_common(1)[0][0]
 
+    def split(self, text: Text) -> Fields:
+        """The rows of the whole file, which is split as its head was."""
+        return split(text.from_line(self.head.first_line), self.delimiter, self.comments).filled()
+
     def padded(self, row: list[str]) -> list[str]:
         return row + [""] * (self.width - len(row)) if self.even else row
 
@@ -45,10 +52,11 @@ def open_table(head: Text, options: ReadOptions) -> Table:
     declared = re.match(rb'"?sep=(.)"?[\r\n]', head.view, re.I)  # as spreadsheets write it
     if declared:
         head = head.from_line(head.first_line + 1)
-    lines = [line for line in head.lines() if line.strip() and line.lstrip()[0] not in "#%"][:_SAMPLE_ROWS]
-    lines = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in lines]
+    comments = "".join(mark for mark in COMMENT_MARKS if not _starts_names(mark, head))
+    head = _past_remarks(head, comments)
+    lines = _sample(line for line in head.lines() if line.strip() and line.lstrip()[0] not in comments)
     delimiter = options.delimiter or (declared[1].decode() if declared else _detect_delimiter(head, lines))
-    fields = split(head, delimiter).filled()
+    fields = split(head, delimiter, comments).filled()
     if len(fields) and fields.widths.max() > _MOST_CELLS:
         raise fields.error(
             int(fields.widths.argmax()), f"this line has more than the limit of {_MOST_CELLS:,} cells"
@@ -56,7 +64,40 @@ def open_table(head: Text, options: ReadOptions) -> Table:
     # Titles aside. A line of one cell is a title, or a vertex by itself.
     even = delimiter != " " and len({line.count(delimiter) for line in lines} - {0}) == 1
     rows = [fields.row(row) for row in range(min(len(fields), _SAMPLE_ROWS))]
-    return Table(head, delimiter, fields, rows, even)
+    return Table(head, delimiter, comments, fields, rows, even)
+
+
+def _sample(lines: Iterable[str]) -> list[str]:
+    """The first lines, with a digit in place of whatever is quoted."""
+    return [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in itertools.islice(lines, _SAMPLE_ROWS)]
+
+
+def _starts_names(mark: str, head: Text) -> bool:
+    """Whether a comment mark starts cells, as in hashtags or in #N/A. Then it starts no comment."""
+    if mark.encode() not in head.data:
+        return False
+    lines = _sample(line for line in head.lines() if line.strip())
+    tagged = [line for line in lines if re.match(rf"{mark}\w", line)]
+    plain = [line for line in lines if line[:1] not in COMMENT_MARKS]
+    in_second_cell = re.compile(rf"[^,;|\t]*[,;|\t] ?{mark}\w|\S+ +{mark}\w")
+    if any(map(in_second_cell.match, plain)):
+        return True
+    # Else all lines but a header must be tagged, and be alike.
+    marks_in_each = {len(re.findall(r"[,;|\t]", line)) for line in tagged + plain}
+    alike = all(map(in_second_cell.match, tagged)) or (len(marks_in_each) == 1 and 0 not in marks_in_each)
+    return len(tagged) > 1 and len(plain) <= 1 and alike
+
+
+def _past_remarks(head: Text, comments: str) -> Text:
+    """Without the lines at the top that are plainly comments, though the splitter would not skip them."""
+    remark = re.compile(r"\s*(//\s|//$|[#%]+\s|[#%]+$)")
+    first_line = head.first_line
+    for number, line in enumerate(head.lines()[:TITLE_ROWS], head.first_line):
+        if line.strip() and line.lstrip()[0] not in comments:
+            if not remark.match(line):
+                break
+            first_line = number + 1
+    return head.from_line(first_line)
 
 
 def _tabs_mark_blanks(lines: list[str]) -> bool:
