@@ -27,7 +27,7 @@ def pictures(setup: Setup) -> None:
     setup.out.mkdir(parents=True, exist_ok=True)
     (setup.out / "cuts.svg").write_bytes(plots.cut_plot(data["cuts"], data["worst_cut"], EPSILON))
     (setup.out / "spectrum.svg").write_bytes(
-        plots.spectrum_plot(data["spectrum"], EPSILON, small.visible_clusters)
+        plots.spectrum_plot(data["spectrum"], data["noise"], small.visible_clusters)
     )
     (setup.out / "sweep.svg").write_bytes(plots.sweep_plot(lines))
     print(f"\nThe guide's plots are in {setup.out}.")

@@ -91,7 +91,7 @@ def _figures(result: Mapping[str, Any], epsilon: float) -> Iterator[str]:
             "and counts as a visible cluster."
         )
         yield figure(
-            spectrum_plot(values, min(epsilon, 1.0), result["visible_clusters"]),
+            spectrum_plot(values, result["noise"], result["visible_clusters"]),
             "Eigenvalues against the noise level",
             caption,
         )

@@ -9,6 +9,7 @@ from ..checks.candidates import AnyBlock, AnyEdges, cuts_to_plot
 from ..checks.certificate import Certifier
 from ..checks.search import EXHAUSTIVE_VERTICES, Findings, Searcher, glance
 from ..checks.spectrum import leading_eigenpairs
+from ..checks.visible import noise_of
 from ..edges import Block, Edges
 from ..edges.lifting import lift_for, lifted, lifted_block
 from ..reporting.progress import stage
@@ -50,6 +51,9 @@ def portrait(source: Source, small: Sparsifier) -> dict[str, Any]:
         ):
             pairs = leading_eigenpairs(sparse, _EIGENVALUES, _EIGENVALUE_TOLERANCE, this.rng)
             data["spectrum"] = pairs.values.tolist()
+            level = noise_of(sparse, small.guarantee.epsilon).level(pairs.values)
+            last_visible = float(pairs.values[: small.visible_clusters][-1])
+            data["noise"] = min(level, max(last_visible, small.guarantee.epsilon), 1.0)
         return data
 
 

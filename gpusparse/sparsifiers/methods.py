@@ -4,9 +4,15 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ..arguments import validation
-from ..arguments.vocabulary import GRAPH_METHODS, GRAPH_THEOREMS, HYPERGRAPH_METHODS, HYPERGRAPH_THEOREMS
+from ..arguments.vocabulary import (
+    GRAPH_METHODS,
+    GRAPH_THEOREMS,
+    HYPERGRAPH_METHODS,
+    HYPERGRAPH_THEOREMS,
+    MOST_VISIBLE,
+)
 from ..backend.seeds import Rng
-from ..checks.spectrum import count_above
+from ..checks.visible import count_visible
 from ..edges import Block, Edges, HyperBlock
 from ..edges.lifting import lifted, lowered
 from ..errors import InputError
@@ -56,7 +62,8 @@ def sparsified(given: Edges | HyperBlock, request: Request, rng: Rng) -> Outcome
         and outcome.guarantee.kind == "certified"
         and outcome.guarantee.failure_probability > 0
     ):
-        outcome = outcome._replace(visible_clusters=_visible_clusters(small, outcome.guarantee.epsilon, rng))
+        visible = _visible_clusters(small, outcome.guarantee.epsilon, request.clusters, rng)
+        outcome = outcome._replace(visible_clusters=visible)
     return outcome._replace(sample=outcome.sample._replace(edges=lowered(small, edges.lift)))
 
 
@@ -87,9 +94,10 @@ def _by_method(edges: Edges | HyperBlock, request: Request, rng: Rng) -> Outcome
     return checked.sparsify(edges, epsilon, failure, rng)
 
 
-def _visible_clusters(small: Block, epsilon: float, rng: Rng) -> int:
+def _visible_clusters(small: Block, epsilon: float, kept_clusters: int | None, rng: Rng) -> int:
     with stage("check"):
-        count = count_above(small, epsilon, rng)
+        count = count_visible(small, epsilon, rng)
+    count = min(max(count, kept_clusters or 1), MOST_VISIBLE)  # the signal of those has been measured
     if count == 1:
         note(
             f"no cluster stands above the sampling noise at epsilon={epsilon:.3g}: the cuts are kept, but "

@@ -69,6 +69,7 @@ def test_numbers_as_text_and_repeated_names_that_are_not_used():
             PLAIN.set_axis(IDS).rename_axis("subject").to_csv(),
             "'subject' is read as data, but looks like ids",
         ),
+        (NAMED.T.assign(Total=NAMED.sum()).T.to_csv(), "'Total' is read as data"),
         (NAMED.rename({"x": "#"}).to_csv(header=False, sep=" "), "line 4: this is skipped as a comment"),
     ],
 )

@@ -91,13 +91,24 @@ def test_requests_that_cannot_be_met(options, cause):
 
 @pytest.mark.parametrize("epsilon", [0.11, 0.3, 0.6])
 @pytest.mark.parametrize("family", families.DENSE)
-def test_visible_clusters_counts_the_eigenvalues_above_epsilon(family, epsilon):
+def test_visible_clusters_counts_the_eigenvalues_above_the_noise(family, epsilon):
     small = gs.sparsify(families.DENSE[family](600), epsilon=epsilon, rng=0)
     if small.guarantee.failure_probability == 0:
         assert small.visible_clusters is None
         return
     values = oracles.leading_values(small.graph, 16)
+    if family == "random":  # what it has above epsilon is its own noise
+        assert small.visible_clusters == 1
+        return
     assert (values > 1.08 * epsilon).sum() <= small.visible_clusters <= (values > epsilon).sum()
+
+
+@pytest.mark.parametrize(("blocks", "inside"), [(1, 0.05), (1, 0.1), (5, 0.2), (5, 0.3), (5, 0.5)])
+def test_an_inputs_own_noise_is_not_counted_as_clusters(blocks, inside):
+    graph = families.with_chances(1000, lambda u, v: np.where(u % blocks == v % blocks, inside, 0.01))
+    small = gs.sparsify(graph, rng=0)
+    assert small.visible_clusters == blocks and bool(small.notes) == (blocks == 1)
+    assert inside == 0.5 or oracles.leading_values(small.graph, 16)[blocks] > 0.3
 
 
 def test_five_clear_blocks_are_visible_and_hypergraphs_have_no_count(device):

@@ -79,6 +79,8 @@ def _as_lgl(source: Source) -> Evidence:
         or any(len(head) != 1 for head in heads)
     ):
         return Evidence.AGAINST
+    if all(re.search("[,;|]", row[0]) for row in rows):  # these are edges under a comment
+        return Evidence.AGAINST
     if any(len(row) > 2 or not all(map(is_number, row[1:])) for row in rows):
         return Evidence.AGAINST
     neighbours = {row[0] for row in rows}

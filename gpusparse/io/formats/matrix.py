@@ -16,12 +16,19 @@ from ..objects.arrays import from_array, from_dense, may_be_edges
 from ..record import TABLE_OPTIONS, Evidence, Format, Source
 from ..sidecar import Extras
 from ..tables.cells import Fields, is_number, is_value, numbers
+from ..tables.doubts import ends_in_totals
 from ..tables.layout import Table
-from ..tables.matrix_shape import column_order, is_fraction, is_matrix, is_triangle, without_titles
+from ..tables.matrix_shape import (
+    column_order,
+    is_fraction,
+    is_matrix,
+    is_triangle,
+    label_column,
+    without_titles,
+)
 from ..tables.output import as_text, delimiter_of, guarded, joined_groups, quoted_names, write_rows
 
 _NPY = b"\x93NUMPY"
-_TOTALS = ("all", "total", "totals", "sum", "grand total")
 
 
 def recognise(source: Source) -> Evidence:
@@ -71,8 +78,11 @@ def _read_text(source: Source) -> Graph:
         raise InputError(f"{text.name} holds no matrix")
     start = int(table.fields.lines[without_titles(table) if options.skip_rows is None else 0])
     rows = table.split(text.from_line(start))
-    first = rows.row(0)
     width = table.width if table.even else int(rows.widths[-1])
+    if options.header is not False and (places := _columns_to_keep(table, rows)):
+        rows = rows.with_columns(places)
+        width = len(places)
+    first = rows.row(0)
     if first[0] == "":  # it is whole, also over a triangle
         width = max(width, len(first))
     named_rows = not all(is_value(rows.row(row)[0]) for row in {len(rows) // 2, len(rows) - 1} - {0})
@@ -103,11 +113,27 @@ def _read_text(source: Source) -> Graph:
         raise rows.error(0, f"a matrix of {size:,} rows needs as many distinct labels")
     if first in (["", "0", "1"], ["", "0", "1", "2"]) and options.format is None and may_be_edges(matrix):
         note(f"{text.name} is read as a matrix; if its rows are edges, set `format: edgelist`")
-    if names and names[-1].casefold() in _TOTALS and np.allclose(matrix[:-1].sum(axis=0), matrix[-1]):
+    if names and ends_in_totals(names[-1], matrix):
         note(f"{text.name}: {names[-1]!r} is read as a vertex, but holds the sums of the others; remove it")
     labels = None if names is None else as_labels(as_names(names))
     detected = text.detected | {"delimiter": table.delimiter, "header": has_header, "first_data_line": start}
     return from_dense(text.name, matrix, options, labels, body.error, **detected)
+
+
+def _columns_to_keep(table: Table, rows: Fields) -> list[int] | None:
+    """The labels first, and no column of remarks. None if the table is like that already."""
+    header, *body = table.rows[int(np.searchsorted(table.fields.lines, rows.lines[0])) :]
+    if (labels := label_column([header, *body])) is None:
+        return None
+    header = table.padded(header)
+    names = set(rows[1:].column(labels).to_pylist())
+    others = [place for place, name in enumerate(header) if place != labels and name not in names]
+    remarks = [p for p in others if not any(is_number(row[p]) for row in body if len(row) > p)]
+    if labels == 0 and not remarks:
+        return None
+    for place in remarks:
+        note(f"{rows.name}: the column {header[place]!r} holds no numbers, and is left out")
+    return [labels, *(place for place in range(len(header)) if place != labels and place not in remarks)]
 
 
 def _numbers_of(body: Fields, named_rows: bool, table: Table, decimal: str | None) -> Array:

@@ -35,6 +35,8 @@ def recognise(source: Source) -> Evidence:
             if source.file.suffix != ".sif" or all(map(is_number, kinds))
             else Evidence.POSSIBLE
         )
+    if all(map(is_number, targets)) and not any(map(is_number, sources)):
+        return Evidence.POSSIBLE  # two names and a weight
     # A few words between two columns of the same names are kinds, and not vertices.
     between_names = (
         not any(map(is_number, targets)) and bool(sources & targets) and 2 * len(kinds) <= len(rows)

@@ -10,6 +10,7 @@ from ...backend import Array
 from ...errors import InputError
 from ...reporting.progress import note
 from ..tables.columns import INDEX_NAMES, plain_name
+from ..tables.doubts import ends_in_totals
 
 _ID = re.compile(r"(?i:(.*[\W_])?(id|name))|.*[a-z](Id|ID)")
 _HARDLY_DATA = ("label", "labels", "class", "target", "cluster", "group", "category", "time", "timestamp")
@@ -51,6 +52,8 @@ def with_doubts(rows: NamedRows) -> NamedRows:
     for name in header or ():
         if plain_name(str(name)) in _HARDLY_DATA:
             note(f"the column {name!r} is read as data; if it holds classes or times, leave it out")
+    if row_names and ends_in_totals(row_names[-1], values):
+        note(f"the row {row_names[-1]!r} is read as data, but holds the sums of the others; remove it")
     if row_names is not None or not _starts_with_ids(values):
         return rows
     first = values[:, 0].astype(np.int64)

@@ -1,7 +1,7 @@
 """Lines split into fields in bulk, and fields read as numbers."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -72,6 +72,13 @@ class Fields:
         if (self.widths > place).all():
             return self.cells.take(self.starts + place)
         return pc.fill_null(self.cells.take(pa.array(self.starts + place, mask=self.widths <= place)), "")
+
+    def with_columns(self, places: Sequence[int]) -> "Fields":
+        """Only these columns, in this order."""
+        by_column = pa.concat_arrays([self.column(place) for place in places])
+        by_row = np.arange(len(by_column)).reshape(len(places), len(self)).T.ravel()
+        widths = np.full(len(self), len(places))
+        return replace(self, cells=by_column.take(by_row), starts=np.cumsum(widths) - widths, widths=widths)
 
     def flat(self, skip: int = 0) -> tuple[Any, Array]:
         """All cells after the first `skip` of each row, and each cell's row."""

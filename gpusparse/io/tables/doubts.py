@@ -4,6 +4,9 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from ...backend import Array
 from ..options import ReadOptions
 from .cells import COMMENT_MARKS, is_number
 from .columns import names_the_ends, only_counts, plain_name
@@ -26,6 +29,7 @@ _TIMES = (
 LEAST_TELLING = 4  # rows
 _SHARED_NAMES = 0.25  # of two columns' names, for them to hold the same vertices
 _LONG_ID = 100
+_TOTALS = "all", "total", "totals", "sum", "grand total"
 
 
 def doubts(table: Table, layout: Layout, options: ReadOptions) -> Iterator[str]:
@@ -101,6 +105,13 @@ def _about_a_list_of_names(first: Column, second: Column) -> str | None:
     if len(first) >= LEAST_TELLING and distinct_words and _number_the_rows(first):
         return "each line is read as an edge, but this looks like a list of vertices with their names"
     return None
+
+
+def ends_in_totals(last_name: object, values: Array) -> bool:
+    """Whether a table's last row is called a total, and is one."""
+    return str(last_name).casefold() in _TOTALS and np.allclose(
+        values[:-1].sum(axis=0), values[-1], rtol=0.01
+    )
 
 
 def are_times(values: Sequence[float]) -> bool:

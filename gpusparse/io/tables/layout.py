@@ -77,15 +77,17 @@ def _starts_names(mark: str, head: Text) -> bool:
     if mark.encode() not in head.data:
         return False
     lines = _sample(line for line in head.lines() if line.strip())
-    tagged = [line for line in lines if re.match(rf"{mark}\w", line)]
     plain = [line for line in lines if line[:1] not in COMMENT_MARKS]
     in_second_cell = re.compile(rf"[^,;|\t]*[,;|\t] ?{mark}\w|\S+ +{mark}\w")
     if any(map(in_second_cell.match, plain)):
         return True
-    # Else all lines but a header must be tagged, and be alike.
-    marks_in_each = {len(re.findall(r"[,;|\t]", line)) for line in tagged + plain}
-    alike = all(map(in_second_cell.match, tagged)) or (len(marks_in_each) == 1 and 0 not in marks_in_each)
-    return len(tagged) > 1 and len(plain) <= 1 and alike
+    # Else every line must start with a marked word, but for a header above them.
+    tagged = [line for line in lines if re.match(rf"{mark}[^\W\d]", line)]
+    if len(tagged) < 2 or plain not in ([], lines[:1]) or any(re.search(r"\b\d", line) for line in plain):
+        return False
+    delimiters_in_each = {len(re.findall(r"[,;|\t]", line)) for line in tagged + plain}
+    are_rows = len(delimiters_in_each) == 1 and 0 not in delimiters_in_each
+    return are_rows or all(map(in_second_cell.match, tagged))
 
 
 def _past_remarks(head: Text, comments: str) -> Text:

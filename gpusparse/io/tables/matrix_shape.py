@@ -56,6 +56,8 @@ def is_matrix(table: Table) -> bool:
     headers = [*commented, *table.rows[:TITLE_ROWS]]
     if len(rows) < 2 or any(names_the_ends(row[:_SAMPLED_CELLS]) for row in headers):
         return False
+    if label_column(rows) is not None:
+        return True
     if is_triangle(rows):
         # Whole numbers in this shape may also be lists of neighbours.
         return any(is_fraction(row[0]) for row in rows)
@@ -76,6 +78,20 @@ def is_matrix(table: Table) -> bool:
         return 2 * len(regular) > len(rest)
     all_numbers = len(regular) == len(rest) and all(is_value(row[0]) for row in rest)
     return table.head.complete and all_numbers and _is_small_matrix(first, rest, width)
+
+
+def label_column(rows: Rows) -> int | None:
+    """The column that names each row as the header names a column."""
+    header, *body = rows
+    header = [*header, ""]  # a blank last cell is not split off
+    if len(body) < 3 or max(map(len, body)) > len(header):
+        return None
+    named = {name for name in header if not is_value(name)}
+    for place in (place for place, cell in enumerate(body[0]) if cell in named):
+        cells = {row[place] for row in body if len(row) > place}
+        if len(cells) == len(body) and cells <= named - {header[place]}:
+            return place
+    return None
 
 
 def _is_entry(cell: str) -> bool:

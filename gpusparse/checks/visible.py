@@ -1,0 +1,129 @@
+"""How many of a sparsifier's eigenvalues stand above its noise, and so mark clusters.
+
+Sampling at epsilon raises noise eigenvalues to just under epsilon. Where the input has few edges at a
+vertex, it has such noise of its own, and the two together reach higher.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arguments.vocabulary import MOST_VISIBLE
+from ..backend import Array, to_host
+from ..backend.seeds import Rng
+from ..edges import Block
+from .lanes import normals
+from .spectrum import ritz
+
+_FIRST_DEGREE = 4  # a short first round settles a graph with many clusters
+_LATER_DEGREE = 5
+_LEAST_TOTAL_DEGREE = 9
+_MOST_TOTAL_DEGREE = 32
+_ROWS_A_PRODUCT = 400  # BLAS starts no threads for so few; they would spin for longer than this takes
+_MOST_GROWTH = 1e5  # of the first eigenvector in a round; more would swamp the digits of the others
+_FLOOR_MARGIN = 1.1
+_NOISE_MARGIN = 1.02  # the largest noise eigenvalue of a finite graph strays a little past the edge
+_EMERGING = 0.5  # of the level; a Ritz value above this may be on its way past it
+
+
+class Noise(NamedTuple):
+    """By Wigner's semicircle law, noise eigenvalues end at twice the root of their mean square."""
+
+    epsilon: float
+    squares: float
+    """The sum of the squares of all eigenvalues, which is that of N's entries."""
+    largest_row: float
+    """The most that one row of N adds to that."""
+    vertices: int
+
+    def level(self, leading: Array) -> float:
+        """Where the noise ends, given the largest eigenvalues. Those above it are no part of it."""
+        # An input with more noise than this is too sparse to shrink. So what lies higher is structure.
+        highest = min(2 * self.epsilon, (1 + self.epsilon) / 2)
+        rest, count = self.squares - 1, self.vertices - 1
+        for value in [*leading[1:], 0.0]:
+            level = min(_NOISE_MARGIN * 2 * math.sqrt(max(rest, 0.0) / max(count, 1)), highest)
+            if value <= level:
+                break
+            rest, count = rest - value**2, count - 1
+        return max(level, self.epsilon)
+
+
+def noise_of(block: Block, epsilon: float) -> Noise:
+    xp, degrees = block.backend.xp, block.degrees
+    squares = block.weight / xp.take(degrees, block.src) * (block.weight / xp.take(degrees, block.dst))
+    rows = to_host(block.reweighted(squares).degrees)
+    return Noise(epsilon, float(rows.sum()), float(rows.max()), int(np.count_nonzero(rows)))
+
+
+def count_visible(block: Block, epsilon: float, rng: Rng) -> int:
+    """Counting the first eigenvalue, and up to MOST_VISIBLE.
+
+    Random vectors pass through Chebyshev polynomials that damp what lies under the noise level. The Ritz
+    values of what is left never count too many; one within a few percent of the level may be missed.
+    """
+    if epsilon >= 1:
+        return 1
+    backend, noise = block.backend, noise_of(block, epsilon)
+    weight = to_host(block.degrees)[:, None] / float(block.degrees.max())
+    variance = backend.put(np.where(weight > 0, 1 / np.maximum(weight, 1e-200), 0.0).ravel())
+    level = noise.level(np.ones(1))
+    # The noise reaches as far below zero as above it. The floor sinks if more turns up there.
+    floor = max(-_FLOOR_MARGIN * max(level, 2 * math.sqrt(noise.largest_row)), -1.0)
+    batches = [normals(backend, variance, rng)]
+    total = 0
+    while True:
+        growth = math.acosh((2 - level - floor) / (level - floor))
+        degree = int(min(max(math.log(_MOST_GROWTH) / growth, 1), _LATER_DEGREE if total else _FIRST_DEGREE))
+        fresh = 0 if total else len(batches) - 1
+        batches[fresh:] = [_filtered(block, x, floor, level, degree) for x in batches[fresh:]]
+        total += degree
+        values, x = _rotated(block, batches, weight)
+        level = noise.level(values)
+        count = int((values > level).sum())
+        if count >= MOST_VISIBLE:
+            return MOST_VISIBLE
+        emerging = (values[count:] > _EMERGING * level).any() or values[-1] < floor
+        floor = max(min(floor, _FLOOR_MARGIN * values[-1]), -1.0)
+        batches = [backend.put(np.ascontiguousarray(part)) for part in np.hsplit(x, len(batches))]
+        if count >= x.shape[1] - 1:  # the last vectors converge slowly unless there are some to spare
+            batches.append(normals(backend, variance, rng))
+            total = 0
+        elif total >= (_MOST_TOTAL_DEGREE if emerging else _LEAST_TOTAL_DEGREE):
+            return max(count, 1)
+
+
+def _rotated(block: Block, batches: list[Array], weight: Array) -> tuple[Array, Array]:
+    """The Ritz values of some vectors, and their Ritz vectors on the host."""
+    x = np.hstack([to_host(batch) for batch in batches])
+    walked = np.hstack([to_host(_walk(block, batch, 1.0, 0.0, None)) for batch in batches])
+    pieces = [slice(start, start + _ROWS_A_PRODUCT) for start in range(0, len(x), _ROWS_A_PRODUCT)]
+    gram, energy = np.zeros((2, x.shape[1], x.shape[1]))
+    for rows in pieces:
+        weighted = (weight[rows] * x[rows]).T
+        gram += weighted @ x[rows]
+        energy += weighted @ walked[rows]
+    values, mix = ritz(gram, energy, x.shape[1])
+    rotated = np.zeros_like(x)
+    for rows in pieces:
+        rotated[rows, : len(values)] = x[rows] @ mix
+    return values, rotated
+
+
+def _walk(block: Block, x: Array, scale: float, shift: float, before: Array | None) -> Array:
+    """scale·D⁻¹·A·x + shift·x - before. D⁻¹·A has the eigenvalues of N."""
+    flows = block.laplacian_product(x)
+    block.backend.launch("walk_rows", len(x), block.degrees, x, scale, shift, before, flows)
+    return flows
+
+
+def _filtered(block: Block, x: Array, floor: float, level: float, degree: int) -> Array:
+    """The Chebyshev polynomial that stays small from `floor` to `level`, times x."""
+    scale = 2 / (level - floor)
+    shift = -(level + floor) / (level - floor)
+    before = x
+    x = _walk(block, x, scale, shift, None)
+    for _ in range(degree - 1):
+        before, x = x, _walk(block, x, 2 * scale, 2 * shift, before)
+    return x
