@@ -17,7 +17,7 @@ demo: .venv-demo/installed
 
 # The workers fill the cores, where spinning BLAS threads would only slow them.
 test: .venv-test/installed
-	OPENBLAS_NUM_THREADS=1 .venv-test/bin/pytest -q -n auto --maxprocesses 4 $(ARGS)
+	OPENBLAS_NUM_THREADS=1 .venv-test/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: .venv-lint/installed
 	.venv-lint/bin/ruff check .

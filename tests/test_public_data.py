@@ -1,6 +1,7 @@
 """Published graphs with known answers. These skip where the data is absent."""
 
 import csv
+import functools
 import json
 import re
 
@@ -16,9 +17,14 @@ def manifest(data):
         return list(csv.DictReader(file, delimiter="\t"))
 
 
+read_once = functools.cache(gs.read)
+
+
 def load(data, row):
     format = "hyperedges" if row["format"] == "hyperlist" else None
-    return gs.read(data / row["file"], format=format, negative="abs" if "negative" in row["notes"] else None)
+    return read_once(
+        data / row["file"], format=format, negative="abs" if "negative" in row["notes"] else None
+    )
 
 
 def test_every_file_reads_with_its_counts_or_is_refused(data):

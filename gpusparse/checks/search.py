@@ -1,5 +1,6 @@
 """The search for the cut with the largest error."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -63,8 +64,13 @@ class Searcher:
     def __init__(self, original: AnyEdges, rng: Rng) -> None:
         self.original, self.rng = original, rng
 
-    def search(self, sparse: AnyBlock, directions: Sequence[Array] = ()) -> Findings:
-        """All cuts of a small graph; else likely sets, then local search from the worst of them."""
+    def search(
+        self, sparse: AnyBlock, directions: Sequence[Array] = (), enough: float = math.inf
+    ) -> Findings:
+        """All cuts of a small graph; else likely sets, then local search from the worst of them.
+
+        The local search ends early once a cut's error is past `enough`.
+        """
         original = self.original
         likely = list[Array]()
         if original.num_vertices <= EXHAUSTIVE_VERTICES:
@@ -74,7 +80,7 @@ class Searcher:
             directions = [*directions, *self._communities.directions]
         likely += [candidates.sweeps(original, sparse, direction) for direction in directions]
         likely.append(candidates.merged_sets(original, sparse, self.rng))
-        return _search_from(original, sparse, likely, self.rng, _MOST_WORDS)
+        return _search_from(original, sparse, likely, self.rng, _MOST_WORDS, enough)
 
     @cached_property
     def _communities(self) -> Communities:
@@ -101,7 +107,12 @@ class Searcher:
 
 
 def _search_from(
-    original: AnyEdges, sparse: AnyBlock, likely: list[Array], rng: Rng, most_words: int
+    original: AnyEdges,
+    sparse: AnyBlock,
+    likely: list[Array],
+    rng: Rng,
+    most_words: int,
+    enough: float = math.inf,
 ) -> Findings:
     backend, xp, vertices = original.backend, original.backend.xp, original.num_vertices
     passes = _CLIMB_WORK / (original.num_pins + sparse.num_pins + _PINS_PER_VERTEX * vertices)
@@ -122,6 +133,8 @@ def _search_from(
     for word in range(words):
         peaks.append(_climb(original, sparse, chosen[word::words], steps, rng))
         advance(word + 1, words)
+        if enough < math.inf and float(weigh(original, sparse, peaks[-1]).errors[0]) > enough:
+            break
     return _distinct(backend, weigh(original, sparse, xp.concatenate(peaks)))
 
 

@@ -17,7 +17,7 @@ from .lanes import normals
 from .spectrum import ritz
 
 _FIRST_DEGREE = 4  # a short first round settles a graph with many clusters
-_LATER_DEGREE = 5
+_LATER_DEGREE = 6
 _LEAST_TOTAL_DEGREE = 9
 _MOST_TOTAL_DEGREE = 32
 _ROWS_A_PRODUCT = 400  # BLAS starts no threads for so few; they would spin for longer than this takes

@@ -66,4 +66,4 @@ def _worst_cuts(original: AnyEdges, sparse: AnyBlock, rng: Rng) -> Findings:
         certifier = Certifier(original, sparse, rng)
         certifier.look(_ASCENT_STEPS)
         return glance(original, sparse, certifier.directions()[:2])
-    return Searcher(original, rng).search(sparse)
+    return Searcher(original, rng).search(sparse, enough=0.0)  # the check has had the long search

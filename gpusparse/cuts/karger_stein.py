@@ -10,7 +10,7 @@ from ..backend.batches import in_batches
 from ..backend.seeds import Rng, kernel_seed
 from ..edges import Block
 
-_BASE_VERTICES = 7  # at this size, trying all cuts is cheaper than branching
+_BASE_VERTICES = 7  # at this size, trying all cuts is cheaper than branching; the kernel holds no more
 _SMALL_VERTICES = 32  # up to this size the matrices are many, and fill a GPU with one item each
 _LEVEL_SHARE = 4  # a batch takes this share of the budget, since the levels above it hold theirs
 _MOST_ENTRIES = 1 << 26  # in a launch; Ctrl-C is seen between launches

@@ -129,20 +129,26 @@ TILED_KERNEL(contract_matrices, const double* parents, i64 branches, i64 start, 
     }
 }
 
-// The lightest cut of each small matrix, by trying them all; `side` holds one bit a vertex.
+// The lightest cut of each matrix of at most 7 vertices, by trying them all; `side` holds one bit a vertex.
+// The last vertex is never in the set. Nothing is subtracted, so faint cuts are exact too.
 TILED_KERNEL(lightest_matrix_cuts, const double* matrices, i32 vertices, double* value, i32* side) {
+    const int MEMBERS = 6, SUBSETS = 1 << MEMBERS;
     FOR_EACH(item) {
         const double* matrix = matrices + item * vertices * vertices;
-        value[item] = infinity();
-        for (i32 set = 1; set < 1 << (vertices - 1); ++set) {
-            double sum = 0;
-            for (i32 u = 0; u < vertices; ++u)
-                if (set >> u & 1)
-                    for (i32 v = 0; v < vertices; ++v) sum += matrix[u * vertices + v] * (~set >> v & 1);
-            if (sum < value[item]) {
-                value[item] = sum;
-                side[item] = set;
+        double cut[SUBSETS] = {};
+        for (i32 u = 0; u < vertices; ++u) {
+            double toward[SUBSETS];  // the weight between u and each set
+            toward[0] = 0;
+            _Pragma(UNROLL) for (int v = 0; v < MEMBERS; ++v) {
+                const double weight = v < vertices ? matrix[u * vertices + v] : 0;
+                for (int set = 0; set < 1 << v; ++set) toward[set + (1 << v)] = toward[set] + weight;
             }
+            for (i64 set = 0; set < SUBSETS; ++set) cut[set] += set >> u & 1 ? 0 : toward[set];
         }
+        double least = infinity();
+        i32 lightest = 0;
+        for (i32 set = 1; set < 1 << (vertices - 1); ++set)
+            if (cut[set] < least) least = cut[set], lightest = set;
+        value[item] = least, side[item] = lightest;
     }
 }

@@ -1,5 +1,6 @@
 """What the default method does differently for graphs and for hypergraphs."""
 
+import math
 from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import NamedTuple
@@ -207,7 +208,8 @@ class HypergraphSampler(Sampler):
     def check(self, sample: Sample, epsilon: float | None, failure_probability: float) -> Check:
         if self.graph and (sparse := same_cuts_graph(sample.edges)):
             return _certified(self.graph, sparse, epsilon, failure_probability, self.rng)
-        found = self.searcher.search(sample.edges)
+        # A sample that has failed needs no further search. One that passes gets all of it.
+        found = self.searcher.search(sample.edges, enough=_SEARCH_MARGIN * (epsilon or math.inf))
         error = float(found.errors[0]) / _SEARCH_MARGIN
         bad = min(int((found.errors > _SEARCH_MARGIN * (epsilon or error)).sum()), _WITNESSES)
         directions = found.sides[:bad] / self.backend.xp.sqrt(found.original[:bad])[:, None]

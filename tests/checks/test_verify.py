@@ -115,7 +115,8 @@ def test_an_error_just_past_epsilon_is_never_certified(backend, monkeypatch, dam
     if "step" in damage:
         monkeypatch.setattr(proof, "_MOST_STEPS", int(damage[0]))
     if damage == "poor groups":
-        monkeypatch.setattr(hierarchy, "_SWEEPS", (0, 0))
+        monkeypatch.setattr(hierarchy, "_FIRST_SWEEPS", 0)
+        monkeypatch.setattr(hierarchy, "_COARSER_SWEEPS", 0)
     if damage == "no coarse level":
         monkeypatch.setattr(hierarchy, "_COARSEST_RANGE", (0, 0))
     graph = generate("neighbours", vertices=500, degree=12)

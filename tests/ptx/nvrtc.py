@@ -18,9 +18,10 @@ def compile_for(architecture, source):
     from cuda.bindings import nvrtc
 
     def fetch(kind):
-        text = b" " * getattr(nvrtc, f"nvrtcGet{kind}Size")(program)[1]
+        # Not bytes: Python shares those of length 1, and NVRTC would overwrite them for everyone.
+        text = bytearray(getattr(nvrtc, f"nvrtcGet{kind}Size")(program)[1])
         getattr(nvrtc, f"nvrtcGet{kind}")(program, text)
-        return text
+        return bytes(text)
 
     _, program = nvrtc.nvrtcCreateProgram(source.encode(), b"kernels.cu", 0, [], [])
     options = [text.encode() for text in (f"-arch={architecture}", *ADDED_BY_CUPY, *COMPILE_OPTIONS)]
