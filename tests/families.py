@@ -99,9 +99,10 @@ def communities(sizes, inner, crossing, pins, seed=0):
     """A hypergraph, and its communities as sides. A hyperedge has `pins(size)` vertices of a community."""
     rng, member = np.random.default_rng(seed), np.repeat(np.arange(len(sizes)), sizes)
     name = rng.permutation(len(member))
+    members = [name[member == community] for community in range(len(sizes))]
 
     def some(community):
-        return rng.choice(name[member == community], pins(sizes[community]), replace=False).tolist()
+        return rng.choice(members[community], pins(sizes[community]), replace=False).tolist()
 
     edges = [some(community) for community in range(len(sizes)) for _ in range(inner)]
     for _ in range(crossing):

@@ -20,15 +20,15 @@ def all_sides(vertices):
 
 def crossing(graph, sides):
     """(sides, edges) bools."""
-    columns = [sides[:, pins].any(axis=1) & ~sides[:, pins].all(axis=1) for pins in pin_lists(graph)]
-    return np.array(columns, bool).reshape(graph.num_edges, len(sides)).T
+    if not hasattr(graph, "pins"):
+        return sides[:, graph.src] != sides[:, graph.dst]
+    shape = graph.num_edges, graph.num_vertices
+    inside = scipy.sparse.csr_array((np.ones(len(graph.pins)), graph.pins, graph.offsets), shape) @ sides.T
+    return ((inside > 0) & (inside < np.diff(graph.offsets)[:, None])).T
 
 
 def cut_weights(graph, sides):
-    sides = np.atleast_2d(sides)
-    if hasattr(graph, "pins"):
-        return crossing(graph, sides) @ graph.weight
-    return (sides[:, graph.src] != sides[:, graph.dst]) @ graph.weight
+    return crossing(graph, np.atleast_2d(sides)) @ graph.weight
 
 
 def worst_cut_error(original, sparse):

@@ -18,13 +18,14 @@ from .spectrum import ritz
 
 _FIRST_DEGREE = 4  # a short first round settles a graph with many clusters
 _LATER_DEGREE = 6
-_LEAST_TOTAL_DEGREE = 9
+_CLEAR = 1.1  # times the level: an eigenvalue that must not be missed
+_LEAST_GAIN = 50  # the factor by which the polynomials must have raised such a one before they stop
 _MOST_TOTAL_DEGREE = 32
 _ROWS_A_PRODUCT = 400  # BLAS starts no threads for so few; they would spin for longer than this takes
 _MOST_GROWTH = 1e5  # of the first eigenvector in a round; more would swamp the digits of the others
 _FLOOR_MARGIN = 1.1
 _NOISE_MARGIN = 1.02  # the largest noise eigenvalue of a finite graph strays a little past the edge
-_EMERGING = 0.5  # of the level; a Ritz value above this may be on its way past it
+_EMERGING = 0.4  # of the level; a Ritz value above this may be on its way past it
 
 
 class Noise(NamedTuple):
@@ -72,9 +73,10 @@ def count_visible(block: Block, epsilon: float, rng: Rng) -> int:
     # The noise reaches as far below zero as above it. The floor sinks if more turns up there.
     floor = max(-_FLOOR_MARGIN * max(level, 2 * math.sqrt(noise.largest_row)), -1.0)
     batches = [normals(backend, variance, rng)]
+    least_gain = max(_LEAST_GAIN, math.sqrt(noise.vertices))  # a random start has 1/√n of an eigenvector
     total = 0
     while True:
-        growth = math.acosh((2 - level - floor) / (level - floor))
+        growth = _growth(1.0, floor, level)
         degree = int(min(max(math.log(_MOST_GROWTH) / growth, 1), _LATER_DEGREE if total else _FIRST_DEGREE))
         fresh = 0 if total else len(batches) - 1
         batches[fresh:] = [_filtered(block, x, floor, level, degree) for x in batches[fresh:]]
@@ -84,14 +86,20 @@ def count_visible(block: Block, epsilon: float, rng: Rng) -> int:
         count = int((values > level).sum())
         if count >= MOST_VISIBLE:
             return MOST_VISIBLE
+        gain = total * _growth(_CLEAR * level, floor, level)
         emerging = (values[count:] > _EMERGING * level).any() or values[-1] < floor
         floor = max(min(floor, _FLOOR_MARGIN * values[-1]), -1.0)
         batches = [backend.put(np.ascontiguousarray(part)) for part in np.hsplit(x, len(batches))]
         if count >= x.shape[1] - 1:  # the last vectors converge slowly unless there are some to spare
             batches.append(normals(backend, variance, rng))
             total = 0
-        elif total >= (_MOST_TOTAL_DEGREE if emerging else _LEAST_TOTAL_DEGREE):
+        elif total >= _MOST_TOTAL_DEGREE or (not emerging and gain >= math.log(least_gain)):
             return max(count, 1)
+
+
+def _growth(value: float, floor: float, level: float) -> float:
+    """The logarithm of the factor by which each degree of the polynomial raises an eigenvector."""
+    return math.acosh((2 * value - level - floor) / (level - floor))
 
 
 def _rotated(block: Block, batches: list[Array], weight: Array) -> tuple[Array, Array]:

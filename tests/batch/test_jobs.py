@@ -90,8 +90,10 @@ def test_faults_are_found_before_any_work(saved, tmp_path, text, cause):
 def test_the_schema_is_current_and_agrees_with_the_loader():
     schema = json.loads((CONFIGS / "jobs.schema.json").read_text())
     assert schema == job_schema(), "run `gpusparse schema > configs/jobs.schema.json`"
+    checker = jsonschema.validators.validator_for(schema)
+    checker.check_schema(schema)
     for path in CONFIGS.glob("*.yaml"):
-        jsonschema.validate(yaml.safe_load(path.read_text()), schema)
+        checker(schema).validate(yaml.safe_load(path.read_text()))
     for wrong in ({"epsilom": 0.3}, {"epsilon": 2}, {"task": "mincut", "max_edges": 5}):
         with pytest.raises(jsonschema.ValidationError):
-            jsonschema.validate({"jobs": [{"input": "a.txt"} | wrong]}, schema)
+            checker(schema).validate({"jobs": [{"input": "a.txt"} | wrong]})

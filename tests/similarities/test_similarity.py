@@ -93,7 +93,7 @@ def test_each_weight_is_within_the_error_that_is_counted(backend, rows, toleranc
             / edges.lift
         )
         expected = np.exp(-pdist(rows, "sqeuclidean") / (2 * bandwidth**2))
-        assert found == pytest.approx(expected, rel=edges.weight_error, abs=1e-323)
+        assert (abs(found - expected) <= np.maximum(edges.weight_error * expected, 1e-323)).all()
     assert 0 < edges.weight_error <= max(tolerance, 1e-9)
 
 

@@ -20,7 +20,7 @@ def doubt_about(names: Any) -> str | None:
     check_lengths(names)
     folded = pc.utf8_trim_whitespace(pc.utf8_lower(pc.utf8_normalize(names, "NFKC")))
     folded = pc.replace_substring_regex(folded, r"^0*(\d+)(\.0*)?(e\+?0+)?$", r"\1")
-    folded = pc.replace_substring_regex(folded, r"(\pL)[.,]$|[;:]$", r"\1")
+    folded = pc.replace_substring_regex(folded, r"(\D)[.,]$|[;:]$", r"\1")
     return _lookalikes(names, folded) or _misplaced(names, folded) or _rounded_ids(names)
 
 
