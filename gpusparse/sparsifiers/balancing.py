@@ -7,12 +7,17 @@ times the edges.
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ..backend import Array
 from ..edges import Block, Edges, HyperBlock
+from .groups import Groups, held_by_sure_edges, thinly_joined
 
 _ODDS_STEPS = (0.8,) * 3 + (0.4,) * 4  # shorter toward the end, where a step changes single edges
 _LEAST_GIVE = 1e-4  # of a degree. A smaller gap does no harm, and may be rounding.
 _SWEEPS = 8
+_MOST_PAIRED_GROUPS = 128  # up to this many, the weights between each two are mended as well
+_DEAR_PASS = 20  # times the sample's edges
 _MOST_FACTOR = math.sqrt(8)  # at each end; keeps a vertex that drew one light edge from making it heavy
 
 
@@ -64,7 +69,9 @@ def evenly_kept(candidates: Candidates, degrees: Array) -> Array:
     return xp.flatnonzero(kept)
 
 
-def rebalanced(kept: Block | HyperBlock, probability: Array, original: Edges | HyperBlock) -> Array:
+def rebalanced(
+    kept: Block | HyperBlock, probability: Array, original: Edges | HyperBlock, seed: int
+) -> Array:
     """Weights over their probabilities, scaled so that each vertex has its original degree.
 
     Edges that were sure to be kept hold their weight.
@@ -72,25 +79,45 @@ def rebalanced(kept: Block | HyperBlock, probability: Array, original: Edges | H
     adjustable = probability < 1
     drawn = kept.weight / probability
     if isinstance(kept, Block):
-        _balance_clusters(kept, drawn, adjustable, original)
+        if held := held_by_sure_edges(kept, adjustable):
+            _balance_groups(kept, drawn, adjustable, original, held)
+        # Finding these takes ten products with the sample, which only a much larger input repays.
+        if original.num_edges > _DEAR_PASS * kept.num_edges and (
+            joined := thinly_joined(kept.reweighted(drawn), seed)
+        ):
+            _balance_groups(kept, drawn, adjustable, original, joined)
     return sinkhorn(kept.reweighted(drawn), adjustable, steadied(original.degrees))
 
 
-def _balance_clusters(kept: Block, weight: Array, adjustable: Array, original: Edges | HyperBlock) -> None:
-    """Clusters that sure edges hold together act as vertices too, whose degrees the light edges make."""
+def _balance_groups(
+    kept: Block, weight: Array, adjustable: Array, original: Edges | HyperBlock, groups: Groups
+) -> None:
+    """Scale the weights between groups in place, so that each group's cut weighs what it did. One pass."""
     xp = kept.backend.xp
-    sure = kept.take(xp.flatnonzero(~adjustable))
-    if sure.num_edges < 2:
-        return
-    cluster, count = sure.components()
-    if int(xp.count_nonzero(kept.backend.group_sums(cluster, xp.ones(len(cluster)), count) > 1)) < 2:
-        return
-    src, dst = xp.take(cluster, kept.src), xp.take(cluster, kept.dst)
+    src, dst = xp.take(groups.group, kept.src), xp.take(groups.group, kept.dst)
     between = xp.flatnonzero(src != dst)
-    if len(between):
-        coarse = Block(kept.backend, count, src, dst, weight).take(between)
-        wanted = steadied(original.total(Block.boundaries, cluster, count))
-        weight[between] = sinkhorn(coarse, xp.take(adjustable, between), wanted)
+    if len(between) == 0:
+        return
+    coarse = Block(kept.backend, groups.total, src, dst, weight).take(between)
+    free = xp.take(adjustable, between)
+    if groups.total > _MOST_PAIRED_GROUPS:
+        wanted = original.total(Block.boundaries, *groups)
+    else:
+        pairs = original.total(Block.adjacency, *groups)
+        coarse = _toward_pairs(coarse, free, steadied(pairs))
+        wanted = pairs.sum(axis=1)
+    weight[between] = sinkhorn(coarse, free, steadied(wanted))
+
+
+def _toward_pairs(coarse: Block, adjustable: Array, wanted: Array) -> Block:
+    """Nearer the wanted weight between each two vertices: the more edges a pair has, the nearer."""
+    xp, size = coarse.backend.xp, coarse.num_vertices
+    everyone = xp.arange(size, dtype=np.int32)
+    pair = coarse.src * size + coarse.dst
+    ratio = xp.take((wanted / coarse.adjacency(everyone, size)).ravel(), pair)
+    edges = xp.take(coarse.reweighted(xp.ones(coarse.num_edges)).adjacency(everyone, size).ravel(), pair)
+    factor = xp.clip((ratio * edges + 1) / (edges + 1), 1 / _MOST_FACTOR, _MOST_FACTOR)
+    return coarse.reweighted(coarse.weight * xp.where(adjustable, factor, 1.0))
 
 
 def sinkhorn(edges: Block | HyperBlock, adjustable: Array, degrees: Array) -> Array:

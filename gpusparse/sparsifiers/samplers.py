@@ -74,7 +74,7 @@ class Sampler(ABC):
         """The kept edges and their places, followed by those that link the given pairs."""
 
     def _weights(self, kept: Block | HyperBlock, probability: Array) -> Array:
-        return rebalanced(kept, probability, self.edges)
+        return rebalanced(kept, probability, self.edges, self.seed)
 
     def draw(self, rate: float) -> Sample:
         """A rebalanced sample with the input's components."""

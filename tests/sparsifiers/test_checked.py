@@ -5,7 +5,7 @@ import pytest
 
 import gpusparse as gs
 from gpusparse.generate import generate
-from gpusparse.sparsifiers import checked
+from gpusparse.sparsifiers import balancing, checked
 from tests import families, oracles
 
 
@@ -184,3 +184,19 @@ def test_a_budget_is_repaired_where_a_cut_between_blocks_weighs_as_much_as_a_ver
     graph = families.with_chances(1200, lambda u, v: np.where(u % 4 == v % 4, 0.5, 4e-4))
     for seed in range(4):
         assert gs.sparsify(graph, max_edges=26 * 1200, rng=seed).guarantee.epsilon < 0.32
+
+
+@pytest.mark.parametrize("between", [4e-4, 1.6e-3])
+def test_thinly_joined_clusters_have_their_cuts_mended(device, monkeypatch, between):
+    """Each cut weighs about as much as one vertex's, and gets a few dozen edges."""
+    whole = families.complete(900)
+    graph = families.reweighted(whole, np.where(whole.src % 6 == whole.dst % 6, 1.0, between))
+    sides = np.arange(900) % 6 == np.arange(6)[:, None]
+
+    def worst_error():
+        first_sample = gs.sparsify(graph, oversampling=14, rng=0, device=device).graph
+        return abs(oracles.cut_weights(first_sample, sides) / oracles.cut_weights(graph, sides) - 1).max()
+
+    assert worst_error() < 0.06
+    monkeypatch.setattr(balancing, "thinly_joined", lambda *_: None)
+    assert worst_error() > 0.12
