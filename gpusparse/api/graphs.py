@@ -92,8 +92,8 @@ def similarity(
     refuse where it does not fit.
 
     Args:
-        rows: A 2-D array, a table, or the path of a csv, npy, Parquet or MATLAB file. A first column of
-            names gives the labels.
+        rows: A 2-D array, a table, or the path of a csv, npy, Parquet or MATLAB file. A column of
+            text, or one called id, gives the labels.
         kind: "gaussian" is exp(-distance² / (2·bandwidth²)). The others are "cosine" and "correlation".
         bandwidth: Of the gaussian. The default is half of the median distance to a row's 7th neighbour.
         power: The cosine or correlation is raised to this.

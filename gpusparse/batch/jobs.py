@@ -219,7 +219,7 @@ def _inputs(document: Document, batch: Batch, node: Node) -> tuple[list[tuple[An
             and not (own and p.is_relative_to(batch.output_dir))
         ]
         found = [p for p in found if p.is_file() or named_format(p) or text.endswith("/")]
-        paths = paths + (found or [literal])
+        paths += found or [literal]
         several = True
     paths = list(dict.fromkeys(paths))
     stems = [

@@ -51,12 +51,8 @@ class _Lifted(Edges):
     """Edges that are not in memory, and are lifted a block at a time."""
 
     def __init__(self, edges: Edges, lift: float) -> None:
-        self.edges, self.lift, self.backend, self.num_vertices = (
-            edges,
-            lift,
-            edges.backend,
-            edges.num_vertices,
-        )
+        self.edges, self.lift = edges, lift
+        self.backend, self.num_vertices = edges.backend, edges.num_vertices
 
     @property
     def num_edges(self) -> int:

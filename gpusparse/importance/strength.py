@@ -41,7 +41,8 @@ def strength_bounds(block: Block, failure_probability: float, rng: Rng) -> Array
         if int(xp.count_nonzero(degrees)) == 0:
             break
         # The level reaches zero where weights are so faint that their clocks overflow.
-        level = min(level, float(xp.sort(degrees)[-2])) / _LEVEL_STEP * (level > np.finfo(float).tiny)
+        is_spent = level <= np.finfo(float).tiny
+        level = 0.0 if is_spent else min(level, float(xp.sort(degrees)[-2])) / _LEVEL_STEP
         piece, members = _induced(rest, group, (degrees >= level) & (degrees > 0))
         if found := _proved_trees(piece, members, level, shares, rng):
             src, dst, bound = map(xp.concatenate, zip(*found, strict=True))

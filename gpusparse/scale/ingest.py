@@ -58,9 +58,9 @@ def ingest(table: EdgeTable, options: ReadOptions, folder: Path, budget: int, ma
     names = pa.array([], pa.int64())
     tally = Counter[str]()
     for some_parts, some_names, some_tally in mapper(_parse, table.pieces, folder, length):
-        parts = parts + some_parts
+        parts += some_parts
         names = label_codec.union([names, some_names])
-        tally = tally + some_tally
+        tally += some_tally
         require_room(budget, len(names), 0)
     names = table.settle(names, tally)
     labels = label_codec.as_labels(names)
@@ -119,7 +119,7 @@ def _parse(piece: Piece, folder: Path, length: int) -> tuple[list[_Part], Any, C
             own_names = spill(folder, [np.frombuffer(stored.getvalue(), np.uint8)])
             parts.append(_Part(spill(folder, listed.entries[:3]), own_names))
             names = label_codec.union([names, listed.names])
-            tally = tally + listed.entries.tally
+            tally += listed.entries.tally
     return parts, names, tally
 
 

@@ -94,3 +94,9 @@ def test_ordinary_edge_lists_get_no_warning(saved, caplog, named):
         lines = [f"{names[u]} {names[v]}{w}" for u, v, w in zip(graph.src, graph.dst, weights, strict=True)]
         text = "\n".join(rng.permutation(lines) if seed % 2 else lines)
         assert gs.read(saved(text)).num_edges == graph.num_edges and not caplog.text, seed
+
+
+def test_a_dense_sorted_file_whose_head_is_all_of_one_vertex_gets_no_warning(saved, caplog):
+    weights = np.random.default_rng(0).integers(1, 2000, 3000)
+    gs.read(saved("".join(f"0 {v} {weight}\n" for v, weight in enumerate(weights, 1))))
+    assert not caplog.text

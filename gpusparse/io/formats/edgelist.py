@@ -143,7 +143,7 @@ def _count_rows(file: TextFile) -> int:
     for chunk in utf8_chunks(file):
         lines = rest + chunk
         end = max(lines.rfind(b"\n"), lines.rfind(b"\r")) + 1
-        rows = rows + len(split(Text(file.name, lines[:end]), ",").filled())
+        rows += len(split(Text(file.name, lines[:end]), ",").filled())
         rest = lines[end:]
         if len(rest) > LONGEST_LINE:
             break  # parsing will refuse it, with the line's number

@@ -38,7 +38,7 @@ def doubts(table: Table, layout: Layout, options: ReadOptions) -> Iterator[str]:
     rows = [row for row in body if len(row) == layout.width]
     for mark in {row[0][:1] for row in body} & set(COMMENT_MARKS) - set(table.comments):
         yield f"names start with {mark}, so the lines that start with it are read as edges, not as comments"
-    if layout.header is None and 2 * len(rows) < len(body) > LEAST_TELLING:
+    if layout.header is None and len(body) > max(2 * len(rows), LEAST_TELLING):
         yield (
             "most lines hold one cell, and are read as isolated vertices; if that is wrong, "
             "set the option format"
@@ -72,7 +72,7 @@ def _about_columns(rows: list[list[str]], layout: Layout) -> str | None:
     first, second, third = columns
     if _spell_times(third) and not _same_vertices(second, third):
         return f"{TIMES_AS_WEIGHTS}; to leave it out, set the option columns to 1,2"
-    apart = len(rows) >= LEAST_TELLING and not set(first) & set(second)
+    apart = _are_apart(first, second)
     if (apart and (_spell_times(first) or _same_vertices(second, third))) or _counts_along(*columns):
         return (
             "the first column is read as vertices, but looks like times, row numbers or kinds; "
@@ -109,9 +109,8 @@ def _about_a_list_of_names(first: Column, second: Column) -> str | None:
 
 def ends_in_totals(last_name: object, values: Array) -> bool:
     """Whether a table's last row is called a total, and is one."""
-    return str(last_name).casefold() in _TOTALS and np.allclose(
-        values[:-1].sum(axis=0), values[-1], rtol=0.01
-    )
+    called_so = str(last_name).casefold() in _TOTALS
+    return called_so and np.allclose(values[:-1].sum(axis=0), values[-1], rtol=0.01)
 
 
 def are_times(values: Sequence[float]) -> bool:
@@ -135,6 +134,12 @@ def _number_the_rows(cells: Column) -> bool:
     return values in (list(range(len(cells))), list(range(1, len(cells) + 1)))
 
 
+def _are_apart(first: Column, second: Column) -> bool:
+    """Whether they share no name. That says nothing where the head holds one vertex's edges alone."""
+    one_vertex = len(set(first)) == 1 and is_number(first[0])
+    return len(first) >= LEAST_TELLING and not one_vertex and not set(first) & set(second)
+
+
 def _same_vertices(one: Column, other: Column) -> bool:
     """They share many names, or both hold long ids of about one size."""
     if len(set(other)) < 2:
@@ -142,7 +147,7 @@ def _same_vertices(one: Column, other: Column) -> bool:
     if len(set(one) & set(other)) >= _SHARED_NAMES * len({*one, *other}):
         return True
     ids = whole_numbers(one + other)
-    return ids is not None and max(ids) <= 2 * min(ids) >= 2 * _LONG_ID
+    return ids is not None and min(ids) >= _LONG_ID and max(ids) <= 2 * min(ids)
 
 
 def _counts_along(first: Column, second: Column, third: Column) -> bool:
@@ -153,8 +158,7 @@ def _counts_along(first: Column, second: Column, third: Column) -> bool:
     if _number_the_rows(first):
         is_path = targets[:-1] == values[1:] and len(values) > 2
         return not is_path
-    apart = len(first) >= LEAST_TELLING and not set(first) & set(second)
-    return apart and values == sorted(values) and bool(set(second) & set(third))
+    return _are_apart(first, second) and values == sorted(values) and bool(set(second) & set(third))
 
 
 def commented_rows(text: Text, layout: Layout) -> int:

@@ -58,6 +58,6 @@ def lines_before(path: Path, offset: int) -> int:
     with path.open("rb") as file:
         while chunk := file.read(min(offset, _CHUNK)):
             lines += chunk.count(b"\n") + chunk.count(b"\r") - (last + chunk).count(b"\r\n")
-            offset = offset - len(chunk)
+            offset -= len(chunk)
             last = chunk[-1:]
     return lines
