@@ -117,6 +117,27 @@ def _store(volatile, space, kind, address, source):
     return write + _counted(space, kind)
 
 
+def _elements(count, kind, address, vector):
+    """Each register of a vector, with the place in memory that it goes to or comes from."""
+    registers = re.findall(r"[^{},\s]+", vector)
+    if len(registers) != int(count):
+        raise UnknownInstruction(f"a vector of {count} with the operands {vector}")
+    return [(word(register), f"({_pointer(address, kind)})[{at}]") for at, register in enumerate(registers)]
+
+
+@_form(r"ld\.local\.v([24])\.([ubf](?:32|64))")
+def _load_vector(count, kind, targets, address):
+    elements = _elements(count, kind, address, targets)
+    if any(re.search(rf"\b{register}\b", address) for register, _ in elements):
+        raise UnknownInstruction(f"a load of {targets} that overwrites its own address")
+    return ", ".join(f"{register} = {place}" for register, place in elements)
+
+
+@_form(r"st\.local\.v([24])\.([ubf](?:32|64))")
+def _store_vector(count, kind, address, sources):
+    return ", ".join(f"{place} = {value}" for value, place in _elements(count, kind, address, sources))
+
+
 @_form(r"atom\.global\.(add\.f64|min\.u64|cas\.b32)")
 def _atomic(operation, target, address, *sources):
     kind, arguments = operation[-3:], ", ".join(map(word, sources))
