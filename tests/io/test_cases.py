@@ -238,3 +238,8 @@ def test_arrays_in_files_take_the_formats_of_arrays(tmp_path):
     for name, weights in (("pairs.npy", [1, 1, 1]), ("vector.npy.gz", [1, 2, 3])):
         (format,) = hinted_formats(tmp_path / name)
         assert gs.read(tmp_path / name, format=format).weight.tolist() == weights
+
+
+def test_skipped_lines_do_not_shift_an_adjacency_list_with_colons(saved):
+    path = saved("my, small, graph\na: b\nb: c\n")
+    assert edges_of(gs.read(path, skip_rows=1)) == UNWEIGHTED

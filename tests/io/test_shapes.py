@@ -88,3 +88,8 @@ def test_a_square_table_with_a_weight_column_is_no_matrix():
 def test_times_in_an_unnamed_column_are_doubted_as_in_a_file(caplog, shape):
     gs.read(shape([(vertex, vertex + 1, 1_600_000_000 + vertex) for vertex in range(5)]), format="edgelist")
     assert "looks like times" in caplog.text
+
+
+@pytest.mark.parametrize("size", [2, 3, 4])
+def test_a_tuple_of_a_matrixs_rows_is_that_matrix(size):
+    assert gs.read(tuple(MATRIX[:size, :size])) == gs.read(MATRIX[:size, :size])

@@ -32,8 +32,8 @@ def _rows(source: Source) -> Fields:
     table, text = source.table, source.text
     if _has_colons(source):  # a space may follow a colon or a comma, whatever the delimiter
         delimiter = table.delimiter.encode()
-        text = replace(text, data=re.sub(rb"(?m)^(\S+:) ", lambda found: found[1] + delimiter, text.data))
-        text = replace(text, data=text.data.replace(b", ", delimiter))
+        data = re.sub(rb"(?m)^(\S+:) ", lambda found: found[1] + delimiter, text.view)
+        text = replace(text, data=data.replace(b", ", delimiter), start=0)
     return table.split(text)
 
 
