@@ -42,8 +42,8 @@ class Backend(ABC):
     """The work items that share one row of a small dense matrix."""
 
     @abstractmethod
-    def launch(self, kernel: str, count: int, *args: Any) -> None:
-        """Run `count` work items of a kernel."""
+    def launch(self, kernel: str, count: int, /, **args: Any) -> None:
+        """Run `count` work items of a kernel. The arguments have the names of its parameters."""
 
     @abstractmethod
     def tiling(self, size: int, width: int) -> tuple[int, int]:
@@ -89,17 +89,28 @@ class Backend(ABC):
     def cleared(self, shape: tuple[int, ...]) -> Array:
         return self.xp.zeros(shape)
 
-    def scatter(self, kernel: str, size: int, shape: tuple[int, ...], *args: Any) -> Array:
+    def scatter(self, kernel: str, size: int, shape: tuple[int, ...], /, **args: Any) -> Array:
         """Run a kernel that adds `size` elements into sums of the given shape."""
         width = math.prod(shape)
         tiles, copies = self.tiling(size, width)
         sums = self.cleared(shape) if copies == 1 else self.aligned((copies, *shape))
-        self.launch(kernel, tiles if size else 0, tiles, size, copies, width, sums, *args)
+        self.launch(
+            kernel,
+            tiles if size else 0,
+            tiles=tiles,
+            size=size,
+            copies=copies,
+            width=width,
+            all_sums=sums,
+            **args,
+        )
         if copies == 1:
             return sums
         total = self.aligned(shape)
         stretches = -(-width // _STRETCH)
-        self.launch("add_copies", stretches, stretches, copies, width, sums, total)
+        self.launch(
+            "add_copies", stretches, tiles=stretches, copies=copies, width=width, all_sums=sums, total=total
+        )
         return total
 
     def run_starts(self, differs: Array) -> Array:
@@ -121,8 +132,8 @@ class Backend(ABC):
         """Each vertex's component, numbered in order of first vertices, and their count. By union-find."""
         parent = self.xp.arange(vertices, dtype=np.int32)
         root = self.xp.empty(vertices, np.int32)
-        self.launch("unite_ends", len(src), src, dst, parent)
-        self.launch("find_roots", vertices, parent, root)
+        self.launch("unite_ends", len(src), src=src, dst=dst, parent=parent)
+        self.launch("find_roots", vertices, parent=parent, root=root)
         return self.number_roots(root)
 
     def components(self, vertices: int, src: Array, dst: Array) -> tuple[Array, int]:
@@ -130,15 +141,15 @@ class Backend(ABC):
         return self.united(vertices, src, dst)
 
     def group_sums(self, group: Array, values: Array, groups: int) -> Array:
-        return self.scatter("group_sums", len(group), (groups,), group, values)
+        return self.scatter("group_sums", len(group), (groups,), group=group, values=values)
 
     def group_minima(self, group: Array, values: Array, groups: int) -> Array:
         """The least of each group's values, none of which is negative; infinity for an empty group."""
         minima = self.xp.full(groups, np.inf)
-        self.launch("group_minima", len(group), group, values, minima.view(np.uint64))
+        self.launch("group_minima", len(group), group=group, values=values, minima=minima.view(np.uint64))
         return minima
 
     def uniforms(self, seed: int, *shape: int) -> Array:
         values = self.xp.empty(shape)
-        self.launch("random_uniforms", values.size, seed, values)
+        self.launch("random_uniforms", values.size, seed=seed, values=values)
         return values

@@ -43,7 +43,7 @@ class CpuBackend(Backend):
     def __init__(self) -> None:
         self.threads = thread_count()
 
-    def launch(self, kernel: str, count: int, *args: Any) -> None:
+    def launch(self, kernel: str, count: int, /, **args: Any) -> None:
         function(kernel).run(args, count, self.threads)
 
     def tiling(self, size: int, width: int) -> tuple[int, int]:
@@ -98,7 +98,7 @@ class CpuBackend(Backend):
     def sum_pairs(self, vertices: int, src: Array, dst: Array, weight: Array | None) -> tuple[Array, ...]:
         low, high, signed = self._sort_pairs(vertices, src, dst, weight)
         backward = np.empty(len(low)) if signed.min(initial=0) < 0 else None
-        count = run_on_host("merge_runs", len(low), low, high, signed, backward)
+        count = run_on_host("merge_runs", edges=len(low), low=low, high=high, value=signed, backward=backward)
         # A view would hold on to the memory of all the repeats.
         trimmed = np.array if count < 0.9 * len(low) else np.asarray
         return tuple(None if a is None else trimmed(a[:count]) for a in (low, high, signed, backward))
@@ -112,19 +112,49 @@ class CpuBackend(Backend):
         shift = max(span.bit_length() - _BUCKET_BITS, 0)
         buckets = (span >> shift) + 1
         tiles, _ = self.tiling(len(src), buckets)
-        listing = (tiles, len(src), src, dst, weight, least, shift, buckets)
+        listing = dict(
+            tiles=tiles,
+            edges=len(src),
+            src=src,
+            dst=dst,
+            weight=weight,
+            least=least,
+            shift=shift,
+            buckets=buckets,
+        )
         counts = np.zeros((tiles, buckets), np.int64)
-        self.launch("fill_buckets", tiles, *listing, counts, None, None, None)
+        self.launch(
+            "fill_buckets", tiles, **listing, next=counts, out_low=None, out_high=None, out_value=None
+        )
         starts = np.cumsum(counts.T).reshape(buckets, tiles).T - counts
         edges = counts.sum()
         offsets = np.append(starts[0], edges)
-        out = (np.empty(edges, np.int32), np.empty(edges, np.int32), np.empty(edges))
-        self.launch("fill_buckets", tiles, *listing, np.ascontiguousarray(starts), *out)
+        low, high, value = np.empty(edges, np.int32), np.empty(edges, np.int32), np.empty(edges)
+        self.launch(
+            "fill_buckets",
+            tiles,
+            **listing,
+            next=np.ascontiguousarray(starts),
+            out_low=low,
+            out_high=high,
+            out_value=value,
+        )
         failed = np.zeros(1, np.int32)
-        self.launch("sort_buckets", buckets, offsets, least, shift, vertices, *out, failed)
+        self.launch(
+            "sort_buckets",
+            buckets,
+            offsets=offsets,
+            least=least,
+            shift=shift,
+            vertices=vertices,
+            low=low,
+            high=high,
+            value=value,
+            failed=failed,
+        )
         if failed[0]:
             raise MemoryError("no memory left to sort the edges")
-        return out
+        return low, high, value
 
     def free_bytes(self) -> int:
         free = psutil.virtual_memory().available

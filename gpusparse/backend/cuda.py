@@ -96,13 +96,13 @@ class CudaBackend(Backend):
             f"driver for CUDA {runtime.driverGetVersion()}, runtime {runtime.runtimeGetVersion()}"
         )
 
-    def launch(self, kernel: str, count: int, *args: Any) -> None:
+    def launch(self, kernel: str, count: int, /, **args: Any) -> None:
         signature = function(kernel)
-        signature.check(args, self.xp.ndarray)
+        in_order = signature.checked(args, self.xp.ndarray)
         if count == 0:  # an empty grid is an error in CUDA
             return
         values: list[Any] = [np.int64(count)]
-        for parameter, arg in zip(signature.parameters, args, strict=True):
+        for parameter, arg in zip(signature.parameters, in_order, strict=True):
             if not parameter.is_array:
                 arg = parameter.dtype.type(arg)
             elif arg is None:
@@ -192,7 +192,16 @@ class CudaBackend(Backend):
         starts = self.run_starts((low[1:] != low[:-1]) | (high[1:] != high[:-1]))
         forward = xp.empty(len(starts))
         backward = xp.empty(len(starts)) if float(signed.min()) < 0 else None
-        self.launch("sum_segments", len(starts), starts, len(starts), len(signed), signed, forward, backward)
+        self.launch(
+            "sum_segments",
+            len(starts),
+            starts=starts,
+            segments=len(starts),
+            size=len(signed),
+            values=signed,
+            positive=forward,
+            negative=backward,
+        )
         return low[starts], high[starts], forward, backward
 
     def free_bytes(self) -> int:

@@ -3,9 +3,10 @@
 import ctypes
 import functools
 import os
+import re
 import struct
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ _SLOT_CODES = {"i": "q", "u": "Q", "f": "d"}
 
 
 class Parameter(NamedTuple):
+    name: str
     dtype: np.dtype[Any]
     is_array: bool
 
@@ -38,44 +40,55 @@ def _library() -> ctypes.CDLL:
         raise DeviceError(f"cannot load the kernels ({error}); build them with `pip install .`") from None
 
 
+def _exported(symbol: str) -> str:
+    text = getattr(_library(), symbol)
+    text.restype = ctypes.c_char_p
+    return text().decode()
+
+
 class Function:
     """A kernel or a host routine, with the signature that C++ derived for it."""
 
     def __init__(self, name: str) -> None:
         self.name = name
-        signature = getattr(_library(), f"{name}_signature")
-        signature.restype = ctypes.c_char_p
+        names = [re.findall(r"\w+", part)[-1] for part in _exported(f"{name}_declaration").split(",")]
         self.parameters = [
-            Parameter(np.dtype(code[:2]), len(code) > 2) for code in signature().decode().split()
+            Parameter(called, np.dtype(code[:2]), len(code) > 2)
+            for called, code in zip(names, _exported(f"{name}_signature").split(), strict=True)
         ]
+        self._names = frozenset(names)
         codes = ("Q" if p.is_array else _SLOT_CODES[p.dtype.kind] for p in self.parameters)
         self._slots = struct.Struct("=" + "".join(codes))
         self._entry = getattr(_library(), f"{name}_entry")
         self._entry.argtypes = (ctypes.c_char_p, ctypes.c_longlong, ctypes.c_int)
         self._entry.restype = ctypes.c_longlong
 
-    def check(self, args: Sequence[Any], array_type: type[Any]) -> None:
-        """Neither ctypes nor CuPy looks at types or strides. None is a null pointer."""
-        for place, (parameter, arg) in enumerate(zip(self.parameters, args, strict=True)):
-            if not parameter.is_array:
+    def checked(self, args: Mapping[str, Any], array_type: type[Any]) -> list[Any]:
+        """The arguments in order. Neither ctypes nor CuPy looks at types or strides. None is null."""
+        if args.keys() != self._names:
+            unknown, lacking = sorted(args.keys() - self._names), sorted(self._names - args.keys())
+            raise TypeError(f"{self.name} got the unknown arguments {unknown}, and lacks {lacking}")
+        for name, dtype, is_array in self.parameters:
+            arg = args[name]
+            if not is_array:
                 if isinstance(arg, array_type):
-                    raise TypeError(f"argument {place} of {self.name} must be a scalar")
-                if parameter.dtype.itemsize == 4 and not -(2**31) <= arg < 2**31:
-                    raise OverflowError(f"argument {place} of {self.name} does not fit 32 bits")
+                    raise TypeError(f"argument {name} of {self.name} must be a scalar")
+                if dtype.itemsize == 4 and not -(2**31) <= arg < 2**31:
+                    raise OverflowError(f"argument {name} of {self.name} does not fit 32 bits")
             elif arg is not None and not (
-                isinstance(arg, array_type) and arg.dtype == parameter.dtype and arg.flags.c_contiguous
+                isinstance(arg, array_type) and arg.dtype == dtype and arg.flags.c_contiguous
             ):
                 raise TypeError(
-                    f"argument {place} of {self.name} must be a contiguous {parameter.dtype} array "
+                    f"argument {name} of {self.name} must be a contiguous {dtype} array "
                     f"on the backend's device, not {type(arg).__name__} of {getattr(arg, 'dtype', '?')}"
                 )
+        return [args[parameter.name] for parameter in self.parameters]
 
-    def run(self, args: Sequence[Any], count: int = 0, threads: int = 1) -> int:
+    def run(self, args: Mapping[str, Any], count: int = 0, threads: int = 1) -> int:
         """Run on the host. With zero threads, items run one by one in a scrambled order."""
-        self.check(args, np.ndarray)
         slots = [
             0 if arg is None else arg.ctypes.data if parameter.is_array else arg
-            for parameter, arg in zip(self.parameters, args, strict=True)
+            for parameter, arg in zip(self.parameters, self.checked(args, np.ndarray), strict=True)
         ]
         status = self._entry(self._slots.pack(*slots), count, threads)
         if status == -1:
@@ -97,11 +110,11 @@ def thread_count() -> int:
     return min(int(shared), cores) if shared.isdecimal() and int(shared) else cores
 
 
-def run_on_host(name: str, *args: Any) -> int:
+def run_on_host(name: str, /, **args: Any) -> int:
     return function(name).run(args)
 
 
-def run_interruptibly(name: str, *args: Any) -> int:
+def run_interruptibly(name: str, /, **args: Any) -> int:
     """Run a long host routine on a thread, since Python handles Ctrl-C only between its own steps."""
     cancel = np.zeros(1, np.int32)
     outcome: list[int | Exception] = []
@@ -109,7 +122,7 @@ def run_interruptibly(name: str, *args: Any) -> int:
 
     def work() -> None:
         try:
-            outcome.append(run_on_host(name, cancel, *args))
+            outcome.append(run_on_host(name, cancel=cancel, **args))
         except Exception as error:
             outcome.append(error)
         finished.set()

@@ -53,7 +53,7 @@ def group_cuts(block: AnyBlock, group: Array, groups: int) -> Array:
     if isinstance(block, Block):
         return block.boundaries(group, groups)
     return block.backend.scatter(
-        "group_cuts", block.num_edges, (groups,), *block.pin_arrays, block.weight, group
+        "group_cuts", block.num_edges, (groups,), **block.as_pins, weight=block.weight, group=group
     )
 
 
@@ -102,7 +102,7 @@ def sweeps(original: AnyEdges, sparse: AnyBlock, direction: Array) -> Array:
 
 def _sweep_steps(block: AnyBlock, rank: Array) -> Array:
     return block.backend.scatter(
-        "sweep_steps", block.num_edges, rank.shape, *block.pin_arrays, block.weight, rank
+        "sweep_steps", block.num_edges, rank.shape, **block.as_pins, weight=block.weight, rank=rank
     )
 
 

@@ -43,13 +43,20 @@ def communities_of(block: AnyBlock, rng: Rng) -> Communities:
     batches = [normals(backend, xp.ones(vertices), rng) for _ in range(_BATCHES)]
     found: dict[tuple[int, float], tuple[float, Partition]] = {}
     for step in range(1, _TIMES[-1] + 1):
-        walk = "diffuse_rows", block.num_edges, (vertices, LANES), *block.pin_arrays, block.weight
-        batches = [backend.scatter(*walk, x) * inverse for x in batches]
+        batches = [
+            backend.scatter(
+                "diffuse_rows", block.num_edges, (vertices, LANES), **block.as_pins, weight=block.weight, x=x
+            )
+            * inverse
+            for x in batches
+        ]
         if step not in _TIMES:
             continue
         squares = xp.zeros(links.num_edges)
         for x in batches:
-            backend.launch("add_squared_distances", links.num_edges, links.src, links.dst, x, squares)
+            backend.launch(
+                "add_squared_distances", links.num_edges, src=links.src, dst=links.dst, x=x, total=squares
+            )
         tree = spanning_forest(backend, vertices, links.src, links.dst, squares).edges
         tree = tree[xp.argsort(squares[tree])]
         for count, gap in _cut_points(np.sqrt(to_host(squares[tree]))):

@@ -56,10 +56,14 @@ def _affinities(block: Block, position: Array, sweeps: int) -> Array:
     backend = block.backend
     for _ in range(sweeps):
         flows = block.laplacian_product(position)
-        backend.launch("relax_rows", len(position), block.degrees, flows, _DAMPING, position)
+        backend.launch(
+            "relax_rows", len(position), degree=block.degrees, flows=flows, damping=_DAMPING, x=position
+        )
     energy = dots(backend, position, block.laplacian_product(position))[0].sum()
     usual_length = np.sqrt(abs(energy) / float(block.weight.sum()))
     near = max(_NEAR * float(np.nan_to_num(usual_length)), 1e-9)
     affinity = backend.xp.empty(block.num_edges)
-    backend.launch("edge_affinities", block.num_edges, *block.arrays, position, near, affinity)
+    backend.launch(
+        "edge_affinities", block.num_edges, **block.as_edges, x=position, near=near, affinity=affinity
+    )
     return affinity

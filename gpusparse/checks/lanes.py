@@ -8,7 +8,7 @@ from ..backend.seeds import Rng, kernel_seed
 
 def dots(backend: Backend, x: Array, y: Array, z: Array | None = None) -> Array:
     """Each lane's x·y and x·z, as two rows on the host."""
-    return to_host(backend.scatter("lane_dots", len(x), (2, LANES), x, y, y if z is None else z))
+    return to_host(backend.scatter("lane_dots", len(x), (2, LANES), x=x, y=y, z=y if z is None else z))
 
 
 def combine(backend: Backend, *terms: tuple[Array | float, Array], out: Array | None = None) -> Array:
@@ -18,22 +18,30 @@ def combine(backend: Backend, *terms: tuple[Array | float, Array], out: Array | 
     for place, term in enumerate(terms):
         scales[place], vectors[place] = term
     out = backend.aligned(terms[0][1].shape) if out is None else out
-    backend.launch("combine_lanes", len(out), backend.put(scales), *vectors, out)
+    backend.launch(
+        "combine_lanes",
+        len(out),
+        scales=backend.put(scales),
+        x=vectors[0],
+        y=vectors[1],
+        z=vectors[2],
+        out=out,
+    )
     return out
 
 
 def take_rows(backend: Backend, x: Array, places: Array) -> Array:
     out = backend.aligned((len(places), LANES))
-    backend.launch("take_rows", len(places), places, x, out)
+    backend.launch("take_rows", len(places), place=places, x=x, out=out)
     return out
 
 
 def sum_groups(backend: Backend, group: Array, groups: int, x: Array) -> Array:
-    return backend.scatter("sum_groups", len(x), (groups, LANES), group, x)
+    return backend.scatter("sum_groups", len(x), (groups, LANES), group=group, x=x)
 
 
 def normals(backend: Backend, variance: Array, rng: Rng) -> Array:
     """Independent normal numbers, with one variance a vertex."""
     out = backend.aligned((len(variance), LANES))
-    backend.launch("normal_rows", len(variance), kernel_seed(rng), variance, out)
+    backend.launch("normal_rows", len(variance), seed=kernel_seed(rng), variance=variance, out=out)
     return out

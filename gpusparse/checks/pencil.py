@@ -58,7 +58,9 @@ class Pencil:
             flows = self.original.total(Block.laplacian_product, take_rows(backend, x, self.place))
             original = sum_groups(backend, self.place, len(x), flows)
         sparse = self.sparse.laplacian_product(x)
-        energies = backend.scatter("ground_and_weigh", len(x), (2, LANES), self.ground, x, original, sparse)
+        energies = backend.scatter(
+            "ground_and_weigh", len(x), (2, LANES), ground=self.ground, x=x, original=original, sparse=sparse
+        )
         return Images(original, sparse, *to_host(energies))
 
     def on_vertices(self, x: Array) -> Array:

@@ -53,7 +53,14 @@ class Preconditioner:
         weights = np.array(to_host(coarsest.adjacency(self.place, linked)))
         factor = np.eye(linked)
         root = np.zeros((linked, linked))
-        run_on_host("inverse_factor", linked, weights, np.array(to_host(ground[:linked])), factor, root)
+        run_on_host(
+            "inverse_factor",
+            order=linked,
+            weights=weights,
+            ground=np.array(to_host(ground[:linked])),
+            factor=factor,
+            root=root,
+        )
         self.factor, self.transposed = backend.put(factor), backend.put(np.ascontiguousarray(factor.T))
         self.root = backend.put(root)
         self.root_tail = xp.sqrt(ground[linked:])
@@ -69,7 +76,15 @@ class Preconditioner:
         sums = self._sums(level, residual)
         coarse = self.solve(sums, depth + 1)
         fine = self.backend.aligned(residual.shape)
-        self.backend.launch("refine_solution", len(sums), *level, residual, sums, coarse, fine)
+        self.backend.launch(
+            "refine_solution",
+            len(sums),
+            **level._asdict(),
+            residual=residual,
+            coarse_residual=sums,
+            coarse=coarse,
+            fine=fine,
+        )
         return fine
 
     def noise(self, rng: Rng) -> Array:
@@ -79,20 +94,35 @@ class Preconditioner:
         coarse = self._triangular(self.root, self.root_tail, white, upper=False)
         for level in reversed(self.levels):
             fine = normals(backend, level.diagonal, rng)
-            backend.launch("refine_noise", len(coarse), *level, self._sums(level, fine), coarse, fine)
+            backend.launch(
+                "refine_noise",
+                len(coarse),
+                **level._asdict(),
+                own_sums=self._sums(level, fine),
+                coarse=coarse,
+                noise=fine,
+            )
             coarse = fine
         return coarse
 
     def _sums(self, level: _Level, x: Array) -> Array:
         sums = self.backend.xp.empty((len(level.group_diagonal), LANES))
-        self.backend.launch("sum_members", len(sums), level.starts, x, sums)
+        self.backend.launch("sum_members", len(sums), starts=level.starts, x=x, sums=sums)
         return sums
 
     def _triangular(self, matrix: Array, tail: Array, x: Array, upper: bool) -> Array:
         backend, parts = self.backend, self.backend.items_per_row
         product = backend.xp.zeros_like(x)
         backend.launch(
-            "triangular_product", len(x) * parts, matrix, self.linked, upper, tail, parts, x, product
+            "triangular_product",
+            len(x) * parts,
+            matrix=matrix,
+            order=self.linked,
+            upper=upper,
+            tail=tail,
+            parts=parts,
+            x=x,
+            y=product,
         )
         return product
 

@@ -101,6 +101,17 @@ def _grounded(block: Block, forest: Block, tie: float | None = None) -> Scale:
     ground = np.where(degrees > 0, degrees if tie is None else tie, 1.0)
     # Rebalancing makes equal degrees differ by rounding alone, which must not choose the root.
     preference = np.argsort(-(degrees.view(np.int64) >> 48), kind="stable")
-    edges = forest.num_edges, *map(to_host, forest.arrays)
-    run_on_host("ground_forest", block.num_vertices, *edges, preference, degrees, ground, condition)
+    src, dst, weight = map(to_host, forest.arrays)
+    run_on_host(
+        "ground_forest",
+        vertices=block.num_vertices,
+        edges=len(src),
+        src=src,
+        dst=dst,
+        weight=weight,
+        preference=preference,
+        degree=degrees,
+        ground=ground,
+        condition=condition,
+    )
     return Scale(block, block.backend.put(ground), float(condition[0]))

@@ -181,4 +181,6 @@ def _climb(original: AnyEdges, sparse: AnyBlock, sides: Array, steps: int, rng: 
 
 def _flip_losses(block: AnyBlock, word: Array) -> Array:
     shape = block.num_vertices, SETS_PER_WORD
-    return block.backend.scatter("flip_losses", block.num_edges, shape, *block.pin_arrays, block.weight, word)
+    return block.backend.scatter(
+        "flip_losses", block.num_edges, shape, **block.as_pins, weight=block.weight, word=word
+    )

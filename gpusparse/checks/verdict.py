@@ -99,7 +99,7 @@ def _in_one_order(block: AnyBlock) -> AnyBlock:
     if isinstance(block, Block):
         return block
     fingerprint = block.backend.xp.empty(block.num_edges, np.uint64)
-    block.backend.launch("hash_pins", block.num_edges, *block.pin_arrays, 0, fingerprint)
+    block.backend.launch("hash_pins", block.num_edges, **block.as_pins, seed=0, hash=fingerprint)
     return block.take(block.backend.xp.argsort(fingerprint))
 
 

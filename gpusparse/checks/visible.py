@@ -122,7 +122,9 @@ def _rotated(block: Block, batches: list[Array], weight: Array) -> tuple[Array, 
 def _walk(block: Block, x: Array, scale: float, shift: float, before: Array | None) -> Array:
     """scale·D⁻¹·A·x + shift·x - before. D⁻¹·A has the eigenvalues of N."""
     flows = block.laplacian_product(x)
-    block.backend.launch("walk_rows", len(x), block.degrees, x, scale, shift, before, flows)
+    block.backend.launch(
+        "walk_rows", len(x), degree=block.degrees, x=x, scale=scale, shift=shift, before=before, flows=flows
+    )
     return flows
 
 

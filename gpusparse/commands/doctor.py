@@ -186,9 +186,9 @@ def self_test(backend: Backend, reference: dict[str, list[Array]]) -> list[dict[
     unused = set(re.findall(r"^(?:TILED_)?KERNEL\((\w+)", kernel_source(), re.M))
     watched = copy.copy(backend)
 
-    def launch(kernel: str, count: int, *args: Any) -> None:
+    def launch(kernel: str, count: int, /, **args: Any) -> None:
         unused.discard(kernel if count else "")
-        type(backend).launch(watched, kernel, count, *args)
+        type(backend).launch(watched, kernel, count, **args)
 
     watched.launch = launch  # type: ignore[method-assign]
     watched.in_parallel = functools.partial(Backend.in_parallel, watched)  # type: ignore[method-assign]

@@ -29,7 +29,17 @@ class MergeTree(NamedTuple):
 
     def between(self, backend: Backend, src: Array, dst: Array) -> Array:
         heights = backend.xp.zeros(len(src))
-        backend.launch("add_merge_heights", len(src), src, dst, *self, 1, 0, heights)
+        backend.launch(
+            "add_merge_heights",
+            len(src),
+            src=src,
+            dst=dst,
+            parent=self.parent,
+            height=self.height,
+            runs=1,
+            stride=0,
+            total=heights,
+        )
         return heights
 
 
@@ -81,14 +91,27 @@ def merge_round(
     flip = _ALL_ONES if heaviest else 0
     best = xp.full((2, vertices), np.uint64(_ALL_ONES))
     best_key, best_edge = best[0], best[1]
-    backend.launch("offer_keys", len(src), src, dst, key, flip, best_key)
-    backend.launch("offer_edges", len(src), src, dst, key, flip, best_key, best_edge)
+    backend.launch("offer_keys", len(src), src=src, dst=dst, key=key, flip=flip, best_key=best_key)
+    backend.launch(
+        "offer_edges", len(src), src=src, dst=dst, key=key, flip=flip, best_key=best_key, best_edge=best_edge
+    )
     parent = xp.empty(vertices, np.int32)
     root = xp.empty(vertices, np.int32)
     joined_by = xp.empty(vertices, np.int64)
     height = xp.empty(vertices)
-    backend.launch("hook_vertices", vertices, src, dst, key, best_edge, limit, parent, joined_by, height)
-    backend.launch("find_roots", vertices, parent, root)
+    backend.launch(
+        "hook_vertices",
+        vertices,
+        src=src,
+        dst=dst,
+        key=key,
+        best_edge=best_edge,
+        limit=limit,
+        parent=parent,
+        joined_by=joined_by,
+        height=height,
+    )
+    backend.launch("find_roots", vertices, parent=parent, root=root)
     return Level(*backend.number_roots(root), height), joined_by
 
 
@@ -120,7 +143,16 @@ def spanning_forest(
         chosen.append(joined if origin is None else xp.take(origin, joined))
         renamed = (src, dst) if levels else (xp.empty_like(src), xp.empty_like(dst))
         crosses = xp.empty(len(src), bool)
-        backend.launch("rename_ends", len(src), src, dst, group, *renamed, crosses)
+        backend.launch(
+            "rename_ends",
+            len(src),
+            src=src,
+            dst=dst,
+            name=group,
+            new_src=renamed[0],
+            new_dst=renamed[1],
+            crosses=crosses,
+        )
         src, dst = renamed
         if int(xp.count_nonzero(crosses)) < _COMPACT_BELOW * len(src):
             left = xp.flatnonzero(crosses)

@@ -46,7 +46,17 @@ def mean_merge_times(edges: Edges, runs: int, rng: Rng) -> MergeTimes:
         else:
             state = src, dst, total.copy()
         tree = batch.forest().merge_tree
-        backend.launch("add_merge_heights", len(state[0]), *state[:2], *tree, batch.count, vertices, state[2])
+        backend.launch(
+            "add_merge_heights",
+            len(state[0]),
+            src=state[0],
+            dst=state[1],
+            parent=tree.parent,
+            height=tree.height,
+            runs=batch.count,
+            stride=vertices,
+            total=state[2],
+        )
         return state
 
     for state in contraction_runs(edges, runs, kernel_seed(rng), add_times, least=_CANDIDATE_RUNS):

@@ -105,7 +105,7 @@ def _horizons(backend: Backend, reach: float, degrees: Array) -> Array:
 def _merged_in_all(backend: Backend, group: Array, runs: int, vertices: int) -> tuple[Array, int]:
     """Number the sets of vertices that every run has merged."""
     fingerprint = backend.xp.empty(vertices, np.uint64)
-    backend.launch("hash_groups", vertices, group, runs, vertices, 0, fingerprint)
+    backend.launch("hash_groups", vertices, group=group, runs=runs, stride=vertices, seed=0, hash=fingerprint)
     distinct, core = backend.xp.unique(fingerprint, return_inverse=True)
     return core.astype(np.int32), len(distinct)
 
@@ -116,15 +116,35 @@ def _early_clocks(
     backend, xp = block.backend, block.backend.xp
     first_bundle = first // bundle
     bundles = (first + count - 1) // bundle - first_bundle + 1
-    clocks = *block.arrays, block.clock_key, horizon, seed, bundle, first_bundle, bundles
+    clocks = dict(
+        **block.as_edges,
+        clock_key=block.clock_key,
+        horizon=horizon,
+        seed=seed,
+        bundle_size=bundle,
+        first_bundle=first_bundle,
+        bundles=bundles,
+    )
     early = xp.zeros(bundles * block.num_edges, bool)
-    backend.launch("flag_early_clocks", block.num_edges, *clocks, core, early)
+    backend.launch("flag_early_clocks", block.num_edges, **clocks, group=core, early=early)
     flagged = xp.flatnonzero(early)
     room = xp.empty(len(flagged), np.uint8)
-    listing = *clocks, flagged, first, count, block.num_vertices, room
-    backend.launch("list_early_clocks", len(flagged), *listing, None, None, None, None)
+    listing = dict(
+        **clocks, flagged=flagged, first_run=first, runs=count, vertices=block.num_vertices, room=room
+    )
+    backend.launch(
+        "list_early_clocks", len(flagged), **listing, ends=None, out_src=None, out_dst=None, out_clock=None
+    )
     ends = xp.cumsum(room, dtype=np.int64)
     size = int(ends[-1]) if len(ends) else 0
     drawn = xp.empty(size, np.int32), xp.empty(size, np.int32), xp.empty(size)
-    backend.launch("list_early_clocks", len(flagged), *listing, ends, *drawn)
+    backend.launch(
+        "list_early_clocks",
+        len(flagged),
+        **listing,
+        ends=ends,
+        out_src=drawn[0],
+        out_dst=drawn[1],
+        out_clock=drawn[2],
+    )
     return drawn

@@ -48,34 +48,33 @@ def _lightest(
     if len(sizes) == 1:
         values = xp.empty(len(matrices))
         sides = xp.empty(len(matrices), np.int32)
-        backend.launch("lightest_matrix_cuts", len(matrices), matrices, size, values, sides)
+        backend.launch(
+            "lightest_matrix_cuts", len(matrices), matrices=matrices, vertices=size, value=values, side=sides
+        )
         best = int(values.argmin())
         return float(values[best]), best, (int(sides[best]) >> xp.arange(size)) % 2 == 1
 
     # A CPU has enough work with one item a matrix, and that way is the quicker there.
     whole = size <= _SMALL_VERTICES or backend.items_per_row == 1
     row_sums = None if whole else xp.empty_like(matrices)
-    backend.launch("accumulate_rows", 0 if whole else len(matrices) * size, matrices, size, row_sums)
+    backend.launch(
+        "accumulate_rows", 0 if whole else len(matrices) * size, matrices=matrices, size=size, sums=row_sums
+    )
 
     def descend(start: int, count: int) -> tuple[float, int, Array]:
         children = xp.empty((count, sizes[1], sizes[1]))
         names = xp.empty((count, size), np.int32)
-        level = (
-            branches,
-            start,
-            first * branches,
-            size,
-            sizes[1],
-            seed ^ size,
-            xp.empty((count, size + 1, size)),
-            names,
+        level = dict(
+            parents=matrices, branches=branches, start=start, before=size, after=sizes[1], names=names
+        )
+        draws = dict(
+            first_counter=first * branches, seed=seed ^ size, scratch=xp.empty((count, size + 1, size))
         )
         if whole:
-            backend.launch("contract_small_matrices", count, matrices, *level, children)
+            backend.launch("contract_small_matrices", count, **level, **draws, children=children)
         else:
-            backend.launch("choose_merges", count, matrices, row_sums, *level)
-            shapes = branches, start, size, sizes[1], sizes[1]  # an item for each row
-            backend.launch("contract_matrices", count * sizes[1], matrices, *shapes, names, children)
+            backend.launch("choose_merges", count, **level, **draws, row_sums=row_sums)
+            backend.launch("contract_matrices", count * sizes[1], **level, parts=sizes[1], children=children)
         value, child, side = _lightest(backend, children, sizes[1:], seed, first * branches + start, 2)
         return value, (start + child) // branches, side[names[child]]
 

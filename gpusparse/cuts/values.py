@@ -15,7 +15,14 @@ def pack(backend: Backend, sides: Array) -> Array:
     """(k, n) bools as (ceil(k / 64), n) words."""
     sets, vertices = sides.shape
     words = backend.xp.empty((-(-sets // SETS_PER_WORD), vertices), np.uint64)
-    backend.launch("pack_sides", words.size, backend.xp.ascontiguousarray(sides), sets, vertices, words)
+    backend.launch(
+        "pack_sides",
+        words.size,
+        sides=backend.xp.ascontiguousarray(sides),
+        sets=sets,
+        vertices=vertices,
+        words=words,
+    )
     return words
 
 
@@ -28,8 +35,18 @@ def weigh_words(block: Block | HyperBlock, words: Array) -> Array:
     for start in range(0, len(words), step):
         some = words[start : start + step]
         partial = xp.zeros((len(some), copies, SETS_PER_WORD))
-        edges = *block.pin_arrays, block.weight, block.num_edges, tiles
-        backend.launch("cut_weights", len(some) * tiles, *edges, some, block.num_vertices, copies, partial)
+        backend.launch(
+            "cut_weights",
+            len(some) * tiles,
+            **block.as_pins,
+            weight=block.weight,
+            edges=block.num_edges,
+            tiles=tiles,
+            words=some,
+            vertices=block.num_vertices,
+            copies=copies,
+            partial=partial,
+        )
         values[start : start + step] = partial.sum(axis=1)
     return values.ravel()
 

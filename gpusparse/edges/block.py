@@ -117,9 +117,14 @@ class Block(Edges):
         return self.src, self.dst, self.weight
 
     @property
-    def pin_arrays(self) -> tuple[Array, Array, Array]:
+    def as_edges(self) -> dict[str, Array]:
+        """The arguments of a kernel that takes edges."""
+        return {"src": self.src, "dst": self.dst, "weight": self.weight}
+
+    @property
+    def as_pins(self) -> dict[str, Array]:
         """The arguments that kernels/pins.h describes."""
-        return None, self.src, self.dst
+        return {"offsets": None, "first_pins": self.src, "second_pins": self.dst}
 
     @property
     def links(self) -> "Block":
@@ -151,22 +156,37 @@ class Block(Edges):
         return self.backend.united(self.num_vertices, self.src, self.dst)
 
     def boundaries(self, group: Array | None, groups: int) -> Array:
-        return self.backend.scatter("boundary_weights", self.num_edges, (groups,), *self.arrays, group)
+        return self.backend.scatter(
+            "boundary_weights", self.num_edges, (groups,), **self.as_edges, group=group
+        )
 
     def adjacency(self, group: Array, groups: int) -> Array:
         shape = groups, groups
-        return self.backend.scatter("dense_adjacency", self.num_edges, shape, *self.arrays, group, groups)
+        return self.backend.scatter(
+            "dense_adjacency", self.num_edges, shape, **self.as_edges, group=group, groups=groups
+        )
 
     def laplacian_product(self, x: Array) -> Array:
         """The product with a (vertices, LANES) array."""
-        return self.backend.scatter("laplacian_product", self.num_edges, x.shape, *self.arrays, x)
+        return self.backend.scatter("laplacian_product", self.num_edges, x.shape, **self.as_edges, x=x)
 
     def reordered(self, order: Array, place: Array) -> "Block":
         """With vertex order[i] renamed to i, and v to place[v]. The edges are sorted by src alone."""
         xp, vertices = self.backend.xp, self.num_vertices
         starts = xp.searchsorted(self.src, xp.arange(vertices + 1, dtype=np.int32))
         new_starts = offsets_of(self.backend, xp.take(starts[1:] - starts[:-1], order))
-        renamed = tuple(xp.empty_like(array) for array in self.arrays)
-        rows = starts, new_starts, order, place, self.dst, self.weight
-        self.backend.launch("reorder_rows", vertices, *rows, *renamed)
-        return Block(self.backend, vertices, renamed[0], renamed[1], renamed[2])
+        src, dst, weight = (xp.empty_like(array) for array in self.arrays)
+        self.backend.launch(
+            "reorder_rows",
+            vertices,
+            starts=starts,
+            new_starts=new_starts,
+            order=order,
+            place=place,
+            dst=self.dst,
+            weight=self.weight,
+            new_src=src,
+            new_dst=dst,
+            new_weight=weight,
+        )
+        return Block(self.backend, vertices, src, dst, weight)

@@ -36,8 +36,8 @@ class HyperBlock(EdgeSet):
         return self.offsets, self.pins, self.weight
 
     @property
-    def pin_arrays(self) -> tuple[Array, Array, Array]:
-        return self.offsets, self.pins, None
+    def as_pins(self) -> dict[str, Array]:
+        return {"offsets": self.offsets, "first_pins": self.pins, "second_pins": None}
 
     @property
     def sizes(self) -> Array:
@@ -50,7 +50,7 @@ class HyperBlock(EdgeSet):
     @cached_property
     def degrees(self) -> Array:
         shape = (self.num_vertices,)
-        return self.backend.scatter("pin_degrees", self.num_edges, shape, *self.pin_arrays, self.weight)
+        return self.backend.scatter("pin_degrees", self.num_edges, shape, **self.as_pins, weight=self.weight)
 
     @cached_property
     def links(self) -> Block:
@@ -66,7 +66,9 @@ class HyperBlock(EdgeSet):
         xp = self.backend.xp
         maxima = xp.empty(self.num_edges)
         link_offsets = self.offsets - xp.arange(self.num_edges + 1)
-        self.backend.launch("segment_maxima", self.num_edges, link_offsets, values, maxima)
+        self.backend.launch(
+            "segment_maxima", self.num_edges, offsets=link_offsets, values=values, maxima=maxima
+        )
         return maxima
 
     def as_graph(self) -> Block:

@@ -70,13 +70,39 @@ def merge_hyperedges(
     fingerprint = xp.empty(count, np.uint64)
     same = xp.empty(count - 1, bool)
     for seed in itertools.count():
-        backend.launch("hash_pins", count, offsets, pins, None, seed, fingerprint)
+        backend.launch(
+            "hash_pins",
+            count,
+            offsets=offsets,
+            first_pins=pins,
+            second_pins=None,
+            seed=seed,
+            hash=fingerprint,
+        )
         order = xp.argsort(fingerprint, kind="stable")
-        backend.launch("same_pins", count - 1, offsets, pins, None, order[:-1], order[1:], same)
+        backend.launch(
+            "same_pins",
+            count - 1,
+            offsets=offsets,
+            first_pins=pins,
+            second_pins=None,
+            one=order[:-1],
+            other=order[1:],
+            same=same,
+        )
         if bool((same == (fingerprint[order[:-1]] == fingerprint[order[1:]])).all()):
             break  # no two different hyperedges share a fingerprint
     starts = backend.run_starts(~same)
     summed = xp.empty(len(starts))
-    backend.launch("sum_segments", len(starts), starts, len(starts), count, weight[order], summed, None)
+    backend.launch(
+        "sum_segments",
+        len(starts),
+        starts=starts,
+        segments=len(starts),
+        size=count,
+        values=weight[order],
+        positive=summed,
+        negative=None,
+    )
     by_first = xp.argsort(order[starts])
     return *take_pins(backend, offsets, pins, order[starts][by_first]), summed[by_first]

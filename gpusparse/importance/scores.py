@@ -89,12 +89,12 @@ def edge_scores(edges: Edges, times: MergeTimes, degrees: Array) -> Scores:
 
 def score_block(block: Block, scores: Scores) -> Array:
     values = block.backend.xp.empty(block.num_edges)
-    block.backend.launch("score_edges", block.num_edges, *block.arrays, *scores, values)
+    block.backend.launch("score_edges", block.num_edges, **block.as_edges, **scores._asdict(), score=values)
     return values
 
 
 def bin_scores(backend: Backend, values: Array) -> Array:
-    return backend.scatter("score_histogram", len(values), (2, _BINS), values)
+    return backend.scatter("score_histogram", len(values), (2, _BINS), score=values)
 
 
 def bin_block(block: Block, scores: Scores) -> Array:

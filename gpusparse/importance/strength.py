@@ -89,7 +89,15 @@ def _induced(block: Block, group: Array, chosen: Array) -> tuple[Block, Array]:
     name = xp.take(xp.where(chosen, xp.cumsum(chosen, dtype=np.int32) - 1, -1).astype(np.int32), group)
     members = xp.flatnonzero(chosen).astype(np.int32)
     between = xp.empty(block.num_edges, bool)
-    backend.launch("flag_named_pairs", block.num_edges, block.src, block.dst, name, False, between)
+    backend.launch(
+        "flag_named_pairs",
+        block.num_edges,
+        src=block.src,
+        dst=block.dst,
+        name=name,
+        same=False,
+        flagged=between,
+    )
     return block.take(xp.flatnonzero(between)).contracted(name, len(members)), members
 
 
@@ -97,14 +105,22 @@ def _core(piece: Block, part: Array, level: float) -> tuple[Block, Array]:
     """The edges inside parts, among the vertices that keep a degree of `level` there; and those vertices."""
     backend, xp = piece.backend, piece.backend.xp
     for sweep in range(_PEEL_SWEEPS + 1):
-        degrees = backend.scatter("inner_degrees", piece.num_edges, part.shape, *piece.arrays, part)
+        degrees = backend.scatter("inner_degrees", piece.num_edges, part.shape, **piece.as_edges, part=part)
         light = (degrees < level) & (part >= 0)
         if sweep == _PEEL_SWEEPS or not bool(light.any()):
             break
         part = xp.where(light, np.int32(-1), part)
     inside = xp.empty(piece.num_edges, bool)
     name = xp.cumsum(degrees > 0, dtype=np.int32) - 1
-    backend.launch("flag_named_pairs", piece.num_edges, piece.src, piece.dst, part, True, inside)
+    backend.launch(
+        "flag_named_pairs",
+        piece.num_edges,
+        src=piece.src,
+        dst=piece.dst,
+        name=part,
+        same=True,
+        flagged=inside,
+    )
     edges = piece.take(xp.flatnonzero(inside))
     kept = xp.flatnonzero(degrees > 0)
     return Block(backend, len(kept), xp.take(name, edges.src), xp.take(name, edges.dst), edges.weight), kept

@@ -137,18 +137,19 @@ class Computed(Edges):
         part.backend = backend
         return part
 
-    def _products(self, rows: Rows, columns: Rows) -> tuple[Any, ...]:
+    def _products(self, rows: Rows, columns: Rows) -> dict[str, Any]:
         """The arguments SIMILARITY and PRODUCTS of kernels/weights.h."""
         basis = self.basis.rows
         products = self.backend.inner_products(basis[slice(*rows)], basis[slice(*columns)])
-        precisions = (products, None) if basis.dtype == np.float32 else (None, products)
-        return (
-            *self.basis.prepared,
-            *precisions,
-            rows[0],
-            rows[1] - rows[0],
-            columns[0],
-            columns[1] - columns[0],
+        narrow, wide = (products, None) if basis.dtype == np.float32 else (None, products)
+        return dict(
+            **self.basis.prepared._asdict(),
+            narrow=narrow,
+            wide=wide,
+            first_row=rows[0],
+            rows=rows[1] - rows[0],
+            first_column=columns[0],
+            columns=columns[1] - columns[0],
         )
 
     def _block(self, rows: Rows) -> Block:
@@ -161,11 +162,17 @@ class Computed(Edges):
         weight = xp.empty(end - first)
         items = (rows[1] - rows[0]) * math.ceil((vertices - rows[0]) / span)
         self.backend.launch(
-            "list_pairs", items, *self._products(rows, (rows[0], vertices)), span, src, dst, weight
+            "list_pairs",
+            items,
+            **self._products(rows, (rows[0], vertices)),
+            span=span,
+            src=src,
+            dst=dst,
+            weight=weight,
         )
         return Block(self.backend, vertices, src, dst, weight, first)
 
-    def _over_tiles(self, rows: Rows, kernels: tuple[str, str], *args: Any) -> None:
+    def _over_tiles(self, rows: Rows, kernels: tuple[str, str], **args: Any) -> None:
         """Launch the CPU's kernel or the GPU's on each tile of some rows."""
         for top in range(*rows, self.side):
             for left in range(top, self.num_vertices, self.side):
@@ -175,13 +182,13 @@ class Computed(Edges):
                 if self.on_gpu:
                     parts = math.ceil(self.side / _PAIRS_A_GATHER)
                     lines = some[1] - top + columns[1] - left
-                    self.backend.launch(kernels[1], parts * lines, *products, parts, *args)
+                    self.backend.launch(kernels[1], parts * lines, **products, parts=parts, **args)
                 else:
-                    self.backend.launch(kernels[0], 1, *products, *args)
+                    self.backend.launch(kernels[0], 1, **products, **args)
 
     def _flows(self, rows: Rows, x: Array) -> Array:
         sums = self.backend.cleared(x.shape)
-        self._over_tiles(rows, ("tile_flows", "gather_flows"), x, sums)
+        self._over_tiles(rows, ("tile_flows", "gather_flows"), x=x, sums=sums)
         return sums
 
     def _leaving(self, rows: Rows, group: Array | None, groups: int) -> Array:
@@ -190,15 +197,15 @@ class Computed(Edges):
         kernels = "tile_leaving", "gather_weights"
         if self.on_gpu:
             sums = xp.zeros(groups)
-            self._over_tiles(rows, kernels, group, 0, sums)  # the zero asks for no matrix
+            self._over_tiles(rows, kernels, group=group, groups=0, sums=sums)  # the zero asks for no matrix
             return sums
         by_vertex = xp.zeros(self.num_vertices)
-        self._over_tiles(rows, kernels, group, by_vertex)
+        self._over_tiles(rows, kernels, group=group, sums=by_vertex)
         return self.backend.group_sums(group, by_vertex, groups)
 
     def _between(self, rows: Rows, group: Array, groups: int) -> Array:
         sums = self.backend.xp.zeros((groups, groups))
-        self._over_tiles(rows, ("tile_between", "gather_weights"), group, groups, sums)
+        self._over_tiles(rows, ("tile_between", "gather_weights"), group=group, groups=groups, sums=sums)
         if not self.on_gpu:
             np.fill_diagonal(sums, 0)
         return sums if self.on_gpu else sums + sums.T

@@ -77,7 +77,15 @@ def _for_gaussians(backend: Backend, given: Array, recipe: Recipe, dtype: type, 
     halves = backend.xp.empty(count)
     outputs = (rows, None) if narrow else (None, rows)
     backend.launch(
-        "scale_rows", count, given, dimensions, backend.put(recipe.centre), recipe.bandwidth, *outputs, halves
+        "scale_rows",
+        count,
+        given=given,
+        dimensions=dimensions,
+        centre=backend.put(recipe.centre),
+        bandwidth=recipe.bandwidth,
+        narrow=outputs[0],
+        wide=outputs[1],
+        halves=halves,
     )
     roundoff = float(np.finfo(dtype).eps) / 2 * ((dimensions + 4) if narrow else 2 * (dimensions + 4))
     assert recipe.bandwidth is not None
@@ -97,7 +105,16 @@ def _for_cosines(backend: Backend, given: Array, recipe: Recipe) -> Basis:
     rows = xp.empty(given.shape)
     means = xp.empty(count)
     lengths = xp.empty((count, 2))
-    backend.launch("normalise_rows", count, given, dimensions, centred, rows, means, lengths)
+    backend.launch(
+        "normalise_rows",
+        count,
+        given=given,
+        dimensions=dimensions,
+        centred=centred,
+        normal=rows,
+        means=means,
+        lengths=lengths,
+    )
     # Where nothing is negative nothing cancels, and even a tiny cosine keeps its digits.
     cancels = centred or recipe.negative == "shift" or float(given.min()) < 0
     trusted = cancels * cosine_rounding(dimensions) / (0.9 * _COSINE_ERROR)

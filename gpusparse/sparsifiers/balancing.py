@@ -54,18 +54,37 @@ def evenly_kept(candidates: Candidates, degrees: Array) -> Array:
     edges, probability, hurdle, spare = candidates
     backend, xp, shape = edges.backend, edges.backend.xp, (edges.num_vertices,)
     drawn = xp.empty(edges.num_edges)
-    given = (*edges.pin_arrays, edges.weight, probability, spare)
-    sums = backend.scatter("set_hurdles", edges.num_edges, (2, *shape), *given, hurdle, drawn)
+    sums = backend.scatter(
+        "set_hurdles",
+        edges.num_edges,
+        (2, *shape),
+        **edges.as_pins,
+        weight=edges.weight,
+        probability=probability,
+        spare=spare,
+        ticket=hurdle,
+        drawn_weight=drawn,
+    )
     # One edge's worth more damps the steps of a vertex that has few.
     give = sums[0] * (1 + spare / xp.maximum(sums[1], 1.0)) + _LEAST_GIVE * degrees
     factor = xp.ones(shape)
     for step in _ODDS_STEPS:
         now = backend.scatter(
-            "degrees_past_hurdles", edges.num_edges, shape, *edges.pin_arrays, drawn, hurdle, factor
+            "degrees_past_hurdles",
+            edges.num_edges,
+            shape,
+            **edges.as_pins,
+            weight=drawn,
+            hurdle=hurdle,
+            factor=factor,
         )
-        backend.launch("steer_odds", len(factor), degrees, now, give, step, factor)
+        backend.launch(
+            "steer_odds", len(factor), wanted=degrees, degree=now, give=give, step=step, factor=factor
+        )
     kept = xp.empty(edges.num_edges, bool)
-    backend.launch("flag_past_hurdles", edges.num_edges, *edges.pin_arrays, hurdle, factor, kept)
+    backend.launch(
+        "flag_past_hurdles", edges.num_edges, **edges.as_pins, hurdle=hurdle, factor=factor, kept=kept
+    )
     return xp.flatnonzero(kept)
 
 
@@ -131,10 +150,25 @@ def sinkhorn(edges: Block | HyperBlock, adjustable: Array, degrees: Array) -> Ar
     weight = xp.empty(edges.num_edges)
 
     def scaled_degrees(scaled: Array | None) -> Array:
-        given = *edges.pin_arrays, edges.weight, adjustable, factor
-        return backend.scatter("scaled_degrees", edges.num_edges, factor.shape, *given, scaled)
+        return backend.scatter(
+            "scaled_degrees",
+            edges.num_edges,
+            factor.shape,
+            **edges.as_pins,
+            weight=edges.weight,
+            adjustable=adjustable,
+            factor=factor,
+            scaled=scaled,
+        )
 
     for _ in range(_SWEEPS):
-        backend.launch("steer_weights", len(factor), degrees, scaled_degrees(None), _MOST_FACTOR, factor)
+        backend.launch(
+            "steer_weights",
+            len(factor),
+            wanted=degrees,
+            degree=scaled_degrees(None),
+            most=_MOST_FACTOR,
+            factor=factor,
+        )
     scaled_degrees(weight)
     return weight

@@ -25,13 +25,20 @@ class Embedding(NamedTuple):
 def calibrated(sample: Block, adjustable: Array, embedding: Embedding) -> Array:
     """New weights. Only the adjustable ones change."""
     backend, xp, positions = sample.backend, sample.backend.xp, embedding.positions
-    ends = (sample.src, sample.dst)
     free = sample.weight * adjustable
     columns = positions.shape[1]
 
     def sums(weight: Array, values: Array, pull: Array | None = None) -> Array:
         return backend.scatter(
-            "neighbour_sums", len(weight), values.shape, *ends, weight, values, pull, columns
+            "neighbour_sums",
+            len(weight),
+            values.shape,
+            src=sample.src,
+            dst=sample.dst,
+            weight=weight,
+            embedding=values,
+            pull=pull,
+            columns=columns,
         )
 
     # The floor keeps a column that is near zero all around a vertex from pulling without bound.
@@ -53,5 +60,14 @@ def calibrated(sample: Block, adjustable: Array, embedding: Embedding) -> Array:
         size, size_before = float((gap * gap * inverse).sum()), size
         direction = gap * inverse + size / size_before * direction
     share = xp.empty(sample.num_edges)
-    backend.launch("pulled_shares", sample.num_edges, *ends, positions, pull, columns, share)
+    backend.launch(
+        "pulled_shares",
+        sample.num_edges,
+        src=sample.src,
+        dst=sample.dst,
+        embedding=positions,
+        pull=pull,
+        columns=columns,
+        share=share,
+    )
     return sample.weight * xp.where(adjustable & xp.isfinite(share), xp.clip(1 + share, *_FACTOR_RANGE), 1.0)

@@ -47,10 +47,14 @@ def thinly_joined(sample: Block, seed: int) -> Groups | None:
     position = normals(backend, linked, np.random.default_rng(seed))
     for _ in range(_SWEEPS):
         flows = sample.laplacian_product(position)
-        backend.launch("relax_rows", vertices, sample.degrees, flows, _DAMPING, position)
+        backend.launch(
+            "relax_rows", vertices, degree=sample.degrees, flows=flows, damping=_DAMPING, x=position
+        )
     variance = dots(backend, position, position)[0].sum() / vertices
     squares = xp.zeros(sample.num_edges)
-    backend.launch("add_squared_distances", sample.num_edges, sample.src, sample.dst, position, squares)
+    backend.launch(
+        "add_squared_distances", sample.num_edges, src=sample.src, dst=sample.dst, x=position, total=squares
+    )
     long = squares > _LONG * variance
     if not 0 < int(xp.count_nonzero(long)) <= _MOST_LONG_EDGES * sample.num_edges:
         return None

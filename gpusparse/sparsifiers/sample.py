@@ -35,5 +35,5 @@ def everything(edges: Edges | HyperBlock, epsilon: float) -> Outcome:
 def bernoulli(block: Block | HyperBlock, probability: Array, seed: int) -> Array:
     """The places of the edges that win their draws. With one seed, higher chances keep a superset."""
     kept = block.backend.xp.empty(block.num_edges, bool)
-    block.backend.launch("flag_bernoulli", block.num_edges, probability, seed, kept)
+    block.backend.launch("flag_bernoulli", block.num_edges, probability=probability, seed=seed, kept=kept)
     return block.backend.xp.flatnonzero(kept)

@@ -104,9 +104,19 @@ class Sampler(ABC):
         """Each edge's probability, and its draw."""
         probability = self.backend.xp.empty_like(score)
         ticket = self.backend.xp.empty_like(score)
-        ends = (keyed_by.src, keyed_by.dst) if keyed_by else (None, None)
-        drawing = score, rate, float(sure_score(rate)), self.seed
-        self.backend.launch("draw_tickets", len(score), *ends, *drawing, probability, ticket)
+        src, dst = (keyed_by.src, keyed_by.dst) if keyed_by else (None, None)
+        self.backend.launch(
+            "draw_tickets",
+            len(score),
+            src=src,
+            dst=dst,
+            score=score,
+            rate=rate,
+            sure_score=float(sure_score(rate)),
+            seed=self.seed,
+            probability=probability,
+            ticket=ticket,
+        )
         return probability, ticket
 
     def _missing_links(self, kept: Block | HyperBlock) -> tuple[Array, Array]:
@@ -165,14 +175,32 @@ class GraphSampler(Sampler):
 
 def _candidates_in(block: Block, scores: Scores, rate: float, spare: float, seed: int) -> tuple[Array, ...]:
     flagged = block.backend.xp.empty(block.num_edges, bool)
-    drawing = (rate, float(sure_score(rate)), spare, seed)
-    block.backend.launch("flag_candidates", block.num_edges, *block.arrays, *scores, *drawing, flagged)
+    block.backend.launch(
+        "flag_candidates",
+        block.num_edges,
+        **block.as_edges,
+        **scores._asdict(),
+        rate=rate,
+        sure_score=float(sure_score(rate)),
+        spare=spare,
+        seed=seed,
+        flagged=flagged,
+    )
     return block.listed(block.backend.xp.flatnonzero(flagged))
 
 
 def _find_edges(block: Block, src: Array, dst: Array) -> tuple[Array, ...]:
     places = block.backend.xp.empty(len(src), np.int64)
-    block.backend.launch("find_pairs", len(src), src, dst, block.src, block.dst, block.num_edges, places)
+    block.backend.launch(
+        "find_pairs",
+        len(src),
+        low=src,
+        high=dst,
+        src=block.src,
+        dst=block.dst,
+        edges=block.num_edges,
+        place=places,
+    )
     return block.listed(places[places >= 0])
 
 
@@ -219,7 +247,13 @@ class HypergraphSampler(Sampler):
         edges = self.edges
         columns = directions.shape[1]
         self.backend.launch(
-            "add_spreads", edges.num_edges, *edges.pin_arrays, edges.weight, directions, columns, self.scores
+            "add_spreads",
+            edges.num_edges,
+            **edges.as_pins,
+            weight=edges.weight,
+            directions=directions,
+            columns=columns,
+            score=self.scores,
         )
 
 

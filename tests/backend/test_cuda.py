@@ -170,11 +170,19 @@ def test_an_unusable_gpu_is_explained(meter, monkeypatch, caplog, damage, cause)
         choose_backend("cuda")
 
 
+def test_a_wrong_or_missing_argument_name_is_caught(backend):
+    values = backend.xp.zeros(4)
+    with pytest.raises(TypeError, match=r"unknown arguments \['value'\], and lacks \['values'\]"):
+        backend.launch("random_uniforms", 4, seed=0, value=values)
+    with pytest.raises(TypeError, match=r"lacks \['seed'\]"):
+        backend.launch("random_uniforms", 4, values=values)
+
+
 def test_the_launcher_checks_types_strides_and_sizes(backend):
     xp = backend.xp
     for wrong in (xp.zeros(4, np.float32), xp.zeros(8)[::2], [0.0] * 4):
         with pytest.raises(TypeError, match="contiguous float64"):
-            backend.launch("random_uniforms", 4, 0, wrong)
+            backend.launch("random_uniforms", 4, seed=0, values=wrong)
     with pytest.raises(OverflowError):
-        backend.launch("lightest_matrix_cuts", 1, None, 2**31, None, None)
+        backend.launch("lightest_matrix_cuts", 1, matrices=None, vertices=2**31, value=None, side=None)
     assert backend.uniforms(0, 0).size == 0

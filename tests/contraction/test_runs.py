@@ -56,7 +56,17 @@ def test_weighted_merge_times_sum_to_the_rank(backend, family):
     block, total = graph._on(backend), backend.xp.zeros(graph.num_edges)
     for batch in contraction_runs(block, 64, 1, lambda batch: batch):
         tree = batch.forest().merge_tree
-        backend.launch("add_merge_heights", len(total), block.src, block.dst, *tree, batch.count, 300, total)
+        backend.launch(
+            "add_merge_heights",
+            len(total),
+            src=block.src,
+            dst=block.dst,
+            parent=tree.parent,
+            height=tree.height,
+            runs=batch.count,
+            stride=300,
+            total=total,
+        )
     rank = 300 - connected_components(graph.to_scipy())[0]
     assert graph.weight @ to_host(total) / 64 == pytest.approx(rank, rel=0.03)
 

@@ -59,7 +59,7 @@ class RawModule:
             count, *rest = args
             assert type(count) is np.int64
             meter.count_kernel(name)
-            values = [_as_passed(p, arg) for p, arg in zip(kernel.parameters, rest, strict=True)]
+            values = {p.name: _as_passed(p, arg) for p, arg in zip(kernel.parameters, rest, strict=True)}
             kernel.run(values, int(count), threads=0)
 
         return launch

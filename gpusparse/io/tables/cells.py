@@ -115,15 +115,30 @@ def split(text: Text, delimiter: str = " ", comments: str = COMMENT_MARKS) -> Fi
     data = np.frombuffer(text.view, np.uint8)
     totals = np.zeros(2, np.int64)
     starts_comment = np.isin(np.arange(256), list(comments.encode()))
-    scan = data, len(data), 0 if delimiter == " " else ord(delimiter), starts_comment
-    if broken := run_on_host("split_fields", *scan, None, None, None, None, totals):
+    scan = dict(
+        text=data,
+        size=len(data),
+        delimiter=0 if delimiter == " " else ord(delimiter),
+        starts_comment=starts_comment,
+    )
+    if broken := run_on_host(
+        "split_fields", **scan, out=None, field_ends=None, row_ends=None, row_lines=None, totals=totals
+    ):
         cause = "a quoted field is not closed on its line, or text follows its closing quote"
         raise LineError(text.name, broken + text.first_line - 1, cause)
     characters = np.empty(len(data) + 1, np.uint8)
     offsets = np.zeros(totals[0] + 1, np.int64)
     ends = np.zeros(totals[1] + 1, np.int64)
     lines = np.empty(totals[1], np.int64)
-    run_on_host("split_fields", *scan, characters, offsets[1:], ends[1:], lines, totals)
+    run_on_host(
+        "split_fields",
+        **scan,
+        out=characters,
+        field_ends=offsets[1:],
+        row_ends=ends[1:],
+        row_lines=lines,
+        totals=totals,
+    )
     cells = pa.LargeStringArray.from_buffers(
         len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(characters)
     )
@@ -145,9 +160,14 @@ def _parse_integers(cells: Any, dtype: Any) -> Array | None:
         if len(chunk) == 0:
             continue
         _, offsets, characters = chunk.buffers()
-        strings = np.frombuffer(offsets, np.int64)[chunk.offset :], np.frombuffer(characters or b"", np.uint8)
-        out = (values[done:], None) if dtype is np.int32 else (None, values[done:])
-        backend.launch("parse_integers", len(chunk), *strings, *out, other)
+        starts, text = (
+            np.frombuffer(offsets, np.int64)[chunk.offset :],
+            np.frombuffer(characters or b"", np.uint8),
+        )
+        narrow, wide = (values[done:], None) if dtype is np.int32 else (None, values[done:])
+        backend.launch(
+            "parse_integers", len(chunk), offsets=starts, text=text, narrow=narrow, wide=wide, other=other
+        )
         if other[0]:
             return None
         done += len(chunk)

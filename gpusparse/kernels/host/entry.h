@@ -1,5 +1,6 @@
 // How Python calls C++. Each function `name` exports `name_entry`, which takes its arguments as
-// 8-byte slots, and `name_signature`, from which the launcher checks and casts them.
+// 8-byte slots; `name_signature`, from which the launcher checks and casts them; and
+// `name_declaration`, from which it takes their names.
 #pragma once
 
 #include <cmath>
@@ -72,7 +73,8 @@ Parameters<Args...> parameters_of(void (*)(Args...));
     EXPORT const char* name##_signature() {                                      \
         static const std::string signature = name##_parameters::signature();     \
         return signature.c_str();                                                \
-    }
+    }                                                                            \
+    EXPORT const char* name##_declaration() { return #__VA_ARGS__; }
 
 #define HOST_KERNEL(name, heavy, ...)                                                   \
     VECTOR_CLONES static void name(Items items, __VA_ARGS__);                           \
