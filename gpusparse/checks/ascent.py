@@ -15,6 +15,7 @@ from .pencil import Pencil
 from .proof import TESTS_UPPER
 
 _SIGN = np.where(TESTS_UPPER, 1.0, -1.0)
+_SETTLED = 1e-14  # a squared gradient under this is rounding, and following it would wreck the vector
 
 
 class Extremes(NamedTuple):
@@ -41,6 +42,9 @@ def ascend(pencil: Pencil, start: Array, steps: int) -> Extremes:
         gradient = combine(backend, (1.0, in_sparse), (-ratio, in_original))
         smoothed = pencil.preconditioner.solve(gradient)
         size, overlap = dots(backend, gradient, smoothed, last_smoothed)
+        moving = size > _SETTLED * ratio**2
+        if not moving.any():
+            break
         kept = np.maximum(_over(size - overlap, last_size), 0.0)  # Polak and Ribière's rule
         direction = combine(backend, (1.0, smoothed), (kept, direction))
         last_smoothed, last_size = smoothed, size
@@ -48,7 +52,7 @@ def ascend(pencil: Pencil, start: Array, steps: int) -> Extremes:
         along, across = dots(backend, x, images.original, images.sparse)
         # The best vector in the plane of x and the direction is a turn by some angle.
         rest = images.original_energy - along**2
-        unit = np.where(rest > 1e-9 * images.original_energy, _over(1.0, np.sqrt(rest)), 0.0)
+        unit = np.where(moving & (rest > 1e-9 * images.original_energy), _over(1.0, np.sqrt(rest)), 0.0)
         coupling = (across - ratio * along) * unit
         other = np.where(
             unit > 0, (images.sparse_energy - 2 * along * across + along**2 * ratio) * unit**2, ratio
@@ -59,6 +63,9 @@ def ascend(pencil: Pencil, start: Array, steps: int) -> Extremes:
         ratio = cosine**2 * ratio + 2 * cosine * sine * coupling + sine**2 * other
         for vectors, change in ((x, direction), (in_original, images.original), (in_sparse, images.sparse)):
             combine(backend, (cosine - sine * unit * along, vectors), (sine * unit, change), out=vectors)
+    # The running ratios gather rounding, so those that are reported are weighed afresh.
+    last = pencil.images(x)
+    ratio = np.maximum(last.sparse_energy / last.original_energy, 0.0)
     return Extremes(np.where(np.isfinite(ratio), ratio, 1.0), x)
 
 
