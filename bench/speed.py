@@ -13,7 +13,7 @@ from pyarrow import csv
 
 import gpusparse as gs
 from gpusparse.backend import CpuBackend
-from gpusparse.checks.visible import count_visible
+from gpusparse.checks.visible import visible_in
 from gpusparse.generate import generate
 
 from . import graphs
@@ -66,7 +66,7 @@ def sparsify(setup: Setup) -> None:
 def _counting_seconds(small: gs.Sparsifier) -> float:
     backend = CpuBackend()
     with backend.active():
-        counts = (lambda: count_visible(small.graph._on(backend), EPSILON, np.random.default_rng(0)),) * 3
+        counts = (lambda: visible_in(small.graph._on(backend), EPSILON, np.random.default_rng(0)),) * 3
         return statistics.median(timed(count)[0] for count in counts)
 
 

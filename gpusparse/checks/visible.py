@@ -23,8 +23,9 @@ _LEAST_GAIN = 50  # the factor by which the polynomials must have raised such a 
 _MOST_TOTAL_DEGREE = 32
 _ROWS_A_PRODUCT = 400  # BLAS starts no threads for so few; they would spin for longer than this takes
 _MOST_GROWTH = 1e5  # of the first eigenvector in a round; more would swamp the digits of the others
+_SPARE_VECTORS = 3  # with fewer, all random starts may miss an eigenvector by chance
 _FLOOR_MARGIN = 1.1
-_NOISE_MARGIN = 1.02  # the largest noise eigenvalue of a finite graph strays a little past the edge
+_NOISE_MARGIN = 1.08  # the noise of a finite graph strays past the edge, the more so with uneven degrees
 _EMERGING = 0.4  # of the level; a Ritz value above this may be on its way past it
 
 
@@ -58,14 +59,21 @@ def noise_of(block: Block, epsilon: float) -> Noise:
     return Noise(epsilon, float(rows.sum()), float(rows.max()), int(np.count_nonzero(rows)))
 
 
-def count_visible(block: Block, epsilon: float, rng: Rng) -> int:
-    """Counting the first eigenvalue, and up to MOST_VISIBLE.
+class Visible(NamedTuple):
+    clusters: int
+    """Counting the first eigenvalue, and up to MOST_VISIBLE."""
+    values: Array
+    """Estimates of the leading eigenvalues, from below."""
+
+
+def visible_in(block: Block, epsilon: float, rng: Rng) -> Visible:
+    """The eigenvalues above the noise.
 
     Random vectors pass through Chebyshev polynomials that damp what lies under the noise level. The Ritz
     values of what is left never count too many; one within a few percent of the level may be missed.
     """
     if epsilon >= 1:
-        return 1
+        return Visible(1, np.ones(1))
     backend, noise = block.backend, noise_of(block, epsilon)
     weight = to_host(block.degrees)[:, None] / float(block.degrees.max())
     variance = backend.put(np.where(weight > 0, 1 / np.maximum(weight, 1e-200), 0.0).ravel())
@@ -75,31 +83,38 @@ def count_visible(block: Block, epsilon: float, rng: Rng) -> int:
     batches = [normals(backend, variance, rng)]
     least_gain = max(_LEAST_GAIN, math.sqrt(noise.vertices))  # a random start has 1/√n of an eigenvector
     total = 0
+    filters = list[tuple[int, float, float]]()  # the degree, floor and level of each round
     while True:
         growth = _growth(1.0, floor, level)
         degree = int(min(max(math.log(_MOST_GROWTH) / growth, 1), _LATER_DEGREE if total else _FIRST_DEGREE))
         fresh = 0 if total else len(batches) - 1
         batches[fresh:] = [_filtered(block, x, floor, level, degree) for x in batches[fresh:]]
         total += degree
+        filters.append((degree, floor, level))
         values, x = _rotated(block, batches, weight)
         level = noise.level(values)
         count = int((values > level).sum())
         if count >= MOST_VISIBLE:
-            return MOST_VISIBLE
-        gain = total * _growth(_CLEAR * level, floor, level)
+            return Visible(MOST_VISIBLE, values)
+        # The level sinks as clusters are found, and an early round may have damped what now lies above it.
+        gain = sum(times * _growth(max(_CLEAR * level, top), low, top) for times, low, top in filters)
+        needed = math.log(
+            least_gain * x.shape[1] / max(x.shape[1] - count, 1)
+        )  # fewer spare vectors see less
         emerging = (values[count:] > _EMERGING * level).any() or values[-1] < floor
         floor = max(min(floor, _FLOOR_MARGIN * values[-1]), -1.0)
         batches = [backend.put(np.ascontiguousarray(part)) for part in np.hsplit(x, len(batches))]
-        if count >= x.shape[1] - 1:  # the last vectors converge slowly unless there are some to spare
+        if count > x.shape[1] - _SPARE_VECTORS:
             batches.append(normals(backend, variance, rng))
             total = 0
-        elif total >= _MOST_TOTAL_DEGREE or (not emerging and gain >= math.log(least_gain)):
-            return max(count, 1)
+            filters.clear()
+        elif total >= _MOST_TOTAL_DEGREE or (not emerging and gain >= needed):
+            return Visible(max(count, 1), values)
 
 
 def _growth(value: float, floor: float, level: float) -> float:
     """The logarithm of the factor by which each degree of the polynomial raises an eigenvector."""
-    return math.acosh((2 * value - level - floor) / (level - floor))
+    return math.acosh(max((2 * value - level - floor) / (level - floor), 1.0))
 
 
 def _rotated(block: Block, batches: list[Array], weight: Array) -> tuple[Array, Array]:

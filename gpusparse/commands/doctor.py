@@ -19,7 +19,7 @@ from ..backend import LANES, Array, Backend, CpuBackend, gpu_is_present, to_host
 from ..backend.cuda import CudaBackend, kernel_source, open_gpu
 from ..checks.candidates import random_sets
 from ..checks.verdict import verify
-from ..checks.visible import count_visible
+from ..checks.visible import visible_in
 from ..contraction.merge_times import mean_merge_times
 from ..cuts import minimum
 from ..cuts.values import cut_values
@@ -147,7 +147,7 @@ def _pipeline(backend: Backend) -> list[Array]:
     )
     clustered = clusters.sparsify(graph, 6, _EPSILON, _FAILURE, _rng())
     _expect((clustered.signal_kept or 0) > 0.95, "the clusters were lost")
-    _expect(count_visible(small, _EPSILON, _rng()) > 1, "no cluster is visible")
+    _expect(visible_in(small, _EPSILON, _rng()).clusters > 1, "no cluster is visible")
     hyper: HyperBlock = _graph(backend, "hypergraph", 40)
     kept = checked.sparsify(hyper, _EPSILON, _FAILURE, _rng()).sample.edges
     _expect(kept.num_edges < hyper.num_edges, "the hypergraph did not shrink")

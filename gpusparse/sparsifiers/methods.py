@@ -9,10 +9,9 @@ from ..arguments.vocabulary import (
     GRAPH_THEOREMS,
     HYPERGRAPH_METHODS,
     HYPERGRAPH_THEOREMS,
-    MOST_VISIBLE,
 )
 from ..backend.seeds import Rng
-from ..checks.visible import count_visible
+from ..checks.visible import visible_in
 from ..edges import Block, Edges, HyperBlock
 from ..edges.lifting import lifted, lowered
 from ..errors import InputError
@@ -87,7 +86,7 @@ def _by_method(edges: Edges | HyperBlock, request: Request, rng: Rng) -> Outcome
         whole = everything(edges, epsilon).sample
         theorem = theorems.prepare(whole.edges, request.method, request.exact, failure, rng)
         sample, guarantee, *_ = theorems.sparsify(theorem, epsilon, request.rate, rng)
-        reached = epsilon + (1 + epsilon) * edges.weight_error
+        reached = guarantee.epsilon + (1 + guarantee.epsilon) * edges.weight_error
         return Outcome(sample._replace(index=whole.index[sample.index]), replace(guarantee, epsilon=reached))
     if request.rate is not None:
         return checked.sparsify_unchecked(edges, request.rate, epsilon, rng)
@@ -96,9 +95,8 @@ def _by_method(edges: Edges | HyperBlock, request: Request, rng: Rng) -> Outcome
 
 def _visible_clusters(small: Block, epsilon: float, kept_clusters: int | None, rng: Rng) -> int:
     with stage("check"):
-        count = count_visible(small, epsilon, rng)
-    count = min(max(count, kept_clusters or 1), MOST_VISIBLE)  # the signal of those has been measured
-    if count == 1:
+        count = visible_in(small, epsilon, rng).clusters
+    if count == 1 and kept_clusters is None:  # else their signal has been measured
         note(
             f"no cluster stands above the sampling noise at epsilon={epsilon:.3g}: the cuts are kept, but "
             "clustering this output would find noise; to keep k clusters, set clusters=k (--clusters K)"
