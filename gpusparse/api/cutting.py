@@ -19,7 +19,7 @@ from ..errors import InputError
 from ..graph import Graph
 from ..hypergraph import Hypergraph, from_block
 from ..io.relabel import places_of
-from ..reporting.progress import Progress, stage
+from ..reporting.progress import Progress, note, stage
 from ..results import Cut
 from .calls import as_graph, call, unstored
 
@@ -104,7 +104,7 @@ def min_cut(
 def st_cut(graph: Any, source: Any = None, sink: Any = None, *, device: str = "auto") -> Cut:
     """The lightest cut that separates the source from the sink.
 
-    Its weight is the maximum flow between them.
+    Its weight is the maximum flow between them, where each edge carries flow either way.
 
     Args:
         graph: A Graph, Hypergraph or Sparsifier, a path, or anything else that `read` takes.
@@ -127,6 +127,8 @@ def st_cut(graph: Any, source: Any = None, sink: Any = None, *, device: str = "a
     if len(both := np.intersect1d(sources, sinks)):
         raise InputError(f"the vertex {graph.labels[both[:1]].tolist()[0]!r} is both a source and a sink")
     with call(graph, device) as this, stage("cut"):
+        if graph.reading.get("directed"):
+            note("directions were dropped, so this cut may weigh more than the maximum flow along the arcs")
         block = lifted_block(graph._on(this.backend))
         side = separating.source_side(block, sources, sinks)
         value = values.cut_value(block, side) / block.lift

@@ -28,11 +28,15 @@ class Listing(NamedTuple):
     """As places among the vertices."""
     attributes: Sequence[Mapping[str, Any]]
     """One mapping an edge."""
-    directed: bool
+    directed: bool | None
+    """None where the input does not say."""
 
 
 def listing_of(
-    name: str, ids: Sequence[Hashable], edges: Iterable[tuple[Any, Any, Mapping[str, Any]]], directed: bool
+    name: str,
+    ids: Sequence[Hashable],
+    edges: Iterable[tuple[Any, Any, Mapping[str, Any]]],
+    directed: bool | None,
 ) -> Listing:
     """From edges that name their ends by id. The labels are left for the caller to set."""
     try:
@@ -68,7 +72,9 @@ def named_listing(
 def graph_of(name: str, listing: Listing, options: ReadOptions, **detected: Any) -> Graph:
     ends = np.array(listing.ends, np.int32).reshape(-1, 2)
     # Without a direction the order of an edge's ends means nothing, so parallel edges sum.
-    src, dst = (np.ascontiguousarray(a) for a in (ends if listing.directed else np.sort(ends, axis=1)).T)
+    src, dst = (
+        np.ascontiguousarray(a) for a in (np.sort(ends, axis=1) if listing.directed is False else ends).T
+    )
 
     def label_of(vertex: int) -> Any:
         return vertex if listing.labels is None else listing.labels[vertex : vertex + 1].tolist()[0]
@@ -78,7 +84,7 @@ def graph_of(name: str, listing: Listing, options: ReadOptions, **detected: Any)
 
     attribute, weight = weights_of(name, listing.attributes, options)
     detected |= {} if attribute is None else {"weight": attribute}
-    entries = clean_entries(src, dst, weight, options, complain, label_of)
+    entries = clean_entries(src, dst, weight, options, complain, label_of, bool(listing.directed))
     return graph_from(
         name, entries, validation.vertex_count(listing.vertices), listing.labels, options, **detected
     )

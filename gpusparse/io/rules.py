@@ -78,12 +78,14 @@ def clean_entries(
     options: ReadOptions,
     complain: Complain,
     label_of: Callable[[int], Any] | None = None,
+    directed: bool = False,
 ) -> Entries:
+    """`directed` says that the input declares arcs."""
     backend = backend_of(src)
     xp = backend.xp
     off_diagonal = src != dst
     usable = int(xp.count_nonzero(off_diagonal))
-    tally = Counter(entries=len(src), self_loops=len(src) - usable, usable=usable)
+    tally = Counter(entries=len(src), self_loops=len(src) - usable, usable=usable, directed=int(directed))
     if weight is None:
         return Entries(src, dst, None, tally)
     weight = xp.ascontiguousarray(weight)
@@ -142,6 +144,11 @@ def account(name: str, tally: Counter[str], options: ReadOptions) -> dict[str, A
             f"{tally['both_ways'] - tally['equal_both_ways']:,} of them with unequal weights. "
             "The two directions are summed; the option duplicates (sum, max or mean) chooses"
         )
+    elif one_way := tally["directed"] and tally["pairs"] - tally["both_ways"]:
+        note(
+            f"{name} is directed: {one_way:,} of {tally['pairs']:,} pairs are listed one way only. "
+            "Directions are dropped, so each arc counts in a cut whichever way it crosses"
+        )
     if tally["self_loops"] or tally["zero_weights"]:
         dropped = f"{tally['self_loops']:,} self-loops and {tally['zero_weights']:,} zero weights"
         note(f"{name}: dropped {dropped}", logging.INFO)
@@ -152,6 +159,7 @@ def account(name: str, tally: Counter[str], options: ReadOptions) -> dict[str, A
     facts["repeats"] = tally["usable"] - tally["pairs"] - tally["both_ways"]
     facts["pairs_both_ways"] = tally["both_ways"]
     facts |= {"missing": tally["missing"]} if tally["missing"] else {}
+    facts |= {"directed": True} if tally["directed"] and tally["equal_both_ways"] < tally["pairs"] else {}
     return facts | ({"duplicates": rule} if tally["both_ways"] else {})
 
 

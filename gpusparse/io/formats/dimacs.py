@@ -60,7 +60,9 @@ def read(source: Source) -> Graph:
     edges.require(edges.widths == width, lambda row: f"expected {width} fields, not {edges.widths[row]}")
     src, dst = (positions(edges.column(place), edges.error, vertices) for place in (1, 2))
     weight = numbers(edges.column(3), edges.error, ".") if width == 4 else None
-    entries = clean_entries(src, dst, weight, options, edges.error)
+    entries = clean_entries(
+        src, dst, weight, options, edges.error, directed=bool(pc.any(pc.equal(kind, "a")).as_py())
+    )
     graph = graph_from(
         text.name,
         entries,

@@ -53,7 +53,7 @@ def read(source: Source) -> Graph:
         ends.append(names)
     labels, (src, dst) = number_cells([pa.array([pair[side] for pair in ends], TEXT) for side in (0, 1)])
     # The file does not say whether it is directed, so the rule for pairs listed both ways decides.
-    listing = Listing(as_labels(labels), len(labels), list(zip(src, dst, strict=True)), attributes, True)
+    listing = Listing(as_labels(labels), len(labels), list(zip(src, dst, strict=True)), attributes, None)
     return graph_of(text.name, listing, source.options, **text.detected)
 
 

@@ -27,7 +27,7 @@ def read(source: Source) -> Graph:
     marks = [row for row, cell in enumerate(rows.column(0).to_pylist()) if cell.startswith("*")]
     labels = None
     parts = []
-    aside = False
+    aside = directed = False
     for mark, end in zip(marks, [*marks[1:], len(rows)], strict=False):
         kind = rows.row(mark)[0].lower()
         body = rows[mark + 1 : end]
@@ -40,12 +40,18 @@ def read(source: Source) -> Graph:
             labels = _labels(rows, mark, body)
         else:
             parts.append(_section(rows, mark, body, len(labels)))
+            directed |= kind.startswith("*arcs") and len(body) > 0
     if labels is None:
         raise InputError(f"{source.name} has no line *Vertices")
     nothing = np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0), np.empty(0, np.int64)
     src, dst, weight, lines = map(np.concatenate, zip(nothing, *parts, strict=True))
     entries = clean_entries(
-        src, dst, weight, source.options, rows.errors_via(np.searchsorted(rows.lines, lines))
+        src,
+        dst,
+        weight,
+        source.options,
+        rows.errors_via(np.searchsorted(rows.lines, lines)),
+        directed=directed,
     )
     return graph_from(source.name, entries, len(labels), labels, source.options, **text.detected)
 

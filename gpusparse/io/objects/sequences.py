@@ -119,7 +119,7 @@ def from_rows(name: str, rows: Sequence[Any], options: ReadOptions) -> Graph:
     doubt_unnamed_weights(name, np.array(weights))
     labels = in_order([end for row in rows for end in row[:2]])
     # A list does not say whether it is directed, so the rule for pairs listed both ways decides.
-    listing = listing_of(name, labels, edges, directed=True)
+    listing = listing_of(name, labels, edges, directed=None)
     return graph_of(name, listing._replace(labels=validation.label_array(labels)), options)
 
 
