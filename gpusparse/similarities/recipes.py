@@ -15,6 +15,10 @@ from .prepared import Recipe, basis_of, cosine_rounding
 _SAMPLED_ROWS = 5000  # so the default bandwidth does not shrink without end as rows are added
 _PROBED_ROWS = 500
 _NEIGHBOUR = 7
+_PROBES_FOR_COPIES = 32
+_WIDE_JUMP = 300  # between two successive distances from a row
+_MOST_BANDWIDTH = 1e300  # so that rows whose difference overflows truly weigh nothing
+_LEAST_BANDWIDTH = 1e-307  # its reciprocal must be finite
 _MOST_POWER = 1000
 _SCANNED_PAIRS = 1 << 22
 
@@ -45,7 +49,12 @@ def recipe_for(
     if bandwidth is None:
         bandwidth = default_bandwidth(sample - centre)
         note(f"the bandwidth is {bandwidth:.6g}, from the distances between near rows", logging.INFO)
-    return Recipe(kind, validation.positive("bandwidth", bandwidth), 1.0, None, centre)
+    if not _LEAST_BANDWIDTH <= validation.positive("bandwidth", bandwidth) <= _MOST_BANDWIDTH:
+        raise InputError(
+            f"the bandwidth {bandwidth:g} is outside the limits of {_LEAST_BANDWIDTH:g} "
+            f"and {_MOST_BANDWIDTH:g}; scale the rows"
+        )
+    return Recipe(kind, float(bandwidth), 1.0, None, centre)
 
 
 def _named(row: int, labels: Array | None) -> str:
@@ -67,7 +76,26 @@ def default_bandwidth(sample: Array) -> float:
     probes = points[:_PROBED_ROWS]
     nearest = np.argpartition((points**2).sum(axis=1) / 2 - probes @ points.T, rank, axis=1)[:, rank]
     distances = np.linalg.norm(probes - points[nearest], axis=1)
+    _doubt_near_copies(points, rank, unit)
     return unit * float(np.median(distances[distances > 0] if distances.any() else 1.0)) / 2
+
+
+def _doubt_near_copies(points: Array, rank: int, unit: float) -> None:
+    """Rows that are all but equal set a bandwidth at which they are joined to nothing else."""
+    if len(points) < rank + 2:
+        return
+    probes, halves = points[:_PROBES_FOR_COPIES], (points**2).sum(axis=1) / 2
+    squares = 2 * (halves[: len(probes), None] + halves - probes @ points.T)
+    rounding = 1e-14 * halves[: len(probes), None] + 1e-300
+    distances = np.sqrt(np.sort(np.maximum(squares, rounding), axis=1))[:, rank : len(points) // 2 + rank]
+    jumps = distances[:, 1:] / distances[:, :-1]
+    if jumps.size and np.median(jumps.max(axis=1)) > _WIDE_JUMP:
+        beyond = unit * float(np.median(distances[np.arange(len(probes)), jumps.argmax(axis=1) + 1]))
+        note(
+            "the default bandwidth joins each row only to a tight group, and the next rows lie over "
+            f"{_WIDE_JUMP} times as far; if the groups are near copies, remove them, "
+            f"or set a bandwidth such as {beyond / 2:.2g}"
+        )
 
 
 def _check_cosines(backend: Backend, rows: Array, labels: Array | None, recipe: Recipe) -> None:
