@@ -116,3 +116,10 @@ PLANTED = {
     "few pins": ([30] * 12, 1500, 1200, lambda size: 4),
     "unequal": ([12, 20, 30, 45, 70, 100], 500, 900, lambda size: size // 3),
 }
+
+
+def blobs(seed, count, rows, spread, columns=5):
+    """Rows in `count` tight clusters whose centres lie about `spread` apart."""
+    rng = np.random.default_rng(seed)
+    centres = rng.normal(size=(count, columns)) * spread
+    return centres[np.arange(rows) % count] + rng.normal(size=(rows, columns)) * 0.3

@@ -31,7 +31,8 @@ class _Bounds(NamedTuple):
 def same_cuts_graph(block: AnyBlock) -> Block | None:
     """A graph with the same cuts, where there is one."""
     if isinstance(block, HyperBlock):
-        return block.as_graph() if block.rank <= CERTIFIABLE_RANK else None
+        halves_are_exact = block.least_weight >= 2 * np.finfo(float).tiny
+        return block.as_graph() if block.rank <= CERTIFIABLE_RANK and halves_are_exact else None
     return block
 
 

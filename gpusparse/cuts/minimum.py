@@ -60,9 +60,9 @@ def small_cuts(block: Block | HyperBlock, alpha: float, limit: int, largest_comp
         return [Cut(0.0, unions[row], 0.0, components) for row in range(len(unions))]
     least = cut_value(part, minimum_cut_side(part))
     # A connected graph has fewer than n^(2·alpha) such cuts, and no input has more than 2^(n-1).
-    possible = part.num_vertices ** min(2 * alpha, 60) if isinstance(part, Block) else np.inf
+    bits = 2 * alpha * math.log2(part.num_vertices) + 1 if isinstance(part, Block) else math.inf
     limit = min(limit, block.backend.free_bytes() // (_BYTES_PER_SIDE_ENTRY * block.num_vertices))
-    room = int(min(limit, possible, 2.0 ** min(part.num_vertices, 62)))
+    room = int(min(limit, 2.0 ** min(bits, part.num_vertices, 62)))
     bound = math.nextafter(alpha * least * (1 + _TIE), math.inf)
     # Listing a cut takes a pass, so it runs on what is left once the heavy parts are contracted.
     group, groups = unsplit_sets(part, bound)

@@ -53,11 +53,11 @@ def calibrated(sample: Block, adjustable: Array, embedding: Embedding) -> Array:
     size = float((gap * direction).sum())
     for _ in range(_STEPS):
         image = sums(free, positions, direction) + _RIDGE * diagonal * direction
-        if not (curvature := float((direction * image).sum())) > 0:
+        if not (size > 0 and (curvature := float((direction * image).sum())) > 0):
             break
         pull += size / curvature * direction
         gap -= size / curvature * image
-        size, size_before = float((gap * gap * inverse).sum()), size
+        size, size_before = float((gap * (gap * inverse)).sum()), size  # gap² alone may underflow
         direction = gap * inverse + size / size_before * direction
     share = xp.empty(sample.num_edges)
     backend.launch(

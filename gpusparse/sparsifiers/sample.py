@@ -16,6 +16,8 @@ class Sample(NamedTuple):
     """The largest factor on an edge's weight, where it is known. No cut can grow by more."""
     give: float = 0.0
     """The share by which the sample shrinks, over the share by which its rate is lowered."""
+    rounding: float = 0.0
+    """The largest share by which a weight was rounded. Near the least float64 it is far from zero."""
 
 
 class Outcome(NamedTuple):

@@ -19,6 +19,7 @@ from .sample import Outcome, Sample, bernoulli
 
 _NEARLY_ALL = 0.9
 _MOST_DRAWS = 2**62
+_USUAL_ROUNDING = 1e-15
 # The other methods' constants hold for real weights; docs/methods.md says why.
 _ASSUMPTIONS = {
     "connectivity": "that the constant proved for unweighted graphs holds for real weights, "
@@ -86,7 +87,11 @@ class Theorem:
             index = bernoulli(block, probability, kernel_seed(rng))
             factor = 1 / probability[index]
         kept = block.take(index)
-        return Sample(kept.reweighted(block.representable(kept.weight * factor)), index)
+        weight = block.representable(kept.weight * factor)
+        rounding = float(abs(weight / kept.weight / factor - 1).max()) if len(index) else 0.0
+        return Sample(
+            kept.reweighted(weight), index, rounding=rounding if rounding > _USUAL_ROUNDING else 0.0
+        )
 
 
 def prepare(
@@ -114,4 +119,5 @@ def sparsify(theorem: Theorem, epsilon: float, oversampling: float | None, rng: 
             f"{theorem.block.num_edges:,} edges; the default method (auto) keeps far fewer of a dense "
             "graph, and checks its result"
         )
-    return Outcome(sample, theorem.guarantee(epsilon))
+    # Nothing checks this sample, so its rounding is counted.
+    return Outcome(sample, theorem.guarantee(epsilon + (1 + epsilon) * sample.rounding))
