@@ -123,3 +123,18 @@ def blobs(seed, count, rows, spread, columns=5):
     rng = np.random.default_rng(seed)
     centres = rng.normal(size=(count, columns)) * spread
     return centres[np.arange(rows) % count] + rng.normal(size=(rows, columns)) * 0.3
+
+
+AWKWARD_ROWS = "plain", "duplicates", "far outliers", "far clusters", "common offset"
+
+
+def awkward_rows(name, count, columns=6, seed=0):
+    rows = generate("points", seed, vertices=count, dimensions=columns)
+    if name == "duplicates":
+        rows[count // 3 :] = rows[np.arange(count - count // 3) % (count // 5)]
+        rows[7] = rows[3] + 1e-7
+    if name == "far outliers":
+        rows[:: -(-count // 4)] *= np.array([4, 1e4, 1e9, 1e100])[:, None]
+    if name == "far clusters":  # at a bandwidth of 1, some pairs weigh next to the least float64
+        rows[::2, 0] += 45
+    return rows + 1e9 * (name == "common offset")

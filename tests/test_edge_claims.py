@@ -20,6 +20,31 @@ def test_a_nearly_exact_sample_reports_a_small_epsilon_and_no_advice(seed):
     assert small.guarantee.epsilon < 0.01 and not small.notes
 
 
+def test_a_subnormal_bottleneck_is_sampled_and_its_certificate_is_true():
+    rows = gs.similarity(blobs(97, 100, 1000, 10))
+    small = gs.sparsify(rows, rng=0)
+    assert small.graph.num_edges < 5000 and small.guarantee.failure_probability > 0
+    assert (
+        gs.verify(rows, small, rng=0).status == gs.verify(gs.read(rows), small, rng=0).status == "certified"
+    )
+
+
+@pytest.mark.parametrize("count", [200, 1200])
+def test_an_empty_graph_is_called_empty(count):
+    rows = gs.similarity(blobs(0, 2, count, 1), bandwidth=1e-4)
+    small = gs.sparsify(rows, rng=0)
+    assert small.notes == ("the input has no edges, so it comes back whole",)
+    assert small.graph.num_edges == 0 and gs.verify(rows, small, rng=0).status == "certified"
+
+
+def test_a_sample_with_every_real_edge_is_not_checked():
+    pairs = np.repeat(100.0 * np.arange(100), 2)[:, None]
+    small = gs.sparsify(gs.similarity(pairs, bandwidth=1), rng=0)
+    assert (
+        small.graph.num_edges == 100 and "check" not in small.timings and "already sparse" in small.notes[0]
+    )
+
+
 def test_clusters_do_not_depend_on_the_size_of_the_weights():
     block = np.arange(120) % 3
     weights = np.where(block[:, None] == block, 1, 0.3)

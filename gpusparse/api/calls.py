@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,9 @@ import numpy as np
 from ..arguments.sizes import format_bytes
 from ..backend import Array, Backend, backend_of, choose_backend
 from ..backend.seeds import Rng, recorded_seed
+from ..dense.clock import Forecast
+from ..dense.edges import DenseEdges
+from ..dense.matrix import Matrix
 from ..edges import Edges, HyperBlock
 from ..errors import InputError, OutOfMemoryError
 from ..graph import Graph
@@ -21,32 +24,31 @@ from ..io.objects.adapting import adapt
 from ..io.options import ReadOptions
 from ..reporting.progress import Journal, Progress, journal
 from ..results import Sparsifier
-from ..similarities.computed import Computed
+from ..scale.source import Placed
 from ..similarities.graph import Similarity
 
 _QUICK_PAIRS = 10**7
 
 
-def unstored(source: Any, **options: Any) -> Graph | Hypergraph | Similarity:
-    """For the functions that need only passes, and so leave a similarity graph as it is."""
-    return source if isinstance(source, Similarity) else as_graph(source, **options)
-
-
-def announced(edges: Edges | HyperBlock, passes: int) -> Edges | HyperBlock:
+def announced(edges: Edges | HyperBlock, passes: int, output_edges: int = 0) -> Edges | HyperBlock:
     """The same edges, once the user has been told if so many passes will take long."""
-    if isinstance(edges, Computed):
-        seconds = edges.seconds_a_pass() if edges.num_edges > _QUICK_PAIRS else 0.0
-        edges.clock.announce(edges.num_edges, seconds, passes)
+    if isinstance(edges, DenseEdges):
+        quick = Forecast(edges.pairs, passes, 0.0)
+        edges.clock.announce(edges.forecast(passes, output_edges) if edges.pairs > _QUICK_PAIRS else quick)
     return edges
 
 
 def as_graph(source: Any, **options: Any) -> Graph | Hypergraph:
     """Anything that the public functions accept, as a Graph or a Hypergraph."""
-    if isinstance(source, Similarity):
-        source = source._stored()
+    graph = unstored(source, **options)
+    return graph._stored() if isinstance(graph, Similarity | Matrix) else graph
+
+
+def unstored(source: Any, **options: Any) -> Graph | Hypergraph | Similarity | Matrix:
+    """For the functions that need only passes, and so leave a dense graph as it is."""
     if isinstance(source, Sparsifier):
         source = source.graph
-    if isinstance(source, Graph | Hypergraph):
+    if isinstance(source, Graph | Hypergraph | Similarity | Matrix):
         if unusable := ReadOptions(**options).beyond(()):
             raise InputError(
                 f"the option {unusable} does not apply to a {type(source).__name__}, which is read already"
@@ -54,7 +56,14 @@ def as_graph(source: Any, **options: Any) -> Graph | Hypergraph:
         return source
     if isinstance(source, str | os.PathLike):
         return reading.read(Path(source), ReadOptions(**options))
-    return adapt(source, ReadOptions(**options))
+    graph = adapt(source, ReadOptions(**options))
+    return graph._stored() if isinstance(graph, Matrix) and not graph.is_dense else graph
+
+
+def watched(source: object) -> AbstractContextManager[None]:
+    """A matrix is the user's own, and must not change while it is used."""
+    graph = source.graph if isinstance(source, Placed) else source
+    return graph.watched() if isinstance(graph, Matrix) else nullcontext()
 
 
 @dataclass(frozen=True)
@@ -74,11 +83,11 @@ class Call:
 @contextmanager
 def call(source: object, device: str, rng: Any = 0, progress: Progress | None = None) -> Iterator[Call]:
     seed = recorded_seed(rng)
-    home = backend_of(source._rows if isinstance(source, Similarity) else getattr(source, "weight", None))
+    home = backend_of(*(getattr(source, name, None) for name in ("_rows", "cells", "weight")))
     with journal(progress) as record:
         backend = choose_backend(device, home)
         try:
-            with backend.active():
+            with backend.active(), watched(source):
                 yield Call(backend, home, seed, np.random.default_rng(seed), record)
         except OutOfMemoryError:
             raise

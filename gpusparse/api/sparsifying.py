@@ -19,19 +19,22 @@ from ..arguments.vocabulary import (
     check_sampling,
 )
 from ..checks import verdict
+from ..dense.matrix import Matrix
 from ..edges.lifting import lift_for, lifted, lifted_block
 from ..errors import InputError
 from ..hypergraph import Hypergraph, from_block
 from ..io.relabel import onto
 from ..reporting.progress import Progress, stage
 from ..results import Sparsifier, Verdict
-from ..scale.source import PlacedSimilarity, Scale, ShardedGraph, edges_of, open_source
+from ..scale.source import Placed, Scale, ShardedGraph, edges_of, open_source
+from ..similarities.graph import Similarity
 from ..sparsifiers import planning
-from ..sparsifiers.methods import NO_HYPERGRAPH_CLUSTERS, Request, sparsified
-from .calls import announced, as_graph, call, unstored
+from ..sparsifiers.methods import NO_HYPERGRAPH_CLUSTERS, Request, sparsified, tolerance_for
+from .calls import announced, as_graph, call, unstored, watched
 from .graphs import checked_read_options
 
 _VERIFYING_PASSES = 32
+_VERIFYING_SHARE = 5e-4  # of epsilon, for the error of computed weights
 
 
 def sparsify(
@@ -98,12 +101,16 @@ def sparsify(
     options = checked_read_options(read_options)
     if isinstance(graph, str | os.PathLike):
         graph = Path(graph)
-    elif not isinstance(graph, ShardedGraph):
+    elif not isinstance(graph, ShardedGraph | Placed):
         graph = unstored(graph, **(read_options or {}))
     with call(graph, device, rng, progress) as this, ExitStack() as stack:
-        if not isinstance(graph, ShardedGraph | PlacedSimilarity):
+        if not isinstance(graph, ShardedGraph | Placed):
+            is_file = isinstance(graph, Path)
             graph = stack.enter_context(open_source(graph, options, scale, this.backend, device))
-        edges = announced(edges_of(graph, this.backend, request.tolerance), request.likely_passes)
+            if is_file:
+                stack.enter_context(watched(graph))
+        edges = edges_of(graph, this.backend, request.tolerance)
+        announced(edges, request.likely_passes, request.likely_output(edges.num_vertices))
         outcome = sparsified(edges, request, this.rng)
         small = from_block(outcome.sample.edges, graph, this.home)
         index = this.deliver(outcome.sample.index)
@@ -163,7 +170,15 @@ def verify(
     if not by_position:
         sparse = onto(sparse, original.labels, "the original's vertices")
     with call(original, device, rng, progress) as this:
-        before = announced(original._on(this.backend), _VERIFYING_PASSES)
+        if isinstance(original, Matrix) and original.num_edges == sparse.num_edges:
+            original = original._stored()  # so that the edges can be compared one by one
+        dense = isinstance(original, Similarity | Matrix)
+        before = (
+            edges_of(original, this.backend, epsilon * _VERIFYING_SHARE)
+            if dense
+            else original._on(this.backend)
+        )
+        announced(before, _VERIFYING_PASSES, sparse.num_edges)
         after = sparse._on(this.backend)
         lift = lift_for(before, after)
         found = verdict.verify(lifted(before, lift), lifted_block(after, lift), epsilon, failure, this.rng)
@@ -207,8 +222,13 @@ def plan(
     counts = [validation.cluster_count(count) for count in np.atleast_1d(clusters).tolist()]
     failure = validation.fraction("failure_probability", failure_probability)
     graph = unstored(graph)
+    if isinstance(graph, Matrix):
+        graph = graph._stored()  # as the theorems' methods need it
     with call(graph, device, rng, progress) as this, stage("plan"):
         if counts and isinstance(graph, Hypergraph):
             raise InputError(NO_HYPERGRAPH_CLUSTERS)
-        edges = lifted(graph._on(this.backend))
+        rows = isinstance(graph, Similarity)
+        edges = lifted(
+            edges_of(graph, this.backend, tolerance_for(EPSILON)) if rows else graph._on(this.backend)
+        )
         return planning.Plan(planning.plan(edges, epsilons, counts, exact, failure, this.seed))

@@ -40,6 +40,10 @@ class Backend(ABC):
     threads: int = 1
     items_per_row: int
     """The work items that share one row of a small dense matrix."""
+    gathers: bool
+    """Whether kernels take the forms that are made for a GPU."""
+    run_length: int
+    """The neighbouring cells of a tile that one work item takes; see kernels/tiles.h."""
 
     @abstractmethod
     def launch(self, kernel: str, count: int, /, **args: Any) -> None:
@@ -77,6 +81,18 @@ class Backend(ABC):
     def inner_products(self, rows: Array, others: Array) -> Array:
         """By BLAS or cuBLAS."""
         return rows @ others.T
+
+    def keeps_float32_bits(self, rows: int, others: int, columns: int) -> bool:
+        """Whether `inner_products` of this shape has all the bits of float32.
+
+        A GPU may be set to multiply with 10 or 16 of them, and its library chooses by the shape.
+        """
+        value = 1 + 2.0**-12 + 2.0**-22
+        probes = [self.xp.zeros((count, columns), np.float32) for count in (rows, others)]
+        for probe in probes:
+            probe[:, 0] = value
+        products = self.inner_products(*probes)
+        return all(abs(float(found) - value**2) < 2.0**-23 for found in (products.min(), products.max()))
 
     def in_parallel(self, work: Callable[["Backend", S], T], items: Iterable[S]) -> Iterator[T]:
         """work(backend, item) for each item, in order. A GPU is filled by one at a time."""

@@ -2,20 +2,18 @@
 
 import functools
 import math
-import resource
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, suppress
-from pathlib import Path
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
-import psutil
 
 from .base import LANES, Array, Backend, S, T, gpu_of
 from .cuda import open_gpu
 from .library import function, run_on_host, thread_count
+from .memory import free_host_bytes
 
 # Tiles never depend on the number of threads, so neither does the rounding of a sum.
 _MOST_TILES = 32
@@ -25,7 +23,6 @@ _BATCH_BYTES = 256 << 20  # larger batches fall out of the caches and gain nothi
 _BUCKET_BITS = 10
 _CACHE_LINE = 64
 _LEAST_ALIGNED = 4096  # fewer values lie in the first-level cache, where it hardly matters
-_CGROUP = Path("/sys/fs/cgroup")
 
 
 @functools.cache
@@ -39,6 +36,8 @@ class CpuBackend(Backend):
     name = "cpu"
     xp = np
     items_per_row = 1
+    gathers = False
+    run_length = 256
 
     def __init__(self) -> None:
         self.threads = thread_count()
@@ -157,14 +156,7 @@ class CpuBackend(Backend):
         return low, high, value
 
     def free_bytes(self) -> int:
-        free = psutil.virtual_memory().available
-        with suppress(OSError, ValueError):  # a container may allow less than the machine has
-            allowed = int((_CGROUP / "memory.max").read_bytes())
-            free = min(free, max(allowed - psutil.Process().memory_info().rss, 0))
-        for limit, used in ((resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")):  # ulimit -v and -d
-            if (allowed := resource.getrlimit(limit)[0]) != resource.RLIM_INFINITY:
-                free = min(free, max(allowed - getattr(psutil.Process().memory_info(), used, 0), 0))
-        return free
+        return free_host_bytes()
 
     def batch_bytes(self) -> int:
         return min(self.free_bytes() // 2, _BATCH_BYTES)

@@ -80,6 +80,8 @@ def open_gpu(number: int) -> "CudaBackend":
 
 class CudaBackend(Backend):
     items_per_row = 32  # a warp
+    gathers = True
+    run_length = 1
 
     def __init__(self, number: int, cupy: Any, cugraph: Any) -> None:
         self.name = f"cuda:{number}"

@@ -71,27 +71,41 @@ def scales_of(original: Edges, sparse: Block) -> list[Scale]:
 def problems_of(original: Edges, scales: list[Scale]) -> Iterator[tuple[Edges, Scale]]:
     """Each scale with the original to compare it with.
 
-    Where passes are dear and few groups are left, one pass contracts the original for all lighter scales.
+    The lighter scales share one contracted original, where that fits: one in memory, or of few groups.
     """
-    backend, xp, first = original.backend, original.backend.xp, None
+    first = None
     for scale in scales:
         groups = scale.block.num_vertices
         if (
             first is None
             and scale.group is not None
-            and groups <= _MOST_DENSE_GROUPS
-            and not isinstance(original, Block)
+            and (isinstance(original, Block) or groups <= _MOST_DENSE_GROUPS)
         ):
-            matrix = original.total(Block.adjacency, scale.group, groups)
-            first = scale.group
-            src, dst = xp.nonzero(matrix * (xp.arange(groups)[:, None] < xp.arange(groups)))
-            original = Block(backend, groups, src.astype(np.int32), dst.astype(np.int32), matrix[src, dst])
+            first, original = scale.group, _contracted(original, scale.group, groups)
         if first is None:
             yield original, scale
             continue
-        group = xp.empty(original.num_vertices, np.int32)
+        group = original.backend.xp.empty(original.num_vertices, np.int32)
         group[first] = scale.group
         yield original, scale._replace(group=group, on_vertices=first)
+
+
+def _contracted(edges: Edges, group: Array, groups: int) -> Block:
+    if isinstance(edges, Block) and groups > _MOST_DENSE_GROUPS:
+        crossing = edges.backend.xp.empty(edges.num_edges, bool)
+        edges.backend.launch(
+            "flag_named_pairs",
+            edges.num_edges,
+            src=edges.src,
+            dst=edges.dst,
+            name=group,
+            same=False,
+            flagged=crossing,
+        )
+        return edges.take(edges.backend.xp.flatnonzero(crossing)).contracted(group, groups)
+    xp, matrix = edges.backend.xp, edges.total(Block.adjacency, group, groups)
+    src, dst = xp.nonzero(matrix * (xp.arange(groups)[:, None] < xp.arange(groups)))
+    return Block(edges.backend, groups, src.astype(np.int32), dst.astype(np.int32), matrix[src, dst])
 
 
 def _grounded(block: Block, forest: Block, tie: float | None = None) -> Scale:

@@ -34,16 +34,13 @@ def inverse_roots(edges: Edges) -> Array:
 
 
 def normalised_product(edges: Edges, x: Array) -> Array:
-    """N·x on the host, in one pass for each eight columns."""
-    scale = inverse_roots(edges)
-    product = np.empty_like(x)
-    for start in range(0, x.shape[1], LANES):
-        columns = x[:, start : start + LANES]
-        lanes = np.zeros((len(x), LANES))
-        lanes[:, : columns.shape[1]] = scale * columns
-        flows = to_host(edges.total(Block.laplacian_product, edges.backend.put(lanes)))
-        product[:, start : start + LANES] = (scale > 0) * columns - scale * flows[:, : columns.shape[1]]
-    return product
+    """N·x on the host, in one pass."""
+    scale, (vertices, columns) = inverse_roots(edges), x.shape
+    padded = np.zeros((vertices, -(-columns // LANES) * LANES))
+    padded[:, :columns] = scale * x
+    batches = np.ascontiguousarray(padded.reshape(vertices, -1, LANES).transpose(1, 0, 2))
+    flows = to_host(edges.total(Block.laplacian_products, edges.backend.put(batches)))
+    return (scale > 0) * x - scale * flows.transpose(1, 0, 2).reshape(vertices, -1)[:, :columns]
 
 
 def leading_eigenpairs(edges: Edges, count: int, tolerance: float, rng: Rng) -> Eigenpairs:

@@ -44,7 +44,9 @@ def verify(
     allowed = epsilon * (1 + _TIE)
     directions = list[Array]()
     # Each addition of a cut's sum may round by half of the last digit.
-    rounding = min((original.num_edges + sparse.num_edges + 4) * 2.0**-53, 1e-12) + 2 * original.weight_error
+    rounding = (
+        min((original.num_edges + sparse.num_edges + 4) * 2.0**-53, 1e-12) + 2 * original.exact.weight_error
+    )
     bounds = _edge_by_edge(original, sparse)
     if original.num_vertices <= EXHAUSTIVE_VERTICES:
         with stage("search"):

@@ -99,7 +99,7 @@ def visible_in(block: Block, epsilon: float, rng: Rng) -> Visible:
         # The level sinks as clusters are found, and an early round may have damped what now lies above it.
         gain = sum(times * _growth(max(_CLEAR * level, top), low, top) for times, low, top in filters)
         needed = math.log(
-            least_gain * x.shape[1] / max(x.shape[1] - count, 1)
+            least_gain * (x.shape[1] / max(x.shape[1] - count, 1)) ** 2
         )  # fewer spare vectors see less
         emerging = (values[count:] > _EMERGING * level).any() or values[-1] < floor
         floor = max(min(floor, _FLOOR_MARGIN * values[-1]), -1.0)

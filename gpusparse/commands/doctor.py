@@ -14,6 +14,7 @@ import numpy as np
 
 from .. import __version__
 from ..api import similarity
+from ..api.calls import unstored
 from ..arguments.sizes import format_bytes
 from ..backend import LANES, Array, Backend, CpuBackend, gpu_is_present, to_host
 from ..backend.cuda import CudaBackend, kernel_source, open_gpu
@@ -23,6 +24,7 @@ from ..checks.visible import visible_in
 from ..contraction.merge_times import mean_merge_times
 from ..cuts import minimum
 from ..cuts.values import cut_values
+from ..dense.matrix import Matrix
 from ..edges import Block, HyperBlock
 from ..edges.merging import merge_hyperedges
 from ..errors import DeviceError
@@ -102,14 +104,23 @@ def _similarities(backend: Backend) -> list[Array]:
     rows[0] *= 1e6
     x = backend.uniforms(1, len(rows), LANES)
     group = backend.put(np.arange(len(rows), dtype=np.int32) % 7)
+    slots = backend.put(np.tile(np.arange(LANES, dtype=float), (1, len(rows), 1)))
+    as_on_a_gpu = copy.copy(backend)
+    as_on_a_gpu.gathers = True
+    as_on_a_gpu.in_parallel = functools.partial(Backend.in_parallel, as_on_a_gpu)  # type: ignore[method-assign]
     shifted: dict[str, Any] = {"kind": "correlation", "negative": "shift", "power": 1.5}
     for settings, tolerance in zip(({}, {}, shifted), (0.0, 1e-3, 0.0), strict=True):
         with muted():
-            edges = similarity(rows, **settings)._on(backend, tolerance)
+            edges = similarity(rows, **settings)._tiles(as_on_a_gpu, tolerance)
         whole = edges.whole()
-        edges.on_gpu = True
+        some = whole.take(backend.xp.arange(50))
+        _expect(
+            np.allclose(*(to_host(each.weight) for each in (some, edges.with_true_weights(some)))),
+            "a weight is wrong",
+        )
         for step, *given in (
             (Block.laplacian_product, x),
+            (Block.slot_weights, group[None], slots),
             (Block.boundaries, group, 7),
             (Block.adjacency, group, 7),
         ):
@@ -118,6 +129,23 @@ def _similarities(backend: Backend) -> list[Array]:
             if tolerance == 0:
                 results.append(fused)
     return results
+
+
+def _matrices(backend: Backend) -> list[Array]:
+    """One that is used as it lies, and one whose two triangles are summed and kept."""
+    cells = _rng().random((300, 300), np.float32) + np.float32(0.1)
+    results = []
+    for given in cells + cells.T, cells:
+        with muted():
+            matrix = unstored(given)
+        assert isinstance(matrix, Matrix)
+        results.append(matrix._on(backend, 1e-3).degrees)
+        wanted = (cells + cells.T).sum(axis=1) - 2 * cells.diagonal()
+        _expect(np.allclose(to_host(results[-1]), wanted, 1e-3), "the degrees are wrong")
+    data = backend.put(cells).ravel().view(np.uint8)
+    hashes = backend.xp.empty(4, np.uint64)
+    backend.launch("hash_bytes", len(hashes), data=data, size=1023, length=256, hashes=hashes)
+    return [*results, hashes]
 
 
 def _minimum_cuts(backend: Backend) -> list[Array]:
@@ -175,6 +203,7 @@ _CHECKS: dict[str, Callable[[Backend], list[Array]]] = {
         _contraction,
         _sampling,
         _similarities,
+        _matrices,
         _minimum_cuts,
         _pipeline,
     )
@@ -216,6 +245,13 @@ def self_test(backend: Backend, reference: dict[str, list[Array]]) -> list[dict[
     return [*outcomes, {"check": "every kernel ran", "fault": missed, "seconds": 0.0}]
 
 
+def _float32_products(backend: Backend) -> str:
+    with backend.active():
+        if backend.keeps_float32_bits(512, 512, 64):
+            return "all 24 bits"
+    return "fewer than 24 bits, as with TF32; so rows are multiplied in float64, which is slower"
+
+
 def examine(timed: bool = False) -> dict[str, Any]:
     installed = {
         package.name.lower(): package.version
@@ -243,6 +279,7 @@ def examine(timed: bool = False) -> dict[str, Any]:
             if isinstance(backend, CudaBackend)
             else f"{cpu.threads} threads",
             "free_memory": format_bytes(backend.free_bytes()),
+            "float32_products": _float32_products(backend),
             "checks": self_test(backend, reference),
         }
         for backend in backends
@@ -265,6 +302,7 @@ def describe(report: dict[str, Any]) -> list[str]:
     lines = [report["platform"], *(f"{name} {version}" for name, version in report["versions"].items())]
     for device in report["devices"]:
         lines += ["", f"{device['name']}: {device['description']}, {device['free_memory']} free"]
+        lines.append(f"  float32 products keep {device['float32_products']}")
         for check in device["checks"]:
             lines.append(
                 f"  {'FAILED' if check['fault'] else 'ok':6} {check['check']} ({check['seconds']:.1f} s)"

@@ -10,6 +10,7 @@ from .. import api
 from ..arguments import validation
 from ..arguments.vocabulary import RANDOMISED_CUT_METHODS, check_runs, check_sampling, check_similarity
 from ..backend import CpuBackend, choose_backend
+from ..dense.matrix import Matrix
 from ..errors import InputError
 from ..generate import generate
 from ..graph import Graph
@@ -27,6 +28,7 @@ Settings = Mapping[str, Any]
 
 SAMPLING = "method", "epsilon", "max_edges", "exact", "oversampling", "clusters"
 _UNSTORED_TASKS = "sparsify", "verify", "cut-values", "plan", "info"  # passes are all that they need
+_LISTING_TASKS = "plan", "info"  # these store a matrix all the same
 _SOURCE_KEYS = (
     "input",
     "memory_limit",
@@ -108,7 +110,8 @@ def source_key(task: Task, settings: Settings) -> str:
     return repr(
         (
             task.name == "sparsify",
-            task.name in _UNSTORED_TASKS or not settings["similarity"],
+            task.name in _UNSTORED_TASKS,
+            task.name in _LISTING_TASKS,
             [settings.get(key) for key in _SOURCE_KEYS],
         )
     )
@@ -139,13 +142,16 @@ def open_input(task: Task, settings: Settings) -> Iterator[Source]:
     if task.name != "sparsify":
         if isinstance(given, Path):
             given = read_file(given, read_options(settings))
-        yield given if task.name in _UNSTORED_TASKS else api.read(given)
+        stays = task.name in _UNSTORED_TASKS and not (
+            isinstance(given, Matrix) and task.name in _LISTING_TASKS
+        )
+        yield given if stays else api.read(given)
         return
     scale = Scale(settings["memory_limit"], settings["scratch"], settings["cluster"])
     with open_source(given, read_options(settings), scale, backend, device) as source:
         yield source
 
 
-def read_file(path: Path, options: ReadOptions) -> Graph | Hypergraph:
+def read_file(path: Path, options: ReadOptions) -> Graph | Matrix | Hypergraph:
     with stage("read"):
         return reading.read(path, options)

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..backend import Array, Backend
 from ..backend.batches import in_batches
-from ..edges import Block, Edges
+from ..edges import Block, Edges, Luck
 from .forest import Forest, spanning_forest
 
 T = TypeVar("T")
@@ -75,7 +75,12 @@ def _contract(edges: Edges, seed: int, bundle: int, first: int, count: int) -> R
     unfinished = vertices
     found = []
     while True:
-        src, dst, clock = edges.gather(_early_clocks, horizon, core, seed, bundle, first, count)
+        luck = (
+            _luck(backend, horizon * bundle, core, seed)
+            if first + count <= bundle and not edges.in_order
+            else None
+        )
+        src, dst, clock = edges.gather(_early_clocks, horizon, core, seed, bundle, first, count, luck=luck)
         limit = backend.group_minima(group, xp.tile(horizon, count), groups)
         ends = (src, dst) if core is None else (xp.take(group, src), xp.take(group, dst))
         forest = spanning_forest(backend, groups, *ends, clock, limit=limit)
@@ -94,6 +99,12 @@ def _contract(edges: Edges, seed: int, bundle: int, first: int, count: int) -> R
         reach *= min(max(before / unfinished, _GROWTH[0]), _GROWTH[1])
         horizon = _horizons(backend, reach, boundary)[core]
     return Runs(backend, vertices, first, count, *(xp.concatenate(part) for part in zip(*found, strict=True)))
+
+
+def _luck(backend: Backend, reach: Array, core: Array | None, seed: int) -> Luck:
+    """The edges whose first bundle may hold an early clock. Those inside a core are passed over."""
+    cell = backend.xp.arange(len(reach), dtype=np.int32) if core is None else core
+    return Luck(seed, cell, backend.xp.zeros_like(reach), reach)
 
 
 def _horizons(backend: Backend, reach: float, degrees: Array) -> Array:

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -19,6 +19,18 @@ def _least_weight(block: "Block") -> float:
     return float(block.weight.min()) if block.num_edges else math.inf
 
 
+class Luck(NamedTuple):
+    """Marks the edges (u, v) whose draw from `seed` is under their weight times reach[u] + reach[v].
+
+    The reach is `near` where both ends have the same `cell`, and `far` otherwise.
+    """
+
+    seed: int
+    cell: Array
+    near: Array
+    far: Array
+
+
 class EdgeSet(ABC):
     """Edges or hyperedges. A pass is a module-level function of one block, with a small result."""
 
@@ -27,7 +39,7 @@ class EdgeSet(ABC):
     lift: float = 1.0
     """The power of two by which these weights exceed the user's; see `lifting`."""
     weight_error: float = 0.0
-    """The share by which each weight may differ from the true one, where weights are computed."""
+    """The share by which a cut may differ from the true one, where weights are computed or left out."""
 
     @property
     @abstractmethod
@@ -44,8 +56,14 @@ class EdgeSet(ABC):
             total += result
         return total
 
-    def gather(self, step: Callable[..., tuple[Array, ...]], *args: Any) -> tuple[Array, ...]:
-        results = list(self.each(step, *args))
+    def each_lucky(self, luck: Luck | None, step: Callable[..., T], *args: Any) -> Iterator[T]:
+        """For a step that needs only the lucky edges. Its blocks may lack the others."""
+        return self.each(step, *args)
+
+    def gather(
+        self, step: Callable[..., tuple[Array, ...]], *args: Any, luck: Luck | None = None
+    ) -> tuple[Array, ...]:
+        results = list(self.each_lucky(luck, step, *args))
         if len(results) == 1:
             return results[0]
         return tuple(self.backend.xp.concatenate(column) for column in zip(*results, strict=True))
@@ -53,6 +71,11 @@ class EdgeSet(ABC):
     @cached_property
     def least_weight(self) -> float:
         return min(self.each(_least_weight))
+
+    @property
+    def exact(self) -> "EdgeSet":
+        """The same edges with the least `weight_error`, for values that are reported."""
+        return self
 
     def representable(self, weight: Array) -> Array:
         """New weights, rounded as they will be once the lift is undone."""
@@ -70,7 +93,10 @@ class EdgeSet(ABC):
 
 
 class Edges(EdgeSet):
-    """The edges of a graph, sorted and distinct."""
+    """The distinct edges of a graph."""
+
+    in_order = True
+    """Whether a pass meets them sorted."""
 
     @cached_property
     def degrees(self) -> Array:
@@ -88,9 +114,26 @@ class Edges(EdgeSet):
     def whole(self) -> "Block":
         """All edges in one block."""
 
-    def stored(self) -> tuple[Array, "Block"]:
-        """The same, after each edge's place among these edges."""
-        return self.backend.xp.arange(self.num_edges), self.whole()
+    def find(self, src: Array, dst: Array) -> tuple[Array, ...]:
+        """The edges that join the given pairs, as `Block.listed` gives them."""
+        return self.gather(_found_edges, src, dst)
+
+    def caution(self, degrees: Array) -> Array | float:
+        """A factor on each vertex's part of the scores, where the kind of graph calls for one."""
+        return 1.0
+
+    def with_true_weights(self, some: "Block") -> "Block":
+        """Some of these edges, without any rounding of their weights."""
+        return some
+
+    def places(self, some: "Block", index: Array) -> Array:
+        """Where some sorted edges lie in the user's input, given where passes found them."""
+        return index
+
+
+def _found_edges(block: "Block", src: Array, dst: Array) -> tuple[Array, ...]:
+    places = block.locate(src, dst)
+    return block.listed(places[places >= 0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,6 +188,21 @@ class Block(Edges):
         """Some edges as a pass returns them: their places in the whole graph, their ends and weights."""
         return places + self.first_edge, *self.take(places).arrays
 
+    def locate(self, src: Array, dst: Array) -> Array:
+        """The place of each pair, or -1."""
+        places = self.backend.xp.empty(len(src), np.int64)
+        self.backend.launch(
+            "find_pairs",
+            len(src),
+            low=src,
+            high=dst,
+            src=self.src,
+            dst=self.dst,
+            edges=self.num_edges,
+            place=places,
+        )
+        return places
+
     def reweighted(self, weight: Array) -> Self:
         return replace(self, weight=weight)
 
@@ -169,6 +227,30 @@ class Block(Edges):
     def laplacian_product(self, x: Array) -> Array:
         """The product with a (vertices, LANES) array."""
         return self.backend.scatter("laplacian_product", self.num_edges, x.shape, **self.as_edges, x=x)
+
+    def laplacian_products(self, batches: Array) -> Array:
+        """With each array of a (batches, vertices, LANES) one, in the same pass."""
+        return self.backend.xp.stack(
+            [self.laplacian_product(batches[batch]) for batch in range(len(batches))]
+        )
+
+    def slot_weights(self, group: Array, slots: Array) -> Array:
+        """The weight of each vertex to each group that its slots name.
+
+        `slots` is (batches, vertices, LANES), and each batch has its own row of `group`.
+        """
+        sums = [
+            self.backend.scatter(
+                "slot_weights",
+                self.num_edges,
+                slots.shape[1:],
+                **self.as_edges,
+                group=group[batch],
+                slots=slots[batch],
+            )
+            for batch in range(len(slots))
+        ]
+        return self.backend.xp.stack(sums)
 
     def reordered(self, order: Array, place: Array) -> "Block":
         """With vertex order[i] renamed to i, and v to place[v]. The edges are sorted by src alone."""

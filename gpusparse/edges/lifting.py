@@ -25,9 +25,15 @@ def lift_for(*parts: Edges | HyperBlock) -> float:
     """The power of two that lifts the faintest weight of any part to safety, as far as the heaviest allow."""
     if (done := max(part.lift for part in parts)) > 1:
         return done
-    if min(part.least_weight for part in parts) >= _FAINT:
+    if (least := min(part.least_weight for part in parts)) >= _FAINT:
         return 1.0
-    total = max(float(part.degrees.sum()) for part in parts)
+    return lift_between(least, max(float(part.degrees.sum()) for part in parts))
+
+
+def lift_between(least: float, total: float) -> float:
+    """For a least weight, and a limit on the sum of the degrees."""
+    if least >= _FAINT or total == math.inf:
+        return 1.0
     return 2.0 ** max(min(_LIFT_BITS, _MOST_TOTAL_BITS - math.frexp(total)[1]), 0)
 
 
@@ -53,6 +59,7 @@ class _Lifted(Edges):
     def __init__(self, edges: Edges, lift: float) -> None:
         self.edges, self.lift = edges, lift
         self.backend, self.num_vertices = edges.backend, edges.num_vertices
+        self.weight_error, self.in_order = edges.weight_error, edges.in_order
 
     @property
     def num_edges(self) -> int:
@@ -64,6 +71,10 @@ class _Lifted(Edges):
 
     def each(self, step: Callable[..., T], *args: Any) -> Iterator[T]:
         return self.edges.each(_on_lifted, self.lift, step, *args)
+
+    def find(self, src: Array, dst: Array) -> tuple[Array, ...]:
+        *ends, weight = self.edges.find(src, dst)
+        return *ends, weight * self.lift
 
     def batch_bytes(self, wanted: float) -> int:
         return self.edges.batch_bytes(wanted)

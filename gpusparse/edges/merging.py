@@ -1,7 +1,7 @@
 """From edges and hyperedges as they were listed to distinct ones."""
 
 import itertools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,20 @@ class Pairs(NamedTuple):
     @property
     def summed(self) -> Array:
         return self.forward if self.backward is None else self.forward + self.backward
+
+    def combined(self, xp: Any, rule: str) -> Array:
+        """One weight a pair, by sum, max or mean. It may overwrite the forward sums."""
+        weight = self.forward
+        if self.backward is None:
+            return weight
+        if rule == "sum":
+            weight += self.backward
+            return weight
+        top = xp.maximum(self.forward, self.backward)
+        if rule == "max":
+            return top
+        summed = self.summed
+        return xp.where(summed > top, summed / 2, top)
 
 
 def _in_order(src: Array, dst: Array, weight: Array | None) -> bool:

@@ -88,7 +88,7 @@ class Shards(Edges):
         return min(super().batch_bytes(wanted), self.budget // 3)
 
     def reserve(self, output_edges: int) -> None:
-        require_room(self.budget, self.num_vertices, output_edges)
+        require_room(self.budget, self.num_vertices, min(output_edges, self.num_edges))
 
     def whole(self) -> Block:
         self.reserve(self.num_edges)

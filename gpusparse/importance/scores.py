@@ -10,7 +10,7 @@ import numpy as np
 
 from ..backend import Array, Backend, to_host
 from ..contraction.merge_times import MergeTimes
-from ..edges import Block, Edges
+from ..edges import Block, Edges, Luck
 
 RUNS = 8
 # A bottleneck cut gets few samples, and rebalancing does not steady it. Such cuts are usually few,
@@ -60,6 +60,17 @@ class Scores(NamedTuple):
     directions: Array
     columns: int
 
+    def luck(self, backend: Backend, steepest: float, seed: int) -> Luck:
+        """The edges whose draw is under `steepest` times their score, and some more."""
+        xp, terms = backend.xp, self.vertex_terms
+        local = terms[:, 0] * terms[:, 0]
+        # A repair adds at most 1.5 times a squared distance, and that is at most twice the two squares.
+        common = local + 3 * (self.directions * self.directions).sum(axis=1)
+        near, far = (
+            common + self.bottleneck_boost * xp.maximum(terms[:, column] - local, 0.0) for column in (2, 3)
+        )
+        return Luck(seed, terms[:, 1].astype(np.int32), steepest * near, steepest * far)
+
     def raised_along(self, backend: Backend, directions: Array) -> Self:
         stacked = backend.xp.ascontiguousarray(backend.xp.concatenate((self.directions, directions), axis=1))
         return self._replace(directions=stacked, columns=stacked.shape[1])
@@ -79,7 +90,9 @@ def edge_scores(edges: Edges, times: MergeTimes, degrees: Array) -> Scores:
     in_cell = times.between(everyone, xp.take(hubs.astype(np.int32), cell))
     to_hub = times.between(everyone, xp.full(vertices, int(degrees.argmax()), np.int32))
     terms = xp.ascontiguousarray(
-        xp.stack((xp.sqrt(inverse), cell.astype(np.float64), in_cell, to_hub), axis=1)
+        xp.stack(
+            (xp.sqrt(inverse * edges.caution(degrees)), cell.astype(np.float64), in_cell, to_hub), axis=1
+        )
     )
     strong = (excess - _STRONG_EXCESS) / (1 - _STRONG_EXCESS)
     bottlenecks = float(xp.where(strong > 0, strong, 0.0).sum())

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..dense.matrix import Matrix
 from ..errors import InputError
 from ..graph import Graph
 from ..hypergraph import Hypergraph
@@ -49,7 +50,7 @@ def reading(path: Path) -> Iterator[None]:
         ) from None
 
 
-def read(path: Path, options: ReadOptions) -> Graph | Hypergraph:
+def read(path: Path, options: ReadOptions) -> Graph | Matrix | Hypergraph:
     with reading(path):
         return read_identified(identify(path, options))
 
@@ -110,7 +111,7 @@ def _hinting(source: Source, format: Format) -> Iterator[None]:
         raise with_hints(error, source, format) from None
 
 
-def read_identified(found: Identified) -> Graph | Hypergraph:
+def read_identified(found: Identified) -> Graph | Matrix | Hypergraph:
     """For a caller that has run `identify`, inside `reading`."""
     format = found.format
     source = found.sources[0]
@@ -118,11 +119,13 @@ def read_identified(found: Identified) -> Graph | Hypergraph:
     with _hinting(source, format):
         if format.open_table:
             table = open_edge_table(found)
-            graph: Graph | Hypergraph = read_whole(table, source.options)
+            graph: Graph | Matrix | Hypergraph = read_whole(table, source.options)
             labels = table.stored_labels
         else:
             graph = format.read(source)
-    if labels is not None and format.names_vertices:
+    if isinstance(graph, Matrix) and not graph.is_dense:
+        graph = graph._stored()
+    if labels is not None and format.names_vertices and not isinstance(graph, Matrix):
         graph = onto(graph, labels, f"the labels stored with {found.path}")
     elif labels is not None:
         if len(labels) != graph.num_vertices:
@@ -131,7 +134,7 @@ def read_identified(found: Identified) -> Graph | Hypergraph:
                 f"but its sidecar has {len(labels):,} labels"
             )
         graph = replace(graph, _labels=labels)
-    if scale not in (None, 1.0):
+    if scale not in (None, 1.0) and not isinstance(graph, Matrix):
         graph = replace(graph, weight=graph.weight / scale, reading={**graph.reading, "scale": scale})
     return replace(graph, reading={"format": format.name, **graph.reading})
 

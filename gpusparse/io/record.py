@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from ..dense.matrix import Matrix
 from ..graph import Graph
 from ..hypergraph import Hypergraph
 from .options import ReadOptions
@@ -63,7 +64,7 @@ class Format:
     name: str
     suffixes: tuple[str, ...]
     recognise: Callable[[Source], Evidence]
-    read: Callable[[Source], Graph | Hypergraph]
+    read: Callable[[Source], Graph | Matrix | Hypergraph]
     write: Callable[[BinaryIO, Any, str], Extras] | None = None
     """Takes the file, the graph and the name's suffix. It returns what the sidecar must hold."""
     options: tuple[str, ...] = TEXT_OPTIONS

@@ -17,7 +17,8 @@ from .options import ReadOptions
 from .tables.cells import Complain
 
 MISSING_HINT = "to leave out what is missing, set the option missing to drop"
-_ROUNDING = 1e-6  # two directions this close are one weight, printed or computed twice
+INFINITE = "the weight is infinite; weights must be finite"
+EQUAL_WITHIN = 1e-6  # two directions this close are one weight, printed or computed twice
 
 
 class Entries(NamedTuple):
@@ -29,8 +30,27 @@ class Entries(NamedTuple):
     tally: Counter[str]
 
 
+def label_at(labels: Array | None, vertex: int) -> Any:
+    return vertex if labels is None else labels[vertex : vertex + 1].tolist()[0]
+
+
+def negative_cause(weight: float, count: int, laplacian: bool) -> str:
+    hint = "this looks like a Laplacian, whose graph `negative: abs` gives: " if laplacian else ""
+    return f"the weight {weight:g} is negative ({count:,} are); {hint}set the option negative to drop or abs"
+
+
+def missing_cause(total: int, own: int, label: Any) -> str:
+    counts = f"{total:,} are, {own:,} of them at the vertex {label!r}"
+    return f"the weight is NaN or missing ({counts}); {MISSING_HINT}"
+
+
 def _usable_weights(
-    backend: Backend, weight: Array, counted: Array, negative: str | None, complain: Complain, hint: str = ""
+    backend: Backend,
+    weight: Array,
+    counted: Array,
+    negative: str | None,
+    complain: Complain,
+    laplacian: bool = False,
 ) -> tuple[Array, int]:
     """The weights, with zeros where they do not count, and how many were negative."""
     xp = backend.xp
@@ -39,16 +59,12 @@ def _usable_weights(
         place = int(finite.argmin())
         if np.isnan(float(weight[place])):
             raise complain(place, f"the weight is NaN or missing; {MISSING_HINT}")
-        raise complain(place, "the weight is infinite; weights must be finite")
+        raise complain(place, INFINITE)
     below = weight < 0
     negatives = int(xp.count_nonzero(below))
     if negatives and negative is None:
         place = int(below.argmax())
-        raise complain(
-            place,
-            f"the weight {float(weight[place]):g} is negative ({negatives:,} are); "
-            f"{hint}set the option negative to drop or abs",
-        )
+        raise complain(place, negative_cause(float(weight[place]), negatives, laplacian))
     if negatives:
         weight = abs(weight) if negative == "abs" else xp.maximum(weight, 0.0)
     validation.total_weight(float(weight.sum()))
@@ -63,12 +79,9 @@ def _missing_error(
     counts = xp.bincount(xp.concatenate((src[absent], dst[absent])))
     vertex = int(counts.argmax())
     place = int((absent & ((src == vertex) | (dst == vertex))).argmax())
-    total = int(xp.count_nonzero(absent))
-    own = int(counts[vertex])
-    cause = (
-        f"the weight is NaN or missing ({total:,} are, {own:,} of them at the vertex {label_of(vertex)!r})"
+    return complain(
+        place, missing_cause(int(xp.count_nonzero(absent)), int(counts[vertex]), label_of(vertex))
     )
-    return complain(place, f"{cause}; {MISSING_HINT}")
 
 
 def clean_entries(
@@ -90,8 +103,7 @@ def clean_entries(
         return Entries(src, dst, None, tally)
     weight = xp.ascontiguousarray(weight)
     if len(src) and not (float(weight.min()) > 0 and float(weight.sum()) <= validation.MOST_TOTAL_WEIGHT):
-        laplacian = tally["self_loops"] and bool(xp.where(off_diagonal, weight <= 0, weight >= 0).all())
-        hint = "this looks like a Laplacian, whose graph `negative: abs` gives: " if laplacian else ""
+        laplacian = tally["self_loops"] > 0 and bool(xp.where(off_diagonal, weight <= 0, weight >= 0).all())
         tally["zero_weights"] = int(xp.count_nonzero((weight == 0) & off_diagonal))
         absent = (weight != weight) & off_diagonal
         tally["missing"] = int(xp.count_nonzero(absent))
@@ -99,7 +111,7 @@ def clean_entries(
             raise _missing_error(src, dst, absent, complain, label_of)
         counted = off_diagonal & ~absent if options.missing else off_diagonal
         weight, tally["negative_weights"] = _usable_weights(
-            backend, weight, counted, options.negative, complain, hint
+            backend, weight, counted, options.negative, complain, laplacian
         )
         tally["usable"] = int(xp.count_nonzero(weight))
     return Entries(src, dst, weight, tally)
@@ -107,44 +119,34 @@ def clean_entries(
 
 def direction_tally(pairs: Pairs) -> Counter[str]:
     if pairs.backward is None:
-        return Counter(pairs=len(pairs.src))
-    xp = backend_of(pairs.src).xp
-    both = xp.flatnonzero((pairs.forward > 0) & (pairs.backward > 0))
-    forward, backward = pairs.forward[both], pairs.backward[both]
-    equal = int(xp.count_nonzero(abs(forward - backward) <= _ROUNDING * xp.maximum(forward, backward)))
-    return Counter(pairs=len(pairs.src), both_ways=len(both), equal_both_ways=equal)
+        return Counter(pairs=len(pairs.forward))
+    xp = backend_of(pairs.forward).xp
+    larger, smaller = xp.maximum(pairs.forward, pairs.backward), xp.minimum(pairs.forward, pairs.backward)
+    equal = (larger - smaller <= EQUAL_WITHIN * larger) & (smaller > 0)
+    counts = {"pairs": larger, "both_ways": smaller, "equal_both_ways": equal}
+    return Counter({name: int(xp.count_nonzero(values)) for name, values in counts.items()})
 
 
 def duplicates_rule(tally: Counter[str], options: ReadOptions) -> str:
     return options.duplicates or ("mean" if tally["equal_both_ways"] == tally["pairs"] > 0 else "sum")
 
 
-def combined(pairs: Pairs, rule: str) -> Array:
-    """One weight a pair. It may overwrite the forward sums."""
-    weight = pairs.forward
-    if pairs.backward is None:
-        return weight
-    if rule == "sum":
-        weight += pairs.backward
-        return weight
-    xp = backend_of(pairs.src).xp
-    top = xp.maximum(pairs.forward, pairs.backward)
-    if rule == "max":
-        return top
-    summed = pairs.summed
-    return xp.where(summed > top, summed / 2, top)
+def count_once(name: str, tally: Counter[str]) -> None:
+    note(f"{name} is symmetric but for rounding, so each pair counts once", logging.INFO)
+    tally["equal_both_ways"] = tally["pairs"]
 
 
 def account(name: str, tally: Counter[str], options: ReadOptions) -> dict[str, Any]:
     """What was merged and dropped. Warns where the two directions had to be reconciled."""
     rule = duplicates_rule(tally, options)
+    directed = tally["directed"] and tally["equal_both_ways"] < tally["pairs"]
     if tally["both_ways"] and rule == "sum" and options.duplicates is None:
         note(
             f"{name} is directed: {tally['both_ways']:,} of {tally['pairs']:,} pairs are listed both ways, "
             f"{tally['both_ways'] - tally['equal_both_ways']:,} of them with unequal weights. "
             "The two directions are summed; the option duplicates (sum, max or mean) chooses"
         )
-    elif one_way := tally["directed"] and tally["pairs"] - tally["both_ways"]:
+    elif one_way := directed and tally["pairs"] - tally["both_ways"]:
         note(
             f"{name} is directed: {one_way:,} of {tally['pairs']:,} pairs are listed one way only. "
             "Directions are dropped, so each arc counts in a cut whichever way it crosses"
@@ -159,7 +161,7 @@ def account(name: str, tally: Counter[str], options: ReadOptions) -> dict[str, A
     facts["repeats"] = tally["usable"] - tally["pairs"] - tally["both_ways"]
     facts["pairs_both_ways"] = tally["both_ways"]
     facts |= {"missing": tally["missing"]} if tally["missing"] else {}
-    facts |= {"directed": True} if tally["directed"] and tally["equal_both_ways"] < tally["pairs"] else {}
+    facts |= {"directed": True} if directed else {}
     return facts | ({"duplicates": rule} if tally["both_ways"] else {})
 
 
@@ -196,9 +198,8 @@ def graph_from(
         and nearly_symmetric
         and nearly_symmetric(pairs)
     ):
-        note(f"{name} is symmetric but for rounding, so each pair counts once", logging.INFO)
-        tally["equal_both_ways"] = tally["pairs"]
-    weight = combined(pairs, duplicates_rule(tally, options))
+        count_once(name, tally)
+    weight = pairs.combined(backend_of(entries.src).xp, duplicates_rule(tally, options))
     reading = detected | account(name, tally, options)
     return Graph(
         num_vertices=vertices, src=pairs.src, dst=pairs.dst, weight=weight, _labels=labels, reading=reading

@@ -61,6 +61,22 @@ TILED_KERNEL(dense_adjacency, SCATTER, const i32* src, const i32* dst, const dou
         }
 }
 
+// Adds the weight of each vertex to each group that its row of `slots` names.
+TILED_KERNEL(slot_weights, SCATTER, const i32* src, const i32* dst, const double* weight, const i32* group,
+             const double* slots) {
+    FOR_SCATTER_STRETCH(tile, sums)
+    for (i64 e = tile.begin; e < tile.end;) {
+        const i32 u = src[e];
+        const Row named = row_at(slots, u);
+        Row found = zero_row();
+        do {
+            found = found + where_equal(named, group[dst[e]], weight[e]);
+            accumulate_row(sums, dst[e], where_equal(row_at(slots, dst[e]), group[u], weight[e]));
+        } while (++e < tile.end && src[e] == u);
+        accumulate_row(sums, u, found);
+    }
+}
+
 // Sums values[starts[i]] up to the next start, in order, and the negative ones apart if asked.
 KERNEL(sum_segments, const i64* starts, i64 segments, i64 size, const double* values, double* positive,
        double* negative) {

@@ -4,6 +4,7 @@
 #include "random.h"
 #include "pins.h"
 #include "lanes.h"
+#include "tiles.h"
 #include "weights.h"
 #include "edges.cu"
 #include "forest.cu"
@@ -14,4 +15,5 @@
 #include "karger_stein.cu"
 #include "laplacian.cu"
 #include "multilevel.cu"
+#include "tiles.cu"
 #include "similarity.cu"

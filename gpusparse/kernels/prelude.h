@@ -8,6 +8,7 @@
 
 // NVRTC has no standard headers.
 typedef unsigned char u8;
+typedef unsigned short u16;
 typedef int i32;
 typedef unsigned int u32;
 typedef long long i64;
@@ -21,7 +22,6 @@ struct Tile {
 #ifdef __CUDACC__
 
 #define INLINE __device__ __forceinline__
-#define OUT_OF_LINE __device__ __noinline__
 #define UNROLL "unroll"
 const bool ATOMIC_SUMS = true;  // so adding a zero is dearer than a branch
 #define KERNEL(name, ...) extern "C" __global__ void name(i64 item_count, __VA_ARGS__)
@@ -31,6 +31,15 @@ const bool ATOMIC_SUMS = true;  // so adding a zero is dearer than a branch
 
 INLINE u64 bits_of(double value) { return (u64)__double_as_longlong(value); }
 INLINE double from_bits(u64 bits) { return __longlong_as_double((i64)bits); }
+INLINE u32 bits_of(float value) { return (u32)__float_as_int(value); }
+// CuPy compiles with -ftz, under which a plain conversion would lose the subnormal floats.
+INLINE double widened(float value) {
+    const u32 bits = bits_of(value), size = bits & 0x7fffffffu;
+    const u64 sign = (u64)(bits >> 31) << 63;
+    if (size - 1 < 0x7fffffu) return from_bits(sign | (bits_of((double)size) - (149ull << 52)));
+    const u64 bias = size == 0 ? 0 : size >= 0x7f800000u ? 2047 - 255 : 1023 - 127;
+    return from_bits(sign | (((u64)size << 29) + (bias << 52)));
+}
 INLINE i32 shared_load(const i32* at) { return *(const volatile i32*)at; }
 INLINE void shared_store(i32* at, i32 value) { *(volatile i32*)at = value; }
 INLINE bool swap_if(i32* at, i32 old, i32 value) { return atomicCAS(at, old, value) == old; }
@@ -45,7 +54,6 @@ INLINE void prefetch(const double*) {}  // other threads hide the wait
 #include "host/entry.h"
 
 #define INLINE inline __attribute__((always_inline))
-#define OUT_OF_LINE __attribute__((noinline))
 #define UNROLL "GCC unroll 16"
 const bool ATOMIC_SUMS = false;
 #define KERNEL(name, ...) HOST_KERNEL(name, false, __VA_ARGS__)
@@ -54,6 +62,8 @@ const bool ATOMIC_SUMS = false;
 
 INLINE u64 bits_of(double value) { return reinterpret<u64>(value); }
 INLINE double from_bits(u64 bits) { return reinterpret<double>(bits); }
+INLINE u32 bits_of(float value) { return reinterpret<u32>(value); }
+INLINE double widened(float value) { return value; }
 INLINE i32 shared_load(const i32* at) { return __atomic_load_n(at, __ATOMIC_RELAXED); }
 INLINE void shared_store(i32* at, i32 value) { __atomic_store_n(at, value, __ATOMIC_RELAXED); }
 INLINE bool swap_if(i32* at, i32 old, i32 value) {

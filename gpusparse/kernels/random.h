@@ -16,6 +16,9 @@ INLINE u64 pair_key(i32 u, i32 v) { return (u64)(u32)u << 32 | (u32)v; }
 // Uniform on the open interval (0, 1).
 INLINE double uniform(u64 bits) { return ((double)(i64)(bits >> 12) + 0.5) * (1.0 / 4503599627370496.0); }
 
+// Just under that, with no conversion from an integer, which most vector units lack.
+INLINE double at_most_uniform(u64 bits) { return from_bits(bits >> 12 | bits_of(1.0)) - 1; }
+
 INLINE double exponential(u64 bits) { return -log(1.0 - uniform(bits)); }
 
 // Two independent standard normal numbers (Marsaglia's polar method).

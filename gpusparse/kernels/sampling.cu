@@ -15,7 +15,6 @@ INLINE double latest_time(const VertexTerms& a, const VertexTerms& b) {
 }
 
 INLINE double edge_score(i32 u, i32 v, double weight, SCORES) {
-    if (weight == 0) return 0;  // a similarity graph lists such pairs too
     const VertexTerms* terms = (const VertexTerms*)vertex_terms;
     const double a = terms[u].inverse_root, b = terms[v].inverse_root, local = a * a + b * b;
     const double saving = (a - b) * (a - b) / 2 * larger(1 - 8 * weight * local, 0);

@@ -118,13 +118,25 @@ def _unwrapped(function: Callable[..., T], item: Any, shared: _Opaque) -> T:
 
 
 def submit(
-    client: Any, function: Callable[..., Any], items: Sequence[Any], shared: tuple[Any, ...]
+    client: Any,
+    function: Callable[..., Any],
+    items: Sequence[Any],
+    shared: tuple[Any, ...],
+    workers: Sequence[str] = (),
 ) -> list[Any]:
+    """With `workers`, each item goes to its own, for as long as that one lives."""
     # As a task, the shared arguments travel once a worker, and survive a worker's death.
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         common = client.submit(copy.copy, _Opaque(shared), pure=False)
         wrapped = [item if isinstance(item, _distributed().Future) else _Opaque(item) for item in items]
+        if workers:
+            placed = zip(wrapped, workers, strict=False)
+            loosely = {"pure": False, "allow_other_workers": True}
+            return [
+                client.submit(_unwrapped, function, item, common, workers=[own], **loosely)
+                for item, own in placed
+            ]
         return client.map(_unwrapped, [function] * len(items), wrapped, [common] * len(items), pure=False)
 
 

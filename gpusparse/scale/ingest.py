@@ -19,7 +19,7 @@ from ..errors import InputError
 from ..io import labels as label_codec
 from ..io.options import ReadOptions
 from ..io.relabel import places_of
-from ..io.rules import account, combined, direction_tally, duplicates_rule
+from ..io.rules import account, direction_tally, duplicates_rule
 from ..io.tables.pieces import EdgeTable, Piece
 from ..reporting.progress import advance
 from .scratch import Spill, spill
@@ -154,5 +154,5 @@ def _merge(
     del listed
     pairs = merge_pairs(CpuBackend(), vertices, *columns)
     tally = direction_tally(pairs)
-    weight = combined(pairs, rule)
+    weight = pairs.combined(np, rule)
     return spill(folder, (pairs.src, pairs.dst, weight)), tally + Counter(weight=weight.sum())

@@ -10,18 +10,21 @@ from typing import Any
 
 from ..arguments.sizes import format_bytes
 from ..backend import Array, Backend, CpuBackend, backend_of, to_host
+from ..dense.edges import DenseEdges
+from ..dense.matrix import Matrix
 from ..edges import Edges, HyperBlock
 from ..edges.shards import BYTES_PER_VERTEX, Shard, Shards, shard_edges, slices
 from ..errors import InputError, OutOfMemoryError
 from ..graph import Attributes, Graph
 from ..hypergraph import Hypergraph
+from ..io.formats.matrix import is_mapped
 from ..io.formats.parquet import row_count
 from ..io.options import ReadOptions
 from ..io.reading import Identified, identify, open_edge_table, read_identified, reading
 from ..reporting.progress import note, stage
 from ..similarities.graph import Similarity
 from .cluster import ClusterShards, connect, map_on
-from .computed_cluster import ClusterComputed
+from .dense_cluster import ClusterDense
 from .ingest import ingest, map_here
 from .scratch import scratch_folder, spill
 
@@ -69,19 +72,25 @@ class ShardedGraph:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PlacedSimilarity(Similarity):
-    """With the memory limit and the cluster under which its passes run."""
+class Placed:
+    """A dense graph, with the memory limit and the cluster under which its passes run."""
 
-    _budget: int | None = None
-    _client: Any = None
-    _device: str = "auto"
+    graph: Similarity | Matrix
+    budget: int | None
+    client: Any
+    device: str
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.graph, name)
 
 
-Source = Graph | Hypergraph | ShardedGraph | Similarity
+Source = Graph | Hypergraph | ShardedGraph | Similarity | Matrix | Placed
 
 
 def _memory_to_read(found: Identified) -> int:
     files = [source.file for source in found.sources]
+    if is_mapped(found.sources[0]):
+        return 0
     if found.format.name == "parquet":
         return _BYTES_PER_ROW * sum(row_count(file.path) for file in files if not file.packing)
     return _BYTES_PER_TEXT_BYTE * sum(
@@ -109,7 +118,7 @@ def _ingested(
 
 @contextmanager
 def open_source(
-    given: Path | Graph | Hypergraph | Similarity,
+    given: Path | Graph | Hypergraph | Similarity | Matrix,
     options: ReadOptions,
     scale: Scale,
     backend: Backend,
@@ -151,11 +160,10 @@ def open_source(
                     source = read_identified(found)
         else:
             source = given
-        if isinstance(source, Similarity) and (client or scale.memory_limit is not None):
-            limit = budget if scale.memory_limit else None
-            source = PlacedSimilarity(
-                source._rows, source._recipe, source._labels, source.reading, None, limit, client, device
-            )
+        if isinstance(source, Matrix) and client:
+            source = source._stored()  # workers cannot reach into this process's memory
+        if isinstance(source, Similarity | Matrix) and (client or scale.memory_limit is not None):
+            source = Placed(source, budget if scale.memory_limit else None, client, device)
         if isinstance(source, Hypergraph) and client is not None:
             raise InputError("a hypergraph is sparsified on one machine; leave out the cluster")
         if isinstance(source, Graph) and (
@@ -178,11 +186,12 @@ def edges_of(source: Source, backend: Backend, tolerance: float = 0.0) -> Edges 
 
     `tolerance` is the relative error that a computed weight may have.
     """
-    if isinstance(source, PlacedSimilarity):
-        if source._client is None:
-            return source._on(backend, tolerance, source._budget)
-        return ClusterComputed(backend, source, tolerance, source._budget, source._client, source._device)
-    if isinstance(source, Similarity):
+    if isinstance(source, Placed):
+        edges = source.graph._on(backend, tolerance, source.budget)
+        if source.client is not None and isinstance(edges, DenseEdges):
+            return ClusterDense(edges, tolerance, source.client, source.device)
+        return edges
+    if isinstance(source, Similarity | Matrix):
         return source._on(backend, tolerance)
     if isinstance(source, ShardedGraph):
         return source.edges

@@ -1,1 +1,1 @@
-"""Graphs whose weights are computed from rows of data in each pass, and never stored."""
+"""Graphs whose weights are computed from rows of data."""

@@ -1,5 +1,6 @@
 """The public type of a graph on rows of data."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -7,11 +8,14 @@ from typing import Any
 import numpy as np
 
 from ..backend import Array, Backend, backend_of
+from ..dense.edges import DenseEdges
+from ..dense.tiles import pairs_before
+from ..edges import Edges
 from ..edges.lifting import lowered
 from ..graph import Graph
 from ..hypergraph import from_block
-from .computed import Computed, pairs_before
-from .prepared import Recipe, basis_of
+from .near import near_pairs
+from .prepared import Recipe, RowWeights
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,15 +60,22 @@ class Similarity:
             f"Similarity({self.kind!r}, {setting}, rows={self.num_vertices}, columns={self._rows.shape[1]})"
         )
 
-    def _on(self, backend: Backend, tolerance: float = 0.0, budget: int | None = None) -> Computed:
-        """`tolerance` is the relative error that a weight may have."""
-        return Computed(backend, basis_of(backend, backend.put(self._rows), self._recipe, tolerance), budget)
+    def _on(self, backend: Backend, tolerance: float = 0.0, budget: int | None = None) -> Edges:
+        """`tolerance` is the relative error that a cut may have."""
+        exact = functools.partial(self._on, backend, 0.0, budget)
+        return near_pairs(backend, self._rows, self._recipe, tolerance, budget, exact) or self._tiles(
+            backend, tolerance, budget
+        )
+
+    def _tiles(self, backend: Backend, tolerance: float = 0.0, budget: int | None = None) -> DenseEdges:
+        return DenseEdges(
+            backend, RowWeights(backend, backend.put(self._rows), self._recipe, tolerance), budget
+        )
 
     def _stored(self) -> Graph:
         home = backend_of(self._rows)
         with home.active():
-            edges = self._on(home)
-            block = lowered(edges.whole(), edges.lift)
-            graph = from_block(block.take(home.xp.flatnonzero(block.weight)), self, home)
+            edges = self._tiles(home)
+            graph = from_block(lowered(edges.whole(), edges.lift), self, home)
         assert isinstance(graph, Graph)
         return replace(graph, reading=self.reading)

@@ -10,7 +10,7 @@ from ..arguments.vocabulary import SIMILARITIES, check_similarity
 from ..backend import Array, Backend, to_host
 from ..errors import InputError
 from ..reporting.progress import note
-from .prepared import Recipe, basis_of, cosine_rounding
+from .prepared import Recipe, RowWeights, cosine_rounding
 
 _SAMPLED_ROWS = 5000  # so the default bandwidth does not shrink without end as rows are added
 _PROBED_ROWS = 500
@@ -99,7 +99,8 @@ def _doubt_near_copies(points: Array, rank: int, unit: float) -> None:
 
 
 def _check_cosines(backend: Backend, rows: Array, labels: Array | None, recipe: Recipe) -> None:
-    prepared, normal, _ = basis_of(backend, rows, recipe, 0.0)
+    weights = RowWeights(backend, rows, recipe, 0.0)
+    prepared, normal = weights.prepared, weights.rows
     assert prepared.lengths is not None
     if bool((empty := prepared.lengths[:, 1] == 0).any()):
         fault = "is all zeros" if recipe.kind == "cosine" else "is constant"

@@ -52,7 +52,7 @@ def fit(
         _repair(sampler, check.directions)
         growth = 1 + _GROWTH * 1.25**misses
         rate *= growth
-        sampler.edges.reserve(int(min(len(sample.index) * growth, sampler.edges.num_edges)))
+        sampler.edges.reserve(int(len(sample.index) * growth))
     return None
 
 
@@ -61,7 +61,8 @@ def sparsify_to_budget(
 ) -> Outcome:
     """At most `budget` edges, and the epsilon that they earn."""
     if budget >= edges.num_edges:
-        note(f"all {edges.num_edges:,} edges fit the budget of {budget:,}, so they are all kept")
+        if edges.num_edges:
+            note(f"all {edges.num_edges:,} edges fit the budget of {budget:,}, so they are all kept")
         return everything(edges, 0.0)
     if isinstance(edges, Block):
         # A quick refusal: one edge from each vertex that has a later neighbour makes a forest.
@@ -89,7 +90,7 @@ def sparsify_unchecked(edges: Edges | HyperBlock, rate: float, epsilon: float, r
 
 
 def scored(edges: Edges | HyperBlock, expected_output: float, rng: Rng) -> Sampler:
-    edges.reserve(int(min(expected_output, edges.num_edges)))
+    edges.reserve(int(expected_output))
     with stage("score"):
         return sampler_for(edges, rng)
 

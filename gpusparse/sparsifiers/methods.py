@@ -17,13 +17,17 @@ from ..edges.lifting import lifted, lowered
 from ..errors import InputError
 from ..reporting.progress import note, stage
 from . import checked, clusters, theorems
-from .sample import Outcome, everything
+from .sample import Outcome, Sample, everything
 
 NO_HYPERGRAPH_CLUSTERS = "clusters applies to graphs; for a hypergraph, lower epsilon instead"
 # Usual counts of passes, from which the time of a long job is told beforehand.
-_PLAIN_PASSES = 35
+_PLAIN_PASSES = 30
 _BUDGET_PASSES = 75
 _SPECTRUM_PASSES = 10
+
+
+def tolerance_for(epsilon: float) -> float:
+    return epsilon / 200
 
 
 class Request(NamedTuple):
@@ -42,18 +46,29 @@ class Request(NamedTuple):
         """Over the input, if no repair is needed."""
         if self.max_edges is not None:
             return _BUDGET_PASSES
-        return _PLAIN_PASSES + (_SPECTRUM_PASSES + self.clusters if self.clusters else 0)
+        return _PLAIN_PASSES + (_SPECTRUM_PASSES * (1 + self.clusters // 8) if self.clusters else 0)
+
+    def likely_output(self, vertices: int) -> int:
+        """In edges."""
+        if self.max_edges is not None:
+            return self.max_edges
+        return int((self.rate or checked.FIRST_RATE / self.epsilon**2) * vertices)
 
     @property
     def tolerance(self) -> float:
         """The relative error that a computed weight may have. It comes out of epsilon."""
         if self.method in GRAPH_THEOREMS:
             return 0.0
-        return min(self.epsilon / 200, 3e-4 if self.clusters or self.max_edges else 1.0)
+        return min(tolerance_for(self.epsilon), 3e-4 if self.clusters or self.max_edges else 1.0)
 
 
 def sparsified(given: Edges | HyperBlock, request: Request, rng: Rng) -> Outcome:
     edges = lifted(given)
+    edges.reserve(request.likely_output(edges.num_vertices))
+    with stage("score"):
+        is_empty = edges.num_edges == 0  # which takes a pass over rows
+    if is_empty:
+        note("the input has no edges, so it comes back whole")
     outcome = _by_method(edges, request, rng)
     small = outcome.sample.edges
     if (
@@ -63,7 +78,10 @@ def sparsified(given: Edges | HyperBlock, request: Request, rng: Rng) -> Outcome
     ):
         visible = _visible_clusters(small, outcome.guarantee.epsilon, request.clusters, rng)
         outcome = outcome._replace(visible_clusters=visible)
-    return outcome._replace(sample=outcome.sample._replace(edges=lowered(small, edges.lift)))
+    index = outcome.sample.index
+    if isinstance(given, Edges):
+        index = given.places(small.links, index)
+    return outcome._replace(sample=Sample(lowered(small, edges.lift), index))
 
 
 def _by_method(edges: Edges | HyperBlock, request: Request, rng: Rng) -> Outcome:
@@ -80,7 +98,6 @@ def _by_method(edges: Edges | HyperBlock, request: Request, rng: Rng) -> Outcome
     if request.max_edges is not None:
         return checked.sparsify_to_budget(edges, request.max_edges, failure, rng)
     if edges.num_edges == 0:
-        note("the input has no edges, so it comes back whole")
         return everything(edges, epsilon)
     if request.method in GRAPH_THEOREMS + HYPERGRAPH_THEOREMS:
         whole = everything(edges, epsilon).sample

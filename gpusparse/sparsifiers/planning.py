@@ -76,7 +76,7 @@ def plan(
     if edges.num_edges == 0:
         return [estimate(default, "certified", epsilon, 0.0, 0) for epsilon in epsilons]
     histogram = sampler_for(edges, np.random.default_rng(seed)).histogram
-    stored = isinstance(edges, Block)
+    stored = type(edges) is Block
 
     def by_default(epsilon: float) -> Estimate:
         size = histogram.expected_edges(FIRST_RATE / epsilon**2)

@@ -28,10 +28,11 @@ class Outcome(NamedTuple):
 
 
 def everything(edges: Edges | HyperBlock, epsilon: float) -> Outcome:
-    index, whole = (
-        edges.stored() if isinstance(edges, Edges) else (edges.backend.xp.arange(edges.num_edges), edges)
-    )
-    return Outcome(Sample(whole, index), Guarantee("certified", max(epsilon, edges.weight_error), 0.0))
+    """Nothing checks this, so it has the true weights, and counts what error they still have."""
+    whole = edges.whole()
+    error = whole.weight_error or edges.exact.weight_error
+    sample = Sample(whole, edges.backend.xp.arange(whole.num_edges))
+    return Outcome(sample, Guarantee("certified", max(epsilon, error), 0.0))
 
 
 def bernoulli(block: Block | HyperBlock, probability: Array, seed: int) -> Array:

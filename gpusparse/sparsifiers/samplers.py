@@ -95,6 +95,8 @@ class Sampler(ABC):
             probability = probability[order]
         if len(index) == 0:
             return Sample(kept, index, 1.0)
+        if isinstance(self.edges, Edges):
+            kept = self.edges.with_true_weights(kept.links)
         weight = self.edges.representable(self._weights(kept, probability))
         growth = float((weight / kept.weight).max())
         give = 1 - float(probability.sum()) / len(index)
@@ -149,12 +151,19 @@ class GraphSampler(Sampler):
 
     def _candidates(self, rate: float) -> tuple[Candidates, Array]:
         spare = spare_for(rate)
-        index, *arrays = self.edges.gather(_candidates_in, self.scores, rate, spare, self.seed)
+        steepest = (
+            1.001 * spare * max(rate, 1 / float(sure_score(rate)))
+        )  # no chance is above this times its score
+        luck = None if self.edges.in_order else self.scores.luck(self.backend, steepest, self.seed)
+        index, *arrays = self.edges.gather(_candidates_in, self.scores, rate, spare, self.seed, luck=luck)
+        if not self.edges.in_order:
+            order = self.backend.xp.argsort(index, kind="stable")  # which is quick on sorted runs
+            index, *arrays = (self.backend.xp.take(array, order) for array in (index, *arrays))
         block = Block(self.backend, self.edges.num_vertices, *arrays)
         return Candidates(block, *self._tickets(score_block(block, self.scores), rate, block), spare), index
 
     def _joined(self, kept: Block | HyperBlock, index: Array, src: Array, dst: Array) -> tuple[Block, Array]:
-        found = self.edges.gather(_find_edges, src, dst)
+        found = self.edges.find(src, dst)
         index, *arrays = map(self.backend.xp.concatenate, zip((index, *kept.arrays), found, strict=True))
         return Block(self.backend, kept.num_vertices, *arrays), index
 
@@ -187,21 +196,6 @@ def _candidates_in(block: Block, scores: Scores, rate: float, spare: float, seed
         flagged=flagged,
     )
     return block.listed(block.backend.xp.flatnonzero(flagged))
-
-
-def _find_edges(block: Block, src: Array, dst: Array) -> tuple[Array, ...]:
-    places = block.backend.xp.empty(len(src), np.int64)
-    block.backend.launch(
-        "find_pairs",
-        len(src),
-        low=src,
-        high=dst,
-        src=block.src,
-        dst=block.dst,
-        edges=block.num_edges,
-        place=places,
-    )
-    return block.listed(places[places >= 0])
 
 
 class HypergraphSampler(Sampler):

@@ -8,10 +8,10 @@ import scipy.io
 from scipy.spatial.distance import pdist
 
 import gpusparse as gs
-from gpusparse.backend import CpuBackend, to_host
+from gpusparse.backend import CpuBackend
 from gpusparse.cli import main
+from gpusparse.dense.edges import DenseEdges
 from gpusparse.generate import generate
-from gpusparse.similarities import computed
 from tests import families, oracles
 from tests.standin.functions import asarray
 
@@ -32,12 +32,7 @@ def expected_graph(rows, graph, negative=None):
 
 
 def awkward(name):
-    rows = generate("points", vertices=SIZE, dimensions=6)
-    if name == "duplicates":
-        rows[100:] = rows[np.arange(SIZE - 100) % 50]
-    if name == "far outliers":
-        rows[::70] *= np.array([4, 1e4, 1e9, 1e100])[:, None]
-    return rows + 1e9 * (name == "common offset")
+    return families.awkward_rows(name, SIZE)
 
 
 KINDS = [
@@ -79,22 +74,6 @@ def test_weights_that_underflow(device):
     inside = [families.reweighted(each, each.weight * (each.weight > 1e-200)) for each in (expected, small)]
     assert oracles.spectral_error(*inside) <= 0.4
     assert gs.verify(graph, small, epsilon=0.4, rng=0, device=device).status == "certified"
-
-
-@pytest.mark.parametrize("tolerance", [0, 1e-3])
-@pytest.mark.parametrize("rows", ["plain", "duplicates", "far outliers", "common offset"])
-def test_each_weight_is_within_the_error_that_is_counted(backend, rows, tolerance):
-    rows = awkward(rows)
-    rows[7] = rows[3] + 1e-7
-    for bandwidth in (1e-7, 0.3, 3.0):
-        edges = gs.similarity(rows, bandwidth=bandwidth)._on(backend, tolerance)
-        found = (
-            np.concatenate([to_host(weight) for weight in edges.each(lambda block: block.weight)])
-            / edges.lift
-        )
-        expected = np.exp(-pdist(rows, "sqeuclidean") / (2 * bandwidth**2))
-        assert (abs(found - expected) <= np.maximum(edges.weight_error * expected, 1e-323)).all()
-    assert 0 < edges.weight_error <= max(tolerance, 1e-9)
 
 
 def test_a_cosine_near_zero_keeps_its_digits():
@@ -157,7 +136,8 @@ def test_one_seed_gives_one_result_at_any_thread_count(monkeypatch):
     assert results[0] == results[1]
 
 
-def test_rows_go_up_once_and_nothing_of_the_size_of_all_pairs_exists(meter):
+def test_rows_go_up_once_and_nothing_of_the_size_of_all_pairs_exists(meter, monkeypatch):
+    monkeypatch.setattr("gpusparse.dense.edges._SIDE_ON_A_GPU", 200)
     rows = generate("points", vertices=1600, dimensions=23)
     small = gs.sparsify(gs.similarity(rows), epsilon=0.7, rng=0, device="cuda")
     assert meter.uploads.count(rows.size) == 1 and meter.largest < 1600**2 / 16
@@ -229,12 +209,12 @@ def test_commands_take_a_similarity(tmp_path, capsys):
 
 def test_progress_shows_the_pass_and_a_long_job_says_so_first(monkeypatch, caplog):
     monkeypatch.setattr("gpusparse.api.calls._QUICK_PAIRS", 0)
-    measured = computed.Computed.seconds_a_pass
-    monkeypatch.setattr(computed.Computed, "seconds_a_pass", lambda edges: 400 + measured(edges))
+    measured = DenseEdges.forecast
+    monkeypatch.setattr(DenseEdges, "forecast", lambda *given: measured(*given)._replace(seconds=14_000))
     seen = []
     gs.sparsify(
         gs.similarity(awkward("plain")), rng=0, progress=lambda stage, *_: seen.append((stage, caplog.text))
     )
     assert "about 3.9 hours" in seen[0][1] and any(
-        "pass 9 of about 35" in stage and "left" in stage for stage, _ in seen
+        "pass 9 of about 30" in stage and "left" in stage for stage, _ in seen
     )

@@ -166,6 +166,7 @@ METHODS = {
     "argmin": (),
     "astype": ("copy",),
     "copy": (),
+    "diagonal": (),
     "max": (),
     "min": (),
     "ravel": (),

@@ -1,5 +1,6 @@
 """The upper triangle of a matrix as one list of numbers, in the order of SciPy's pdist."""
 
+from ...dense.matrix import Matrix
 from ...graph import Graph
 from ..objects.arrays import from_array
 from ..record import TABLE_OPTIONS, Evidence, Format, Source
@@ -11,7 +12,7 @@ def recognise(source: Source) -> Evidence:
     return Evidence.AGAINST
 
 
-def read(source: Source) -> Graph:
+def read(source: Source) -> Graph | Matrix:
     rows = source.table.split(source.text)
     cells, owner = rows.flat()
     return from_array(

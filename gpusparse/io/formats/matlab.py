@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...arguments import validation
+from ...dense.matrix import Matrix
 from ...errors import Error, InputError
 from ...graph import Graph
 from ..objects.arrays import from_array, from_sparse
@@ -90,7 +91,7 @@ def _from_hdf5(source: Source, choose: Any) -> tuple[str, Any]:
         )
 
 
-def read(source: Source) -> Graph:
+def read(source: Source) -> Graph | Matrix:
     name, array = load(source, square=source.options.format not in ("edgelist", "condensed"))
     if hasattr(array, "tocoo"):
         return from_sparse(

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from ...arguments.sizes import format_bytes
 from ...backend import Array, CpuBackend
+from ...dense.matrix import Matrix
 from ...errors import InputError
 from ...graph import Graph
 from ...reporting.progress import note
@@ -39,10 +40,16 @@ def recognise(source: Source) -> Evidence:
     return Evidence.LIKELY if is_matrix(source.table) else Evidence.POSSIBLE
 
 
-def read(source: Source) -> Graph:
+def read(source: Source) -> Graph | Matrix:
     if source.file.start.startswith(_NPY) or source.file.suffix == ".npy":
         return from_array(source.name, load_npy(source), source.options)
     return _read_text(source)
+
+
+def is_mapped(source: Source) -> bool:
+    """Whether it is a matrix that is used in its file, and so takes no memory."""
+    plain = not source.file.packing and source.options.format in (None, "matrix")
+    return plain and source.file.start.startswith(_NPY)
 
 
 def load_npy(source: Source) -> Array:
@@ -72,7 +79,7 @@ def _has_header(rows: Fields, first: list[str], named_rows: bool, width: int) ->
     )
 
 
-def _read_text(source: Source) -> Graph:
+def _read_text(source: Source) -> Graph | Matrix:
     table, options, text = source.table, source.options, source.file.text
     if not table.rows:
         raise InputError(f"{text.name} holds no matrix")

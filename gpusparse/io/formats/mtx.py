@@ -6,9 +6,10 @@ from typing import BinaryIO
 import numpy as np
 
 from ...arguments import validation
+from ...dense.matrix import Matrix
 from ...errors import InputError
 from ...graph import Graph
-from ..objects.arrays import from_dense
+from ..objects.arrays import from_dense, in_both_triangles
 from ..options import ReadOptions
 from ..record import TEXT_OPTIONS, Evidence, Format, Source
 from ..rules import clean_entries, graph_from
@@ -50,7 +51,7 @@ def recognise(source: Source) -> Evidence:
     return Evidence.POSSIBLE if named and _has_size_line(source.file.head) else Evidence.AGAINST
 
 
-def read(source: Source) -> Graph:
+def read(source: Source) -> Graph | Matrix:
     text, options = source.text, source.options
     banner = BANNER.match(text.view)
     words = banner[1].decode().lower().split() if banner else []
@@ -83,7 +84,9 @@ def read(source: Source) -> Graph:
         size = validation.vertex_count(int(max(src.max(), dst.max())) + 1)
         detected["size_line"] = False
     weight = numbers(rows.column(2), rows.error, options.decimal) if width == 3 else None
-    entries = clean_entries(src, dst, weight, options, rows.error)
+    entries = clean_entries(
+        src, dst, weight, options, rows.error, directed="general" in words and in_both_triangles(src, dst)
+    )
     labels = np.arange(1, size + 1)
     scale = 1.0 if weight is None else float(np.nanmax(abs(weight), initial=0))
     return graph_from(
@@ -121,7 +124,9 @@ def _require_square(rows: Fields, size: int, columns: int) -> None:
         raise rows.error(0, str(error)) from None
 
 
-def _read_array(rows: Fields, symmetric: bool, options: ReadOptions, detected: dict[str, object]) -> Graph:
+def _read_array(
+    rows: Fields, symmetric: bool, options: ReadOptions, detected: dict[str, object]
+) -> Graph | Matrix:
     size, columns = rows.counts(0, "the size line `rows columns`", 2, 2)
     _require_square(rows, size, columns)
     cells, row_of = rows[1:].flat()

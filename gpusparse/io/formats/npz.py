@@ -4,6 +4,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from ...dense.matrix import Matrix
 from ...errors import Error, InputError
 from ...graph import Graph
 from ..objects.arrays import from_array, from_sparse
@@ -18,7 +19,7 @@ def recognise(source: Source) -> Evidence:
     return Evidence.POSSIBLE
 
 
-def read(source: Source) -> Graph:
+def read(source: Source) -> Graph | Matrix:
     from scipy.sparse import load_npz
 
     try:

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...backend import backend_of, gpu_of
+from ...dense.matrix import Matrix
 from ...errors import InputError
 from ...graph import Graph
 from ...hypergraph import Hypergraph
@@ -22,7 +23,7 @@ from .sequences import are_columns, from_rows, from_sequence
 _MOST_COLUMNS = 200
 
 
-def adapt(source: Any, options: ReadOptions) -> Graph | Hypergraph:
+def adapt(source: Any, options: ReadOptions) -> Graph | Matrix | Hypergraph:
     kind = f"{type(source).__module__}.{type(source).__qualname__}"
 
     def allow(formats: Collection[str], *others: str) -> None:
@@ -102,7 +103,7 @@ def _items_of(source: Any, options: ReadOptions) -> list[Any]:
     return items
 
 
-def _from_array_like(source: Any, options: ReadOptions) -> Graph:
+def _from_array_like(source: Any, options: ReadOptions) -> Graph | Matrix:
     if isinstance(source, np.ma.MaskedArray) and source.dtype.kind in "biuf":
         source = np.where(np.ma.getmaskarray(source), np.nan, source.data)
     backend = backend_of(source)

@@ -7,11 +7,13 @@ import numpy as np
 
 from ...arguments import validation
 from ...backend import Array, backend_of, to_host
+from ...dense.matrix import Matrix
 from ...errors import InputError
 from ...graph import Graph
 from ...reporting.progress import note
 from ..options import ReadOptions
 from ..rules import clean_entries, graph_from
+from ..squares import from_square
 from ..symmetry import symmetric_but_for_rounding
 from ..tables.cells import Complain
 from ..tables.doubts import TIMES_AS_WEIGHTS, are_times
@@ -19,7 +21,7 @@ from ..tables.doubts import TIMES_AS_WEIGHTS, are_times
 _SAMPLED_WEIGHTS = 2000
 
 
-def from_array(name: str, array: Array, options: ReadOptions, **detected: Any) -> Graph:
+def from_array(name: str, array: Array, options: ReadOptions, **detected: Any) -> Graph | Matrix:
     """A matrix, unless the option `format` says otherwise."""
     if array.dtype.kind not in "biuf":
         raise InputError(f"{name} must hold real numbers, not {array.dtype}")
@@ -78,12 +80,14 @@ def from_dense(
     labels: Array | None = None,
     complain: Complain | None = None,
     **detected: Any,
-) -> Graph:
-    size = _square_size(name, matrix)
-    rows, columns = backend_of(matrix).xp.nonzero(matrix)
-    return _from_entries(
-        name, size, (rows, columns, matrix[rows, columns]), options, labels, complain, **detected
-    )
+) -> Matrix:
+    def locate(row: int, column: int, cause: str) -> InputError:
+        if complain:
+            return complain(row, f"in column {column + 1}, {cause}")
+        return InputError(f"{name}[{row}, {column}]: {cause}")
+
+    _square_size(name, matrix)
+    return from_square(name, matrix, options, labels, locate, **detected)
 
 
 def from_sparse(name: str, matrix: Any, options: ReadOptions, checked: bool = True, **detected: Any) -> Graph:
@@ -99,59 +103,36 @@ def from_sparse(name: str, matrix: Any, options: ReadOptions, checked: bool = Tr
     # CuPy converts on the current device, whichever holds the matrix.
     with backend_of(getattr(matrix, "data", None)).active():
         listed = matrix.tocoo()
-        return _from_entries(
-            name, size, (listed.row, listed.col, listed.data), options, None, None, **detected
-        )
+        return _from_entries(name, size, (listed.row, listed.col, listed.data), options, **detected)
 
 
 def _from_entries(
-    name: str,
-    size: int,
-    entries: tuple[Array, Array, Array],
-    options: ReadOptions,
-    labels: Array | None,
-    complain: Complain | None,
-    **detected: Any,
+    name: str, size: int, entries: tuple[Array, Array, Array], options: ReadOptions, **detected: Any
 ) -> Graph:
     xp = backend_of(entries[2]).xp
     rows = entries[0].astype(np.int32)
     columns = entries[1].astype(np.int32)
     values = entries[2].astype(np.float64)
     finite = xp.isfinite(values)
-    if not bool(finite.all()):
-        values = _without_blank_triangle(rows, columns, values, size)
     scale = float(xp.where(finite, abs(values), 0.0).max()) if len(values) else 0.0
 
     def locate(place: int, cause: str) -> InputError:
-        row, column = int(rows[place]), int(columns[place])
-        return (
-            complain(row, f"in column {column + 1}, {cause}")
-            if complain
-            else InputError(f"{name}[{row}, {column}]: {cause}")
-        )
+        return InputError(f"{name}[{int(rows[place])}, {int(columns[place])}]: {cause}")
 
-    def label_of(vertex: int) -> Any:
-        return vertex if labels is None else labels[vertex : vertex + 1].tolist()[0]
-
-    cleaned = clean_entries(rows, columns, values, options, locate, label_of)
     return graph_from(
         name,
-        cleaned,
+        clean_entries(rows, columns, values, options, locate, int, directed=in_both_triangles(rows, columns)),
         size,
-        labels,
+        None,
         options,
         lambda pairs: symmetric_but_for_rounding(pairs, scale),
         **detected,
     )
 
 
-def _without_blank_triangle(rows: Array, columns: Array, values: Array, size: int) -> Array:
-    """Where one whole triangle is missing, the other one is the graph."""
-    xp = backend_of(values).xp
-    missing = values != values
-    halves = [half & missing for half in (rows < columns, rows > columns)]
-    blank = [half for half in halves if int(xp.count_nonzero(half)) == size * (size - 1) // 2]
-    return xp.where(blank[0], 0.0, values) if len(blank) == 1 else values
+def in_both_triangles(rows: Array, columns: Array) -> bool:
+    """One triangle is a way to write an undirected graph. With both, each entry is an arc."""
+    return bool((rows < columns).any()) and bool((rows > columns).any())
 
 
 def _from_condensed(name: str, vector: Array, options: ReadOptions, **detected: Any) -> Graph:
@@ -163,7 +144,7 @@ def _from_condensed(name: str, vector: Array, options: ReadOptions, **detected: 
     xp, lengths = backend.xp, backend.xp.arange(size - 1, -1, -1)
     src = xp.repeat(xp.arange(size), lengths)
     dst = xp.arange(vector.size) - (xp.cumsum(lengths) - size)[src]
-    return _from_entries(name, size, (src, dst, vector.ravel()), options, None, None, **detected)
+    return _from_entries(name, size, (src, dst, vector.ravel()), options, **detected)
 
 
 def _id_columns(array: Array) -> Array | None:

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...arguments import validation
+from ...dense.matrix import Matrix
 from ...errors import InputError
 from ...graph import Graph
 from ...reporting.progress import note
@@ -18,6 +19,7 @@ from .arrays import doubt_unnamed_weights, from_dense, is_usual_matrix, may_be_e
 from .sequences import from_rows
 
 _NAME = "the table"
+_ONE_FLOAT = {np.dtype(np.float32)}, {np.dtype(np.float64)}
 
 
 def in_memory(frame: Any) -> Any:
@@ -43,17 +45,21 @@ def columns_of(frame: Any) -> tuple[list[Any], list[Any]]:
 
 
 def holds_numbers(column: Any) -> bool:
+    if isinstance(column, np.ndarray):
+        return True
     kind = getattr(column, "type", None)
     return kind is not None and (is_numeric(kind) or pa.types.is_boolean(kind) or pa.types.is_null(kind))
 
 
-def as_floats(columns: list[Any]) -> Any:
+def as_floats(columns: Any) -> Any:
     """Side by side, with NaN where a value is missing."""
+    if isinstance(columns, np.ndarray):
+        return columns.T
     floats = [column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False) for column in columns]
     return np.column_stack(floats) if floats else np.empty((0, 0))
 
 
-def from_frame(frame: Any, options: ReadOptions) -> Graph:
+def from_frame(frame: Any, options: ReadOptions) -> Graph | Matrix:
     frame = in_memory(frame)
     nearly_square = len(frame.columns) - len(frame) in (0, 1)
     if options.format == "matrix" or (nearly_square and options.format is None and options.columns is None):
@@ -101,12 +107,16 @@ class _Square(NamedTuple):
     """A table, seen as a matrix."""
 
     names: list[Any]
-    columns: list[Any]
+    columns: Any
     row_names: list[Any] | None
 
 
 def _square_of(frame: Any) -> _Square:
     """The rows' names are in the index, or else in the only column of text."""
+    if hasattr(frame, "iloc") and len(frame) == len(frame.columns) and set(frame.dtypes) in _ONE_FLOAT:
+        return _Square(
+            list(frame.columns), frame.to_numpy().T, list(frame.index)
+        )  # a view, if it is one block
     names, columns = columns_of(frame)
     texts = [place for place, column in enumerate(columns) if not holds_numbers(column)]
     if len(texts) == 1 and len(frame) == len(columns) - 1:
@@ -127,7 +137,7 @@ def _same_names(one: list[Any], other: list[Any]) -> bool:
 
 def _is_matrix(square: _Square) -> bool:
     names, columns, row_names = square
-    if not columns or len(columns[0]) != len(columns) or not all(map(holds_numbers, columns)):
+    if not len(columns) or len(columns[0]) != len(columns) or not all(map(holds_numbers, columns)):
         return False
     if row_names is not None and _same_names(names, row_names):
         return True
@@ -137,14 +147,16 @@ def _is_matrix(square: _Square) -> bool:
     return len(names) > 3 or (len(names) == 3 and is_usual_matrix(as_floats(columns)))
 
 
-def _from_matrix(square: _Square, options: ReadOptions) -> Graph:
+def _from_matrix(square: _Square, options: ReadOptions) -> Graph | Matrix:
     names, columns, row_names = square
     if text := [name for name, column in zip(names, columns, strict=True) if not holds_numbers(column)]:
         raise InputError(f"a matrix must hold real numbers, and the column {text[0]!r} does not")
     matrix, counting = as_floats(columns), list(range(len(names)))
     shuffled = row_names is not None and _same_names(names, row_names)
     if row_names is not None and row_names != names and (shuffled or row_names != counting):
-        if shuffled and len(set(map(str, names))) == len(names):
+        if list(map(str, names)) == list(map(str, row_names)):
+            pass
+        elif shuffled and len(set(map(str, names))) == len(names):
             place = {str(name): column for column, name in enumerate(names)}
             matrix = matrix[:, [place[str(name)] for name in row_names]]
         elif names != counting:

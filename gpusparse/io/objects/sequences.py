@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...arguments import validation
+from ...dense.matrix import Matrix
 from ...errors import InputError
 from ...graph import Graph
 from ...hypergraph import Hypergraph
@@ -20,7 +21,7 @@ _NAME = "the list"
 _SAMPLED_ROWS = 2000
 
 
-def from_sequence(items: list[Any], options: ReadOptions) -> Graph | Hypergraph:
+def from_sequence(items: list[Any], options: ReadOptions) -> Graph | Matrix | Hypergraph:
     if all(isinstance(item, Real) for item in items) and items:
         return from_array(_NAME, np.array(items, float), options)
     if odd := [
