@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=jobs.schema.json
-# From rows of data to a small graph that keeps their five clusters; then a check of the written file.
+# From rows of data to a small graph that keeps their five clusters, a check of that file, and the groups.
 output_dir: ../results/quickstart # relative paths start at this file's folder
 defaults: {similarity: gaussian, epsilon: 0.3}
 
@@ -12,3 +12,7 @@ jobs:
     task: verify
     input: *rows
     sparse: ../results/quickstart/similarity.parquet
+
+  - name: groups
+    task: partition
+    input: *rows

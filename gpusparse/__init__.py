@@ -12,6 +12,7 @@ if TYPE_CHECKING:
         cut_values,
         gomory_hu_tree,
         min_cut,
+        partition,
         plan,
         read,
         sensitivities,
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
     )
     from .graph import Graph
     from .hypergraph import Hypergraph
-    from .results import Cut, Guarantee, Sparsifier, Verdict
+    from .results import Cut, Guarantee, Partition, Sparsifier, Verdict
     from .similarities.graph import Similarity
 
 __version__ = "0.1.0"
@@ -40,6 +41,7 @@ __all__ = [
     "InputError",
     "OutOfMemoryError",
     "OutputError",
+    "Partition",
     "Similarity",
     "Sparsifier",
     "Verdict",
@@ -48,6 +50,7 @@ __all__ = [
     "cut_values",
     "gomory_hu_tree",
     "min_cut",
+    "partition",
     "plan",
     "read",
     "sensitivities",

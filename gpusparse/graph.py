@@ -125,7 +125,7 @@ class Graph(GraphBase):
         >>> Graph.from_edges([0], [1], [2.5], labels=["a", "b"]).to_pandas().values.tolist()
         [['a', 'b', 2.5]]
         """
-        pandas = _require("pandas")
+        pandas = require_package("pandas")
         if matrix:
             names = pandas.Index(self.labels.tolist(), tupleize_cols=False)
             return pandas.DataFrame(self.to_scipy().toarray(), names, names)
@@ -146,7 +146,7 @@ class Graph(GraphBase):
 
         If the input was a NetworkX or igraph graph, its other attributes are there too.
         """
-        graph = _require("networkx").Graph()
+        graph = require_package("networkx").Graph()
         kept = self._attributes
         labels = self.labels.tolist()
         graph.graph.update(kept.whole if kept else {})
@@ -166,7 +166,7 @@ class Graph(GraphBase):
         on_vertices = _by_name(kept.vertices) if kept else {}
         on_vertices |= {} if self._labels is None else {"name": self._labels.tolist()}
         whole = {str(key): value for key, value in kept.whole.items()} if kept else {}
-        return _require("igraph").Graph(
+        return require_package("igraph").Graph(
             self.num_vertices, edges, graph_attrs=whole, vertex_attrs=on_vertices, edge_attrs=on_edges
         )
 
@@ -176,7 +176,7 @@ def _by_name(items: list[dict[str, Any]]) -> dict[str, list[Any]]:
     return {str(name): [item.get(name) for item in items] for name in names}
 
 
-def _require(package: str) -> Any:
+def require_package(package: str) -> Any:
     try:
         return importlib.import_module(package)
     except ImportError:

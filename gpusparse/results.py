@@ -9,7 +9,7 @@ import numpy as np
 from .backend import Array, backend_of, to_host
 from .edges import Block
 from .errors import Error
-from .graph import Graph
+from .graph import Graph, require_package
 from .hypergraph import Hypergraph, from_block
 from .reporting import sentences
 from .reporting.rounding import chance_up, percent_down, percent_up
@@ -90,11 +90,15 @@ class Sparsifier(_Described):
     """How many clusters stand above the sampling noise: 1 means none, and 16 means 16 or more."""
     signal_kept: float | None = None
     """With `clusters`: how much of their signal is kept, from about 0 for none to 1 for all."""
+    _clear_clusters: int | None = None
+    """How many eigenvalues stand before a wide gap, where there is one."""
 
     def _description(self) -> tuple[str, dict[str, str]]:
         lines = {"guarantee": str(self.guarantee)}
         if self.visible_clusters:
-            lines["visible clusters"] = sentences.visible_in_words(self.visible_clusters)
+            lines["visible clusters"] = sentences.visible_in_words(
+                self.visible_clusters, self._clear_clusters
+            )
         if self.signal_kept is not None:
             lines["signal kept"] = sentences.signal_in_words(self.signal_kept)
         lines["made"] = f"in {sum(self.timings.values()):.2f} s on {self.device}, with seed {self.seed}"
@@ -102,6 +106,40 @@ class Sparsifier(_Described):
         edges = "edges" if isinstance(self.graph, Graph) else "hyperedges"
         return (
             f"Sparsifier with {self.graph.num_edges:,} {edges} on {self.graph.num_vertices:,} vertices",
+            lines,
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Partition(_Described):
+    group: Array
+    """A number for each vertex. Group 0 is the largest."""
+    value: float
+    """The objective, on the input's true weights."""
+    random_value: float
+    """What random groups of the same sizes would score."""
+    objective: str
+    labels: Array
+    seed: int
+    timings: dict[str, float]
+    """Seconds by stage."""
+    notes: tuple[str, ...] = ()
+    """What the call had to say, as it was logged."""
+
+    def to_pandas(self) -> Any:
+        """A data frame with the columns vertex and group."""
+        return require_package("pandas").DataFrame({"vertex": self.labels, "group": to_host(self.group)})
+
+    def _description(self) -> tuple[str, dict[str, str]]:
+        sizes = np.bincount(to_host(self.group))
+        lines = {
+            "value": sentences.value_in_words(self.objective, self.value, self.random_value),
+            "sizes": sentences.sizes_in_words(sizes.tolist(), len(sizes)),
+            "made": f"in {sum(self.timings.values()):.2f} s, with seed {self.seed}",
+        }
+        lines |= {f"note {number}": note for number, note in enumerate(self.notes, 1)}
+        return (
+            f"Partition of {len(self.group):,} vertices into {sentences.groups_in_words(len(sizes))}",
             lines,
         )
 

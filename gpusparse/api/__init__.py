@@ -3,6 +3,7 @@
 from .cutting import cut_values, gomory_hu_tree, min_cut, small_cuts, st_cut, strong_components
 from .graphs import read, similarity, write
 from .importances import connectivities, sensitivities, strengths
+from .partitioning import partition
 from .sparsifying import plan, sparsify, verify
 
 __all__ = [
@@ -10,6 +11,7 @@ __all__ = [
     "cut_values",
     "gomory_hu_tree",
     "min_cut",
+    "partition",
     "plan",
     "read",
     "sensitivities",

@@ -2,15 +2,12 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..arguments import validation
-from ..arguments.sizes import parse_bytes
 from ..arguments.vocabulary import (
     EPSILON,
     FAILURE_PROBABILITY,
@@ -26,12 +23,12 @@ from ..hypergraph import Hypergraph, from_block
 from ..io.relabel import onto
 from ..reporting.progress import Progress, stage
 from ..results import Sparsifier, Verdict
-from ..scale.source import Placed, Scale, ShardedGraph, edges_of, open_source
+from ..scale.source import edges_of
 from ..similarities.graph import Similarity
 from ..sparsifiers import planning
 from ..sparsifiers.methods import NO_HYPERGRAPH_CLUSTERS, Request, sparsified, tolerance_for
-from .calls import announced, as_graph, call, unstored, watched
-from .graphs import checked_read_options
+from .calls import announced, as_graph, call, unstored
+from .passing import Whereabouts, passing_over
 
 _VERIFYING_PASSES = 32
 _VERIFYING_SHARE = 5e-4  # of epsilon, for the error of computed weights
@@ -96,19 +93,8 @@ def sparsify(
         rate=None if oversampling is None else validation.positive("oversampling", oversampling),
         failure_probability=validation.fraction("failure_probability", failure_probability),
     )
-    limit = None if memory_limit is None else parse_bytes(memory_limit)
-    scale = Scale(limit, None if scratch is None else Path(scratch), client=client)
-    options = checked_read_options(read_options)
-    if isinstance(graph, str | os.PathLike):
-        graph = Path(graph)
-    elif not isinstance(graph, ShardedGraph | Placed):
-        graph = unstored(graph, **(read_options or {}))
-    with call(graph, device, rng, progress) as this, ExitStack() as stack:
-        if not isinstance(graph, ShardedGraph | Placed):
-            is_file = isinstance(graph, Path)
-            graph = stack.enter_context(open_source(graph, options, scale, this.backend, device))
-            if is_file:
-                stack.enter_context(watched(graph))
+    where = Whereabouts(memory_limit, scratch, client, read_options)
+    with passing_over(graph, where, device, rng, progress) as (this, graph):
         edges = edges_of(graph, this.backend, request.tolerance)
         announced(edges, request.likely_passes, request.likely_output(edges.num_vertices))
         outcome = sparsified(edges, request, this.rng)
@@ -124,6 +110,7 @@ def sparsify(
         notes=tuple(this.journal.notes),
         visible_clusters=outcome.visible_clusters,
         signal_kept=outcome.signal_kept,
+        _clear_clusters=outcome.clear_clusters,
     )
 
 

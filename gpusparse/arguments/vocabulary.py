@@ -14,6 +14,7 @@ HYPERGRAPH_METHODS = ("auto", "tested", *HYPERGRAPH_THEOREMS)
 METHODS = tuple(dict.fromkeys(GRAPH_METHODS + HYPERGRAPH_METHODS))
 RANDOMISED_CUT_METHODS = ("karger", "karger-stein")
 CUT_METHODS = ("auto", "exact", *RANDOMISED_CUT_METHODS)
+OBJECTIVES = ("modularity", "normalized_cut")
 DEVICES = r"auto|cpu|cuda(:[0-9]{1,4})?"
 
 EPSILON = 0.3
@@ -21,6 +22,7 @@ FAILURE_PROBABILITY = 1e-6
 CUT_LIMIT = 100_000
 MOST_CLUSTERS = 200  # each eight take a further product in each step of the eigensolver
 MOST_VISIBLE = 16  # clusters that are counted; that many means "or more"
+MOST_RESOLUTION = 1e12
 PLAN_CLUSTERS = (2, 5, 10)
 PLAN_EPSILONS = (0.1, 0.2, 0.3, 0.5)
 
@@ -45,6 +47,20 @@ def check_sampling(
         raise InputError(
             f"exact applies only to the methods {', '.join(GRAPH_THEOREMS + HYPERGRAPH_THEOREMS)}"
         )
+
+
+def check_objective(objective: str, groups: object, resolution: float) -> None:
+    if objective == "modularity" and groups is not None:
+        raise InputError(
+            "modularity chooses the number of groups itself; raise resolution for more of them, "
+            "or set the objective to normalized_cut"
+        )
+    if objective != "modularity" and groups is None:
+        raise InputError("the objective normalized_cut needs groups, their number")
+    if objective != "modularity" and resolution != 1:
+        raise InputError("resolution applies only to the objective modularity")
+    if resolution > MOST_RESOLUTION:
+        raise InputError(f"resolution={resolution:g} is past the limit of {MOST_RESOLUTION:g}")
 
 
 def check_runs(method: str, runs: object) -> None:

@@ -9,7 +9,7 @@ from urllib.parse import quote
 from ..commands.display import describe, facts
 from ..reporting.rounding import percent_down, percent_up
 from ..reporting.text import html_text, share, some_vertices
-from .plots import cut_plot, spectrum_plot
+from .plots import cut_plot, heat_map, sizes_plot, spectrum_plot
 from .records import Record
 from .runs import Batch, Run
 from .summary import status_of
@@ -78,9 +78,26 @@ def _body(record: Record, link: str, plotted: bool) -> Iterator[str]:
     yield from (f'<p class="note">{html_text(note)}</p>' for note in record["notes"])
     if record["guarantee"] and plotted:
         yield f'<div class="figures">{"".join(_figures(result, record["guarantee"]["epsilon"]))}</div>'
+    if "between" in result and plotted:
+        yield f'<div class="figures">{"".join(_group_figures(result))}</div>'
     yield _facts("Time by stage", {stage: f"{seconds:.3f} s" for stage, seconds in record["timings"].items()})
     yield _facts("How the input was read", result.get("reading", {}))
     yield _facts("Settings", record["settings"])
+
+
+def _group_figures(result: Mapping[str, Any]) -> Iterator[str]:
+    sizes = [group["size"] for group in result["largest"]]
+    which = (
+        "each group"
+        if len(sizes) == result["count"]
+        else f"the {len(sizes)} largest of {result['count']:,} groups"
+    )
+    yield figure(sizes_plot(sizes), "Sizes of the groups", f"The vertices in {which}.")
+    caption = (
+        "The weight between two groups, over what their degrees alone would give. "
+        "Good groups are dark on the diagonal only."
+    )
+    yield figure(heat_map(result["between"]), "Weight between the groups", caption)
 
 
 def _figures(result: Mapping[str, Any], epsilon: float) -> Iterator[str]:
@@ -90,8 +107,12 @@ def _figures(result: Mapping[str, Any], epsilon: float) -> Iterator[str]:
             "The largest eigenvalues. Each blue one stands clear of the noise, "
             "and counts as a visible cluster."
         )
+        if (clear := result.get("clear_clusters")) and clear < result["visible_clusters"]:
+            caption = (
+                f"The largest eigenvalues. A clear gap follows the first {clear}, which mark the clusters."
+            )
         yield figure(
-            spectrum_plot(values, result["noise"], result["visible_clusters"]),
+            spectrum_plot(values, result["noise"], result["visible_clusters"], clear),
             "Eigenvalues against the noise level",
             caption,
         )

@@ -147,7 +147,7 @@ def _place_files(batch: Batch, run: Run, task: Task, templates: dict[str, str | 
             raise InputError(f"{found[0]} in a path is not {{name}}, {{stem}} or an option of the job")
         return str(words[found[1]])
 
-    for key, template in templates.items():
+    for key, template in (templates | ({"start": settings["start"]} if "start" in settings else {})).items():
         settings[key] = template and _resolved(batch.path.parent, re.sub(r"\{(\w+)\}", fill, template))
     if settings.get("scratch"):
         settings["scratch"] = _resolved(batch.path.parent, settings["scratch"])

@@ -64,15 +64,51 @@ def cut_plot(cuts: Mapping[str, Sequence[float]], worst: Mapping[str, Any] | Non
     return _drawn(draw)
 
 
-def spectrum_plot(values: Sequence[float], noise: float, visible: int) -> bytes:
+def spectrum_plot(values: Sequence[float], noise: float, visible: int, clear: int | None = None) -> bytes:
+    """`clear` is the number of eigenvalues before a wide gap."""
+    visible = min(visible, clear or visible)
+
     def draw(axes: Any) -> None:
         ranks = range(1, len(values) + 1)
+        if clear and clear < len(values):
+            above, below = values[clear - 1 : clear + 1]
+            arrow = {"arrowstyle": "<->", "color": _ALARM}
+            axes.annotate("", (clear + 0.5, below), (clear + 0.5, above), arrowprops=arrow)
+            axes.text(clear + 0.8, (above + below) / 2, f"gap after {clear}", color=_ALARM, va="center")
         axes.axhspan(min(*values, 0) - 0.05, noise, color=_NOISE, linewidth=0, label="sampling noise")
         axes.scatter(ranks, values, 22, [_INK if rank <= visible else _FAINT for rank in ranks], zorder=2)
         axes.set(xticks=ranks, ylim=(min(*values, 0) - 0.05, 1.08), xlabel="rank", ylabel="eigenvalue")
         axes.legend(loc="lower left", frameon=False, handlelength=0)
 
     return _drawn(draw)
+
+
+def sizes_plot(sizes: Sequence[int]) -> bytes:
+    from matplotlib.ticker import MaxNLocator
+
+    def draw(axes: Any) -> None:
+        axes.bar(range(len(sizes)), sizes, color=_INK)
+        axes.set(xlabel="group", ylabel="vertices", xticks=_group_ticks(len(sizes)))
+        axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+
+    return _drawn(draw)
+
+
+def heat_map(ratios: Sequence[Sequence[float]]) -> bytes:
+    from matplotlib.colors import PowerNorm
+
+    def draw(axes: Any) -> None:
+        places, ticks = np.arange(len(ratios)), _group_ticks(len(ratios))
+        cells = axes.pcolormesh(places, places, ratios, cmap="Blues", norm=PowerNorm(0.5, vmin=0))
+        axes.set(xlabel="group", ylabel="group", xticks=ticks, yticks=ticks, aspect="equal")
+        axes.invert_yaxis()
+        axes.figure.colorbar(cells, label="times the expected weight")
+
+    return _drawn(draw)
+
+
+def _group_ticks(groups: int) -> range:
+    return range(0, groups, 1 + (groups - 1) // 10)
 
 
 def sweep_plot(lines: Sequence[Sequence[tuple[float, float]]]) -> bytes:

@@ -66,9 +66,13 @@ def _page(batch: Batch, done: list[Record]) -> Iterator[str]:
     jobs = [
         list(places) for _, places in itertools.groupby(range(len(done)), lambda place: batch.runs[place].job)
     ]
-    plottable = [place for place, record in enumerate(done) if record["guarantee"]]
+    plottable = [
+        place
+        for place, record in enumerate(done)
+        if record["guarantee"] or "between" in (record["result"] or {})
+    ]
     plotted = set(plottable[:_MOST_PLOTTED])
-    limit = f" · the first {_MOST_PLOTTED} sparsifiers are plotted" if len(plottable) > _MOST_PLOTTED else ""
+    limit = f" · the first {_MOST_PLOTTED} results are plotted" if len(plottable) > _MOST_PLOTTED else ""
     yield f"<h1>{html_text(batch.path.name)}</h1><p>{_badges(done)}</p>"
     yield f'<p class="quiet">gpusparse {__version__} · <a href="summary.csv">summary.csv</a>{limit}</p>'
     yield from _failures(done)

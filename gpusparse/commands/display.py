@@ -122,10 +122,18 @@ def _sparsify_lines(result: Mapping[str, Any]) -> list[str]:
     first = f"{before:,} edges in, {after:,} out ({share(after, before)}), on {vertices:,} vertices."
     lines = [first, result["in_words"]]
     if visible := result.get("visible_clusters"):
-        lines.append(f"Visible clusters: {sentences.visible_in_words(visible)}.")
+        lines.append(
+            f"Visible clusters: {sentences.visible_in_words(visible, result.get('clear_clusters'))}."
+        )
     if result.get("signal_kept") is not None:
         lines.append(f"Signal kept: {sentences.signal_in_words(result['signal_kept'])}.")
     return lines
+
+
+def _partition_lines(result: Mapping[str, Any]) -> list[str]:
+    value = sentences.value_in_words(result["objective"], result["value"], result["random_value"])
+    first = f"{sentences.groups_in_words(result['count'])} of {result['vertices']:,} vertices: {value}."
+    return [first, *(_member_line("Group", group) for group in result["largest"])]
 
 
 def _mincut_lines(result: Mapping[str, Any]) -> list[str]:
@@ -173,17 +181,16 @@ def _components_lines(result: Mapping[str, Any]) -> list[str]:
         f"Components with no cut under {result['k']:.12g}: {result['count']:,}. Vertices in none: "
         f"{result['alone']:,}."
     )
-    return [first, *map(_component_line, result["largest"])]
+    return [first, *(_member_line("Component", component) for component in result["largest"])]
 
 
-def _component_line(component: Mapping[str, Any]) -> str:
-    return (
-        f"Component {component['number']} has {some_vertices(component['first_labels'], component['size'])}"
-    )
+def _member_line(kind: str, part: Mapping[str, Any]) -> str:
+    return f"{kind} {part['number']} has {some_vertices(part['first_labels'], part['size'])}"
 
 
 _DESCRIBERS: dict[str, Callable[[Mapping[str, Any]], list[str]]] = {
     "sparsify": _sparsify_lines,
+    "partition": _partition_lines,
     "verify": _verify_lines,
     "mincut": _mincut_lines,
     "components": _components_lines,

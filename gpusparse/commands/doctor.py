@@ -120,7 +120,7 @@ def _similarities(backend: Backend) -> list[Array]:
         )
         for step, *given in (
             (Block.laplacian_product, x),
-            (Block.slot_weights, group[None], slots),
+            (Block.slot_weights, group, slots),
             (Block.boundaries, group, 7),
             (Block.adjacency, group, 7),
         ):

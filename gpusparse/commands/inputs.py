@@ -8,7 +8,13 @@ from typing import Any
 
 from .. import api
 from ..arguments import validation
-from ..arguments.vocabulary import RANDOMISED_CUT_METHODS, check_runs, check_sampling, check_similarity
+from ..arguments.vocabulary import (
+    RANDOMISED_CUT_METHODS,
+    check_objective,
+    check_runs,
+    check_sampling,
+    check_similarity,
+)
 from ..backend import CpuBackend, choose_backend
 from ..dense.matrix import Matrix
 from ..errors import InputError
@@ -27,7 +33,8 @@ Settings = Mapping[str, Any]
 """Each option of a task by name, with its inputs and `output`. Paths are Path objects."""
 
 SAMPLING = "method", "epsilon", "max_edges", "exact", "oversampling", "clusters"
-_UNSTORED_TASKS = "sparsify", "verify", "cut-values", "plan", "info"  # passes are all that they need
+_STREAMED_TASKS = "sparsify", "partition"
+_UNSTORED_TASKS = *_STREAMED_TASKS, "verify", "cut-values", "plan", "info"  # passes are all that they need
 _LISTING_TASKS = "plan", "info"  # these store a matrix all the same
 _SOURCE_KEYS = (
     "input",
@@ -50,7 +57,7 @@ def read_options(settings: Settings) -> ReadOptions:
 
 
 def input_paths(task: Task, settings: Settings) -> list[Path]:
-    return [settings[name] for name in task.inputs if isinstance(settings[name], Path)]
+    return [settings[name] for name in (*task.inputs, "start") if isinstance(settings.get(name), Path)]
 
 
 def with_sidecar(path: Path) -> list[Path]:
@@ -72,6 +79,8 @@ def check_settings(task: Task, settings: Settings) -> None:
         check_sampling(*(settings[key] for key in SAMPLING))
         if settings["clusters"] is not None:
             validation.cluster_count(settings["clusters"])
+    if task.name == "partition":
+        check_objective(settings["objective"], settings["groups"], settings["resolution"])
     if task.name == "mincut":
         randomised = settings["method"] in RANDOMISED_CUT_METHODS
         if randomised and (settings["all"] or settings["alpha"]):
@@ -109,7 +118,7 @@ def source_key(task: Task, settings: Settings) -> str:
     """Runs with equal keys can share one opened input."""
     return repr(
         (
-            task.name == "sparsify",
+            task.name in _STREAMED_TASKS,
             task.name in _UNSTORED_TASKS,
             task.name in _LISTING_TASKS,
             [settings.get(key) for key in _SOURCE_KEYS],
@@ -122,7 +131,9 @@ def open_input(task: Task, settings: Settings) -> Iterator[Source]:
     device = settings.get("device", "cpu")
     given = settings["input"]
     # A device that is named but missing is refused before a long read.
-    backend = CpuBackend() if device == "auto" and task.name != "sparsify" else choose_backend(device)
+    backend = (
+        CpuBackend() if device == "auto" and task.name not in _STREAMED_TASKS else choose_backend(device)
+    )
     if not isinstance(given, Path):
         with stage("read"):
             given = generate(
@@ -139,7 +150,7 @@ def open_input(task: Task, settings: Settings) -> Iterator[Source]:
                 transpose=settings["transpose"],
                 read_options=_reading(settings) if isinstance(given, Path) else None,
             )
-    if task.name != "sparsify":
+    if task.name not in _STREAMED_TASKS:
         if isinstance(given, Path):
             given = read_file(given, read_options(settings))
         stays = task.name in _UNSTORED_TASKS and not (

@@ -142,8 +142,9 @@ _DEVICE = Option(
     "auto, cpu, cuda or cuda:N",
     "auto",
 )
+_SEED = Option("seed", whole(0), "one seed gives one result", 0)
 _RANDOM = (
-    Option("seed", whole(0), "one seed gives one result", 0),
+    _SEED,
     Option(
         "failure_probability", FRACTION, "the allowed chance of a false claim", vocabulary.FAILURE_PROBABILITY
     ),
@@ -153,6 +154,17 @@ _EXACT = Option("exact", FLAG, "use exact values in place of bounds", False)
 _ALLOWED_ERROR = "the allowed relative error of a cut"
 CLUSTER = Option("cluster", TEXT, "local, or the address of a Dask scheduler")
 BATCH_CLUSTER = CLUSTER._replace(help=f"spread the jobs over workers: {CLUSTER.help}")
+
+
+_SCALE = (
+    Option(
+        "memory_limit",
+        Kind(parse_bytes, {"type": ["string", "integer"]}),
+        "such as 2G; a larger graph is streamed",
+    ),
+    Option("scratch", PATH, "the folder for shards; a cluster must share it"),
+    CLUSTER,
+)
 
 
 class Task(NamedTuple):
@@ -186,16 +198,24 @@ _TASKS = (
             ),
             Option("output_format", choice(*WRITTEN_FORMATS), "where the output's name does not say"),
             *_RANDOM,
-            Option(
-                "memory_limit",
-                Kind(parse_bytes, {"type": ["string", "integer"]}),
-                "such as 2G; a larger graph is streamed",
-            ),
-            Option("scratch", PATH, "the folder for shards; a cluster must share it"),
-            CLUSTER,
+            *_SCALE,
         ),
         output="graph",
         needs_output=True,
+    ),
+    Task(
+        "partition",
+        "find groups of vertices, by modularity or by the normalised cut",
+        (
+            Option("objective", choice(*vocabulary.OBJECTIVES), "what makes groups good", "modularity"),
+            Option("groups", whole(1), "their number, for normalized_cut"),
+            Option("resolution", _POSITIVE, "of modularity; a higher one gives smaller groups", 1.0),
+            Option("start", PATH, "a table of vertex and group to finish; the result is never worse"),
+            _SEED,
+            _DEVICE,
+            *_SCALE,
+        ),
+        output="table",
     ),
     Task(
         "verify",

@@ -1,6 +1,8 @@
-"""What the report draws of a sparsifier: sample cuts, the worst cut found, and its spectrum."""
+"""What the report draws of a sparsifier and of a partition."""
 
 from typing import Any
+
+import numpy as np
 
 from ..api.calls import call
 from ..backend import to_host
@@ -14,18 +16,33 @@ from ..edges import Block, Edges
 from ..edges.lifting import lift_for, lifted, lifted_block
 from ..reporting.progress import stage
 from ..reporting.text import SHOWN_LABELS
-from ..results import Sparsifier
+from ..results import Partition, Sparsifier
 from ..scale.source import Source, edges_of
 
+SHOWN_GROUPS = 20
+_PLOTTED_ERROR = 1e-3
 _ASCENT_STEPS = 6  # each is a pass over the input
 _EIGENVALUES = 13  # with the spare ones, they fill two batches of lanes
 _EIGENVALUE_TOLERANCE = 0.01
 _MOST_SPECTRUM_VERTICES = 200_000  # the eigensolver holds about a hundred vectors
 
 
+def group_portrait(source: Source, found: Partition, device: str) -> dict[str, Any]:
+    """For each two of the largest groups, their weight over what their degrees alone would give them."""
+    with call(source, device) as this, stage("plot"):
+        edges = edges_of(source, this.backend, _PLOTTED_ERROR)
+        group = np.minimum(found.group, SHOWN_GROUPS)
+        volumes = np.bincount(group, to_host(edges.degrees))
+        between = to_host(edges.total(Block.adjacency, this.backend.put(group), len(volumes)))
+        between += np.diag(np.maximum(volumes - between.sum(axis=1), 0))
+        ratios = between / volumes[:, None] * (volumes.sum() / volumes)
+    return {"between": np.nan_to_num(ratios[:SHOWN_GROUPS, :SHOWN_GROUPS]).tolist()}
+
+
 def portrait(source: Source, small: Sparsifier) -> dict[str, Any]:
+    """Sample cuts, the worst cut found, and the spectrum."""
     with call(source, small.device, small.seed) as this, stage("plot"):
-        original = edges_of(source, this.backend, 1e-4)
+        original = edges_of(source, this.backend, _PLOTTED_ERROR)
         sparse = small.graph._on(this.backend)
         weights = cuts_to_plot(original, sparse, this.rng)
         data: dict[str, Any] = {"cuts": dict(zip(("original", "sparse"), weights, strict=True))}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,13 @@ import pyarrow as pa
 
 from .. import api
 from ..arguments.vocabulary import PLAN_CLUSTERS
-from ..backend import CpuBackend, choose_backend
+from ..backend import Array, CpuBackend, choose_backend
 from ..errors import InputError
 from ..graph import Graph
 from ..hypergraph import Hypergraph
 from ..importance.strength import exact_is_faster
 from ..io import writing
-from ..io.formats import hyperedges
+from ..io.formats import hyperedges, parquet
 from ..io.labels import spellings
 from ..io.options import ReadOptions
 from ..io.reading import reading
@@ -30,12 +31,13 @@ from ..results import Cut
 from ..scale.source import Source, edges_of
 from ..similarities.graph import Similarity
 from .inputs import SAMPLING, Settings, read_file
-from .portrait import portrait
+from .portrait import SHOWN_GROUPS, group_portrait, portrait
 
 Result = dict[str, Any]
 Whole = Graph | Hypergraph
 CUTS_VERSION = 1
 _SHOWN_COMPONENTS = 10
+_GROUP_NAMES = "group", "cluster", "module", "community"  # as a header may call them
 
 
 def _chosen(settings: Settings, *names: str) -> dict[str, Any]:
@@ -68,8 +70,52 @@ def sparsify(source: Source, settings: Settings) -> Result:
         "guarantee": {key: value for key, value in asdict(guarantee).items() if value != ""},
         "in_words": str(guarantee),
         "visible_clusters": small.visible_clusters,
+        "clear_clusters": small._clear_clusters,
         "signal_kept": small.signal_kept,
     }
+
+
+def partition(source: Source, settings: Settings) -> Result:
+    start = settings["start"] and _groups_in(settings["start"])
+    found = api.partition(
+        source, start=start, **_chosen(settings, "objective", "groups", "resolution", "seed", "device")
+    )
+    if settings["output"]:
+        with stage("write"):
+            writing.write_table({"vertex": spellings(found.labels), "group": found.group}, settings["output"])
+    sizes = np.bincount(found.group)
+    return {
+        "vertices": source.num_vertices,
+        "edges": source.num_edges,
+        "objective": found.objective,
+        "value": found.value,
+        "random_value": found.random_value,
+        "count": len(sizes),
+        "largest": [
+            _group_entry(found.labels, found.group, number) for number in range(min(len(sizes), SHOWN_GROUPS))
+        ],
+    } | (group_portrait(source, found, settings["device"]) if settings.get("plot") else {})
+
+
+def _groups_in(path: Path) -> Any:
+    """From a table of vertex and group, as `partition` writes it; or from one group a line, as METIS does."""
+    with reading(path), stage("read"):
+        if writing.named_format(path) == "parquet":
+            rows = list(zip(*parquet.whole_table(path).to_pydict().values(), strict=True))
+        else:
+            lines = hyperedges.split_sets(TextFile(path).text, ReadOptions())[0]
+            rows = [tuple(lines.row(line)) for line in range(len(lines))]
+            rows = rows[bool(rows) and str(rows[0][-1]).lower() in _GROUP_NAMES :]
+    if (widths := {len(row) for row in rows}) == {1}:
+        return [row[0] for row in rows]
+    if widths != {2} or len(dict(rows)) < len(rows):
+        raise InputError(f"{path} must have two columns, vertex and group, and one line for each vertex")
+    return dict(rows)
+
+
+def _group_entry(labels: Array, group: Array, number: int) -> Result:
+    members = labels[group == number]
+    return {"number": number, "size": len(members), "first_labels": members[:SHOWN_LABELS].tolist()}
 
 
 def verify(original: Whole, settings: Settings) -> Result:
@@ -140,14 +186,7 @@ def components(graph: Whole, settings: Settings) -> Result:
         "k": settings["k"],
         "count": int((sizes > 1).sum()),
         "alone": int((sizes == 1).sum()),
-        "largest": [
-            {
-                "number": number,
-                "size": int(sizes[number]),
-                "first_labels": graph.labels[component == number][:SHOWN_LABELS].tolist(),
-            }
-            for number in largest
-        ],
+        "largest": [_group_entry(graph.labels, component, number) for number in largest],
     }
 
 
@@ -267,7 +306,18 @@ def plan(graph: Whole, settings: Settings) -> Result:
 
 _BY_NAME: dict[str, Callable[[Any, Settings], Result]] = {
     task.__name__.replace("_", "-"): task
-    for task in (sparsify, verify, mincut, components, strengths, gomory_hu, cut_values, info, plan)
+    for task in (
+        sparsify,
+        partition,
+        verify,
+        mincut,
+        components,
+        strengths,
+        gomory_hu,
+        cut_values,
+        info,
+        plan,
+    )
 }
 
 

@@ -33,7 +33,7 @@ def add_slots(backend: Backend, tile: Tile, sums: Array, group: Array, slots: Ar
             "tile_slots",
             "gather_slots",
             tile,
-            group=group[batch],
+            group=group,
             slots=slots[batch],
             sums=sums[batch],
         )

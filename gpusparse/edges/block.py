@@ -114,13 +114,17 @@ class Edges(EdgeSet):
     def whole(self) -> "Block":
         """All edges in one block."""
 
+    @property
+    def exact(self) -> "Edges":
+        return self
+
     def find(self, src: Array, dst: Array) -> tuple[Array, ...]:
         """The edges that join the given pairs, as `Block.listed` gives them."""
         return self.gather(_found_edges, src, dst)
 
-    def caution(self, degrees: Array) -> Array | float:
-        """A factor on each vertex's part of the scores, where the kind of graph calls for one."""
-        return 1.0
+    def caution(self, degrees: Array) -> Callable[[Array], Array]:
+        """A rising function through which scores pass their resistances, for kinds of graph that need it."""
+        return lambda resistances: resistances
 
     def with_true_weights(self, some: "Block") -> "Block":
         """Some of these edges, without any rounding of their weights."""
@@ -237,7 +241,7 @@ class Block(Edges):
     def slot_weights(self, group: Array, slots: Array) -> Array:
         """The weight of each vertex to each group that its slots name.
 
-        `slots` is (batches, vertices, LANES), and each batch has its own row of `group`.
+        `slots` is (batches, vertices, LANES).
         """
         sums = [
             self.backend.scatter(
@@ -245,7 +249,7 @@ class Block(Edges):
                 self.num_edges,
                 slots.shape[1:],
                 **self.as_edges,
-                group=group[batch],
+                group=group,
                 slots=slots[batch],
             )
             for batch in range(len(slots))

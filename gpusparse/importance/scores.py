@@ -89,15 +89,22 @@ def edge_scores(edges: Edges, times: MergeTimes, degrees: Array) -> Scores:
     )
     in_cell = times.between(everyone, xp.take(hubs.astype(np.int32), cell))
     to_hub = times.between(everyone, xp.full(vertices, int(degrees.argmax()), np.int32))
+    raised = edges.caution(degrees)
     terms = xp.ascontiguousarray(
-        xp.stack(
-            (xp.sqrt(inverse * edges.caution(degrees)), cell.astype(np.float64), in_cell, to_hub), axis=1
-        )
+        xp.stack((xp.sqrt(raised(inverse)), cell.astype(np.float64), raised(in_cell), raised(to_hub)), axis=1)
     )
     strong = (excess - _STRONG_EXCESS) / (1 - _STRONG_EXCESS)
     bottlenecks = float(xp.where(strong > 0, strong, 0.0).sum())
     boost = min(max(_BOOST_SHARE * vertices / max(bottlenecks, 1e-9), 1.0), _MOST_BOOST)
-    return Scores(terms, *times.forest.merge_tree, boost, xp.empty((vertices, 0)), 0)
+    parent, height = times.forest.merge_tree
+    return Scores(terms, parent, raised(height), boost, xp.empty((vertices, 0)), 0)
+
+
+def local_scores(backend: Backend, degrees: Array) -> Scores:
+    """From the degrees alone, which takes no pass."""
+    terms = backend.xp.zeros((len(degrees), 4))
+    terms[:, 0] = 1 / backend.xp.sqrt(degrees)
+    return Scores(terms, None, None, 1.0, backend.xp.empty((len(degrees), 0)), 0)
 
 
 def score_block(block: Block, scores: Scores) -> Array:

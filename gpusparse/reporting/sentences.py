@@ -8,11 +8,30 @@ from ..arguments.sizes import format_bytes
 from ..arguments.vocabulary import MOST_VISIBLE
 from .rounding import chance_up, percent_down, rounded_down, rounded_up
 
+_SHOWN_SIZES = 12
 
-def visible_in_words(count: int) -> str:
+
+def visible_in_words(count: int, clear: int | None = None) -> str:
     if count == 1:
         return "1 (no cluster stands above the noise)"
-    return f"{count} or more" if count == MOST_VISIBLE else str(count)
+    above = f"{count} or more" if count == MOST_VISIBLE else str(count)
+    if clear and clear < count:
+        return f"{clear} before a clear gap ({above} eigenvalues stand above the noise)"
+    return above
+
+
+def groups_in_words(count: int) -> str:
+    return "1 group" if count == 1 else f"{count:,} groups"
+
+
+def sizes_in_words(largest: Sequence[int], count: int) -> str:
+    return ", ".join(f"{size:,}" for size in largest[:_SHOWN_SIZES]) + (", …" if count > _SHOWN_SIZES else "")
+
+
+def value_in_words(objective: str, value: float, random_value: float) -> str:
+    name, better = ("modularity", "higher") if objective == "modularity" else ("normalised cut", "lower")
+    chance = f"random groups of these sizes would score {random_value:.2g}"
+    return f"{name} {value:.4g} ({better} is better); {chance}"
 
 
 def signal_in_words(kept: float) -> str:

@@ -37,8 +37,8 @@ _LEAF = 24
 _BATCH = 1024
 _USUAL_SUM = 100  # of a row's ratios beyond some depth, times exp(depth)
 _STEP_ROUNDING = 2  # rounding to a subnormal float64 may double a ratio
-_CAUTION, _MOST_CAUTION = 1.11, 4.0
-_SCARCE_SHARE, _MOST_SCARCE = 0.35, 6.0  # a degree is scarce under this share of the median, and this weight
+_CAUTION, _MOST_CAUTION = 1.06, 4.0
+_SCARCE_SHARE, _MOST_SCARCE = 0.25, 4.0  # a degree is scarce under this share of the median, and this weight
 _BYTES_PER_EDGE = 48  # with the copy that the certificate renumbers
 
 
@@ -175,12 +175,14 @@ class _Near(Edges):
     def exact(self) -> Edges:
         return self._exact() if self._exact else self
 
-    def caution(self, degrees: Array) -> Array:
+    def caution(self, degrees: Array) -> Callable[[Array], Array]:
         """In few dimensions a cut has more resistance than its degrees tell, and most of all where rows are
         scarce. Each such spot could fail a sample. They hold few edges, so it is cheap to keep more there.
         """
         scarce = min(_SCARCE_SHARE * float(np.median(to_host(degrees))), _MOST_SCARCE * LIFT)
-        return _CAUTION * self.backend.xp.clip(scarce / degrees, 1.0, _MOST_CAUTION)
+        return lambda resistances: (
+            resistances * _CAUTION * self.backend.xp.clip(scarce * resistances, 1.0, _MOST_CAUTION)
+        )
 
     def places(self, some: Block, index: Array) -> Array:
         return pdist_places(some.src, some.dst, self.num_vertices)

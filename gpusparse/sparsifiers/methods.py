@@ -11,7 +11,7 @@ from ..arguments.vocabulary import (
     HYPERGRAPH_THEOREMS,
 )
 from ..backend.seeds import Rng
-from ..checks.visible import visible_in
+from ..checks.visible import Visible, visible_in
 from ..edges import Block, Edges, HyperBlock
 from ..edges.lifting import lifted, lowered
 from ..errors import InputError
@@ -77,7 +77,7 @@ def sparsified(given: Edges | HyperBlock, request: Request, rng: Rng) -> Outcome
         and outcome.guarantee.failure_probability > 0
     ):
         visible = _visible_clusters(small, outcome.guarantee.epsilon, request.clusters, rng)
-        outcome = outcome._replace(visible_clusters=visible)
+        outcome = outcome._replace(visible_clusters=visible.clusters, clear_clusters=visible.before_gap)
     index = outcome.sample.index
     if isinstance(given, Edges):
         index = given.places(small.links, index)
@@ -110,12 +110,18 @@ def _by_method(edges: Edges | HyperBlock, request: Request, rng: Rng) -> Outcome
     return checked.sparsify(edges, epsilon, failure, rng)
 
 
-def _visible_clusters(small: Block, epsilon: float, kept_clusters: int | None, rng: Rng) -> int:
+def _visible_clusters(small: Block, epsilon: float, kept_clusters: int | None, rng: Rng) -> Visible:
     with stage("check"):
-        count = visible_in(small, epsilon, rng).clusters
-    if count == 1 and kept_clusters is None:  # else their signal has been measured
-        note(
-            f"no cluster stands above the sampling noise at epsilon={epsilon:.3g}: the cuts are kept, but "
-            "clustering this output would find noise; to keep k clusters, set clusters=k (--clusters K)"
+        visible = visible_in(small, epsilon, rng)
+    if visible.are_faint(epsilon) and kept_clusters is None:  # else their signal has been measured
+        finding, loss = (
+            ("no cluster stands", "find noise")
+            if visible.clusters == 1
+            else ("no cluster stands far", "lose much")
         )
-    return count
+        note(
+            f"{finding} above the sampling noise at epsilon={epsilon:.3g}: the cuts are kept, but "
+            f"clustering this output would {loss}; partition finds the groups of the input itself, "
+            "and clusters=k (--clusters K) keeps k clusters in the output"
+        )
+    return visible

@@ -25,6 +25,7 @@ class Outcome(NamedTuple):
     guarantee: Guarantee
     signal_kept: float | None = None
     visible_clusters: int | None = None
+    clear_clusters: int | None = None
 
 
 def everything(edges: Edges | HyperBlock, epsilon: float) -> Outcome:

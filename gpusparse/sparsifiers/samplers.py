@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..backend import Array
+from ..backend import Array, Backend
 from ..backend.seeds import Rng, kernel_seed
 from ..checks.certificate import certify
 from ..checks.search import Searcher
@@ -102,25 +102,6 @@ class Sampler(ABC):
         give = 1 - float(probability.sum()) / len(index)
         return Sample(kept.reweighted(weight), index, growth, give)
 
-    def _tickets(self, score: Array, rate: float, keyed_by: Block | None) -> tuple[Array, Array]:
-        """Each edge's probability, and its draw."""
-        probability = self.backend.xp.empty_like(score)
-        ticket = self.backend.xp.empty_like(score)
-        src, dst = (keyed_by.src, keyed_by.dst) if keyed_by else (None, None)
-        self.backend.launch(
-            "draw_tickets",
-            len(score),
-            src=src,
-            dst=dst,
-            score=score,
-            rate=rate,
-            sure_score=float(sure_score(rate)),
-            seed=self.seed,
-            probability=probability,
-            ticket=ticket,
-        )
-        return probability, ticket
-
     def _missing_links(self, kept: Block | HyperBlock) -> tuple[Array, Array]:
         """The ends of the fewest edges of the input that rejoin what a sample has split."""
         times = self.times
@@ -150,17 +131,7 @@ class GraphSampler(Sampler):
         return ScoreHistogram(self.edges.total(bin_block, self.scores))
 
     def _candidates(self, rate: float) -> tuple[Candidates, Array]:
-        spare = spare_for(rate)
-        steepest = (
-            1.001 * spare * max(rate, 1 / float(sure_score(rate)))
-        )  # no chance is above this times its score
-        luck = None if self.edges.in_order else self.scores.luck(self.backend, steepest, self.seed)
-        index, *arrays = self.edges.gather(_candidates_in, self.scores, rate, spare, self.seed, luck=luck)
-        if not self.edges.in_order:
-            order = self.backend.xp.argsort(index, kind="stable")  # which is quick on sorted runs
-            index, *arrays = (self.backend.xp.take(array, order) for array in (index, *arrays))
-        block = Block(self.backend, self.edges.num_vertices, *arrays)
-        return Candidates(block, *self._tickets(score_block(block, self.scores), rate, block), spare), index
+        return drawn_candidates(self.edges, self.scores, rate, spare_for(rate), self.seed)
 
     def _joined(self, kept: Block | HyperBlock, index: Array, src: Array, dst: Array) -> tuple[Block, Array]:
         found = self.edges.find(src, dst)
@@ -180,6 +151,45 @@ class GraphSampler(Sampler):
     def raise_scores(self, directions: Array) -> None:
         self.scores = self.scores.raised_along(self.backend, directions)
         vars(self).pop("histogram", None)
+
+
+def _tickets(
+    backend: Backend, score: Array, rate: float, seed: int, keyed_by: Block | None
+) -> tuple[Array, Array]:
+    """Each edge's probability, and its draw."""
+    probability = backend.xp.empty_like(score)
+    ticket = backend.xp.empty_like(score)
+    src, dst = (keyed_by.src, keyed_by.dst) if keyed_by else (None, None)
+    backend.launch(
+        "draw_tickets",
+        len(score),
+        src=src,
+        dst=dst,
+        score=score,
+        rate=rate,
+        sure_score=float(sure_score(rate)),
+        seed=seed,
+        probability=probability,
+        ticket=ticket,
+    )
+    return probability, ticket
+
+
+def drawn_candidates(
+    edges: Edges, scores: Scores, rate: float, spare: float, seed: int
+) -> tuple[Candidates, Array]:
+    """In order, by one pass. Also gives where the pass found them."""
+    backend = edges.backend
+    steepest = (
+        1.001 * spare * max(rate, 1 / float(sure_score(rate)))
+    )  # no chance is above this times its score
+    luck = None if edges.in_order else scores.luck(backend, steepest, seed)
+    index, *arrays = edges.gather(_candidates_in, scores, rate, spare, seed, luck=luck)
+    if not edges.in_order:
+        order = backend.xp.argsort(index, kind="stable")  # which is quick on sorted runs
+        index, *arrays = (backend.xp.take(array, order) for array in (index, *arrays))
+    block = Block(backend, edges.num_vertices, *arrays)
+    return Candidates(block, *_tickets(backend, score_block(block, scores), rate, seed, block), spare), index
 
 
 def _candidates_in(block: Block, scores: Scores, rate: float, spare: float, seed: int) -> tuple[Array, ...]:
@@ -212,7 +222,7 @@ class HypergraphSampler(Sampler):
         return ScoreHistogram(bin_scores(self.backend, self.scores))
 
     def _candidates(self, rate: float) -> tuple[Candidates, Array]:
-        probability, ticket = self._tickets(self.scores, rate, None)
+        probability, ticket = _tickets(self.backend, self.scores, rate, self.seed, None)
         index = self.backend.xp.flatnonzero(ticket < spare_for(rate) * probability)
         return Candidates(self.edges.take(index), probability[index], ticket[index], spare_for(rate)), index
 

@@ -11,7 +11,7 @@ from gpusparse.dense.edges import DenseEdges
 from tests import families, oracles
 
 SIZE = 150
-ROOM = {"computed": 0, "mixed": 20_000, "kept": 1 << 30}
+ROOM = {"computed": 0, "mixed": 24_000, "kept": 1 << 30}
 KINDS = {
     "gaussian": {"bandwidth": 1.0},
     "narrow": {"bandwidth": 1e-7},

@@ -1,0 +1,129 @@
+"""Finding groups of vertices."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..arguments import validation
+from ..arguments.vocabulary import OBJECTIVES, check_objective
+from ..backend import Array, CpuBackend, gpu_of
+from ..edges import Edges
+from ..edges.lifting import lifted
+from ..errors import InputError
+from ..io.relabel import places_of
+from ..partitions import finding
+from ..partitions.objectives import Objective
+from ..partitions.passes import SAMPLED_EDGES
+from ..reporting.progress import Progress
+from ..results import Partition
+from ..scale.source import edges_of
+from .calls import announced
+from .passing import Whereabouts, passing_over
+
+TOLERANCE = 1e-3  # of the weights that steer the search; the value uses true ones
+
+
+def partition(
+    graph: Any,
+    objective: str = "modularity",
+    groups: int | None = None,
+    resolution: float = 1.0,
+    start: Any = None,
+    *,
+    rng: Any = None,
+    device: str = "auto",
+    progress: Progress | None = None,
+    memory_limit: int | str | None = None,
+    scratch: str | os.PathLike[str] | None = None,
+    client: Any = None,
+    read_options: Mapping[str, Any] | None = None,
+) -> Partition:
+    """Groups of vertices, found on a sample and finished on the input. It claims no optimum.
+
+    Args:
+        graph: A Graph or Similarity, a path, or anything else that `read` takes.
+        objective: "modularity", which chooses the number of groups itself; or "normalized_cut", the sum
+            over the groups of the weight that leaves over the sum of degrees.
+        groups: Their number, for "normalized_cut".
+        resolution: Of modularity. A higher one gives smaller groups.
+        start: A group for each vertex, from any program: in order, or as a mapping or a pandas Series by
+            label. The result is never worse.
+        rng: A seed, or whatever else numpy.random.default_rng takes.
+        device: "auto", "cpu", "cuda" or "cuda:N".
+        progress: Called with (stage, steps done, total or None).
+        memory_limit: Bytes, or text such as "2G". A larger graph is streamed in shards.
+        scratch: The folder for those shards.
+        client: A Dask client, whose workers make the passes.
+        read_options: Those of `read`.
+
+    Returns:
+        A Partition, with each vertex's `group`, and the objective's `value` on the input.
+
+    >>> import gpusparse as gs
+    >>> bow_tie = gs.Graph.from_edges([0, 0, 1, 2, 3, 3, 4], [1, 2, 2, 3, 4, 5, 5])
+    >>> found = gs.partition(bow_tie, rng=0)
+    >>> found.group.tolist(), round(found.value, 3)
+    ([0, 0, 0, 1, 1, 1], 0.357)
+    """
+    validation.one_of("objective", objective, OBJECTIVES)
+    count = 0 if groups is None else validation.whole_number("groups", groups, least=1)
+    resolution = validation.positive("resolution", resolution)
+    check_objective(objective, groups, resolution)
+    where = Whereabouts(memory_limit, scratch, client, read_options)
+    with passing_over(graph, where, device, rng, progress) as (this, graph):
+        vertices = graph.num_vertices
+        labels = np.arange(vertices) if graph._labels is None else graph._labels
+        if max(count, 1) > vertices:
+            raise InputError(
+                f"{max(count, 1):,} groups need as many vertices, and the input has {vertices:,}"
+            )
+        given = None if start is None else _numbered_start(start, labels, count)
+        edges = edges_of(graph, this.backend, TOLERANCE)
+        if not isinstance(edges, Edges):
+            raise InputError("partition finds groups in a graph, and this is a hypergraph")
+        announced(edges, finding.LIKELY_PASSES, SAMPLED_EDGES * vertices)
+        ready = lifted(edges)
+        assert isinstance(ready, Edges)
+        found = finding.partition(ready, Objective(count, resolution), given, this.rng)
+        group = this.deliver(found.group)
+    return Partition(
+        group=group,
+        value=found.value,
+        random_value=found.random_value,
+        objective=objective,
+        labels=labels,
+        seed=this.seed,
+        timings=this.journal.timings,
+        notes=tuple(this.journal.notes),
+    )
+
+
+def _numbered_start(start: Any, labels: Array, groups: int) -> Array:
+    start = start.group if isinstance(start, Partition) else getattr(start, "membership", start)
+    if gpu_of(start) is not None:
+        start = CpuBackend().put(start)
+    # A Series that only counts its rows says nothing about labels.
+    by_label = hasattr(start, "items") and not isinstance(
+        getattr(getattr(start, "index", 0), "step", None), int
+    )
+    try:
+        items = dict(start.items()) if by_label else None
+        names = list(items.values()) if items else start.tolist() if hasattr(start, "tolist") else list(start)
+        number = {name: place for place, name in enumerate(dict.fromkeys(names))}
+    except TypeError:
+        raise InputError("start must give one group for each vertex, such as a list of numbers") from None
+    if len(names) != len(labels):
+        raise InputError(f"start has length {len(names):,}, but there are {len(labels):,} vertices")
+    if any(name is None or (name == name) is not True for name in number if not isinstance(name, np.generic)):
+        raise InputError("start lacks the group of a vertex")
+    if groups and len(number) != groups:
+        raise InputError(f"start has {len(number):,} groups, but groups is {groups:,}")
+    group = np.array([number[name] for name in names], np.int32)
+    if items:
+        places = places_of(list(items), labels, "the input's vertices")
+        if len(np.unique(places)) < len(places):
+            raise InputError("start names a vertex twice")
+        group = group[np.argsort(places)]
+    return group

@@ -1,0 +1,40 @@
+"""Opening the input of a function that needs only passes, and so can stream it or use a cluster."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..arguments.sizes import parse_bytes
+from ..reporting.progress import Progress
+from ..scale.source import Placed, Scale, ShardedGraph, Source, open_source
+from .calls import Call, call, unstored, watched
+from .graphs import checked_read_options
+
+
+class Whereabouts(NamedTuple):
+    """The arguments that say how the input is read, and where its edges may go."""
+
+    memory_limit: int | str | None
+    scratch: str | os.PathLike[str] | None
+    client: Any
+    read_options: Mapping[str, Any] | None
+
+
+@contextmanager
+def passing_over(
+    graph: Any, where: Whereabouts, device: str, rng: Any, progress: Progress | None
+) -> Iterator[tuple[Call, Source]]:
+    limit = None if where.memory_limit is None else parse_bytes(where.memory_limit)
+    scale = Scale(limit, None if where.scratch is None else Path(where.scratch), client=where.client)
+    options = checked_read_options(where.read_options)
+    is_file, is_open = isinstance(graph, str | os.PathLike), isinstance(graph, ShardedGraph | Placed)
+    if not is_open:
+        graph = Path(graph) if is_file else unstored(graph, **(where.read_options or {}))
+    with call(graph, device, rng, progress) as this, ExitStack() as stack:
+        if not is_open:
+            graph = stack.enter_context(open_source(graph, options, scale, this.backend, device))
+        if is_file:
+            stack.enter_context(watched(graph))
+        yield this, graph

@@ -1,0 +1,90 @@
+// What the routines that move vertices between groups share: a graph, an objective, and the groups' sums.
+#pragma once
+#include <algorithm>
+#include <numeric>
+#include <vector>
+
+#include "../prelude.h"
+#include "../random.h"
+
+#define EDGE_LIST i32 vertices, i64 edges, const i32 *src, const i32 *dst, const double *weight
+
+// Each vertex's neighbours. A vertex may stand for many, and then has an inner weight.
+struct Net {
+    std::vector<i64> start;
+    std::vector<i32> to;
+    std::vector<double> weight;
+    std::vector<double> volume;  // the sum of degrees
+    std::vector<double> inner;   // the weight inside, counted from both ends
+
+    i32 size() const { return (i32)start.size() - 1; }
+};
+
+inline Net net_of(EDGE_LIST) {
+    Net net{
+        std::vector<i64>(vertices + 1), std::vector<i32>(2 * edges), std::vector<double>(2 * edges), {}, {}};
+    for (i64 e = 0; e < edges; ++e) ++net.start[src[e] + 1], ++net.start[dst[e] + 1];
+    std::partial_sum(net.start.begin(), net.start.end(), net.start.begin());
+    std::vector<i64> next(net.start);
+    for (i64 e = 0; e < edges; ++e) {
+        net.to[next[src[e]]] = dst[e], net.weight[next[src[e]]++] = weight[e];
+        net.to[next[dst[e]]] = src[e], net.weight[next[dst[e]]++] = weight[e];
+    }
+    return net;
+}
+
+struct Sums {
+    double volume = 0, inner = 0;
+    i32 members = 0;
+
+    // `link` is the weight between the two.
+    Sums with(const Sums& other, double link) const {
+        return {volume + other.volume, inner + other.inner + 2 * link, members + other.members};
+    }
+    Sums without(const Sums& part, double link) const {
+        if (members == part.members) return {};
+        return {volume - part.volume, inner - part.inner - 2 * link, members - part.members};
+    }
+};
+
+// A sum over the groups, which is to be raised. For the normalised cut, each adds the share of its volume
+// that stays inside. For modularity, it adds its inner weight less `penalty` times its squared volume.
+struct Objective {
+    bool normalised;
+    double penalty;
+
+    double of(const Sums& group) const {
+        if (!normalised) return group.inner - penalty * group.volume * group.volume;
+        return group.volume > 0 ? std::clamp(group.inner / group.volume, 0.0, 1.0) : 0;
+    }
+    // What a group gains by taking in a part, less what is the same for all groups.
+    double gain(const Sums& group, const Sums& part, double link) const {
+        return normalised ? of(group.with(part, link)) - of(group)
+                          : 2 * (link - penalty * part.volume * group.volume);
+    }
+    // A smaller gain may be rounding.
+    double least_gain(const Sums& part) const { return normalised ? 1e-13 : 1e-12 * part.volume; }
+};
+
+// The weight from one vertex or group to each of those that it touches.
+struct Links {
+    std::vector<double> weight;
+    std::vector<i32> touched;
+
+    explicit Links(i64 size) : weight(size) {}
+    void add(i32 to, double value) {
+        if (weight[to] == 0 && value > 0) touched.push_back(to);
+        weight[to] += value;
+    }
+    void clear() {
+        for (i32 to : touched) weight[to] = 0;
+        touched.clear();
+    }
+};
+
+inline std::vector<i32> shuffled(i32 size, u64 seed) {
+    std::vector<i32> order(size);
+    std::iota(order.begin(), order.end(), 0);
+    for (i32 i = size - 1; i > 0; --i) std::swap(order[i], order[draw(seed, i) % (i + 1)]);
+    return order;
+}

@@ -1,0 +1,201 @@
+// Groups of a small graph, after Traag, Waltman and van Eck's Leiden method: move vertices, split each group
+// into connected pieces, contract the pieces, and repeat. The normalised cut keeps its number of groups.
+#include <deque>
+#include <map>
+#include <queue>
+#include <tuple>
+
+#include "groups.h"
+
+namespace {
+
+using Groups = std::vector<i32>;
+
+// Renames to 0, 1, ... and returns the count.
+i32 renumber(Groups& group) {
+    Groups name(group.size(), -1);
+    i32 count = 0;
+    for (i32& g : group) g = name[g] < 0 ? name[g] = count++ : name[g];
+    return count;
+}
+
+Sums own_sums(const Net& net, i32 v) { return {net.volume[v], net.inner[v], 1}; }
+
+std::vector<Sums> sums_of_groups(const Net& net, const Groups& group) {
+    std::vector<Sums> sums(net.size());
+    for (i32 v = 0; v < net.size(); ++v) {
+        double link = 0;
+        for (i64 arc = net.start[v]; arc < net.start[v + 1]; ++arc)
+            link += group[net.to[arc]] == group[v] ? net.weight[arc] : 0;
+        sums[group[v]] = sums[group[v]].with(own_sums(net, v), link / 2);
+    }
+    return sums;
+}
+
+void move_vertices(const Net& net, const Objective& objective, u64 seed, Groups& group) {
+    std::vector<Sums> sums = sums_of_groups(net, group);
+    Groups empty, order = shuffled(net.size(), seed);
+    for (i32 g = 0; g < net.size(); ++g)
+        if (sums[g].members == 0) empty.push_back(g);
+    std::deque<i32> waiting(order.begin(), order.end());
+    std::vector<char> waits(net.size(), true);
+    Links links(net.size());
+    // The limit ends any cycle that rounding could make.
+    for (i64 visits = 0; !waiting.empty() && visits < 100 * (i64)net.size(); ++visits) {
+        const i32 v = waiting.front(), own = group[v];
+        waiting.pop_front(), waits[v] = false;
+        if (objective.normalised && sums[own].members == 1) continue;
+        links.clear();
+        for (i64 arc = net.start[v]; arc < net.start[v + 1]; ++arc)
+            links.add(group[net.to[arc]], net.weight[arc]);
+        const Sums part = own_sums(net, v), rest = sums[own].without(part, links.weight[own]);
+        double top = objective.gain(rest, part, links.weight[own]) + objective.least_gain(part);
+        i32 best = own;
+        if (!objective.normalised && top < 0) top = 0, best = empty.back();
+        for (i32 g : links.touched)
+            if (const double gain = objective.gain(sums[g], part, links.weight[g]); g != own && gain > top)
+                top = gain, best = g;
+        if (best == own) continue;
+        if (sums[best].members == 0) empty.pop_back();
+        if (rest.members == 0) empty.push_back(own);
+        sums[own] = rest, sums[best] = sums[best].with(part, links.weight[best]), group[v] = best;
+        for (i64 arc = net.start[v]; arc < net.start[v + 1]; ++arc)
+            if (const i32 u = net.to[arc]; !waits[u] && group[u] != best)
+                waits[u] = true, waiting.push_back(u);
+    }
+}
+
+// Each vertex that is still alone joins the piece of its group that suits it best.
+Groups pieces_of(const Net& net, double penalty, u64 seed, const Groups& group) {
+    Groups piece(net.size());
+    std::iota(piece.begin(), piece.end(), 0);
+    std::vector<double> volume(net.volume);
+    std::vector<char> alone(net.size(), true);
+    Links links(net.size());
+    for (i32 v : shuffled(net.size(), seed)) {
+        if (!alone[v]) continue;
+        links.clear();
+        for (i64 arc = net.start[v]; arc < net.start[v + 1]; ++arc)
+            if (group[net.to[arc]] == group[v]) links.add(piece[net.to[arc]], net.weight[arc]);
+        double top = 0;
+        for (i32 p : links.touched)
+            if (const double gain = links.weight[p] - penalty * net.volume[v] * volume[p]; gain > top)
+                top = gain, piece[v] = p;
+        if (piece[v] != v) volume[piece[v]] += net.volume[v], alone[piece[v]] = alone[v] = false;
+    }
+    return piece;
+}
+
+Net contracted(const Net& net, const Groups& piece, i32 pieces) {
+    Groups first(pieces, -1), next(net.size());
+    for (i32 v = net.size() - 1; v >= 0; --v) next[v] = first[piece[v]], first[piece[v]] = v;
+    Net coarse{{0}, {}, {}, std::vector<double>(pieces), std::vector<double>(pieces)};
+    Links links(pieces);
+    for (i32 p = 0; p < pieces; ++p) {
+        links.clear();
+        for (i32 v = first[p]; v >= 0; v = next[v]) {
+            coarse.volume[p] += net.volume[v], coarse.inner[p] += net.inner[v];
+            for (i64 arc = net.start[v]; arc < net.start[v + 1]; ++arc)
+                links.add(piece[net.to[arc]], net.weight[arc]);
+        }
+        coarse.inner[p] += links.weight[p];
+        for (i32 other : links.touched)
+            if (other != p) coarse.to.push_back(other), coarse.weight.push_back(links.weight[other]);
+        coarse.start.push_back((i64)coarse.to.size());
+    }
+    return coarse;
+}
+
+void improve(const Net& net, const Objective& objective, u64 seed, Groups& group) {
+    move_vertices(net, objective, draw(seed, 0), group);
+    const i32 groups = renumber(group);
+    if (groups == net.size()) return;
+    Groups piece = pieces_of(net, objective.penalty, draw(seed, 1), group);
+    i32 pieces = renumber(piece);
+    if (pieces > 0.95 * net.size()) piece = group, pieces = groups;  // so the levels stay few
+    Groups coarse_group(pieces);
+    for (i32 v = 0; v < net.size(); ++v) coarse_group[piece[v]] = group[v];
+    improve(contracted(net, piece, pieces), objective, draw(seed, 2), coarse_group);
+    for (i32 v = 0; v < net.size(); ++v) group[v] = coarse_group[piece[v]];
+}
+
+// Merges the two linked groups that lose least, again and again. Where none are linked, it takes the
+// lightest.
+void merge_down_to(i32 wanted, const Net& net, const Objective& objective, Groups& group) {
+    const i32 size = renumber(group);
+    if (size <= wanted) return;
+    const Net coarse = contracted(net, group, size);
+    std::vector<Sums> sums(size);
+    std::vector<std::map<i32, double>> links(size);
+    Groups into(size);
+    std::iota(into.begin(), into.end(), 0);
+    // Each group offers its best partner. An offer is looked at again when it comes up.
+    const auto offer = [&](i32 g) {
+        std::tuple<double, i32, i32> best{-3 - log1p(sums[g].volume), g, -1};
+        for (const auto& [other, link] : links[g])
+            best = std::max(
+                best, {objective.gain(sums[g], sums[other], link) - objective.of(sums[other]), g, other});
+        return best;
+    };
+    std::priority_queue<std::tuple<double, i32, i32>> offers;
+    for (i32 g = 0; g < size; ++g) {
+        sums[g] = own_sums(coarse, g);
+        for (i64 arc = coarse.start[g]; arc < coarse.start[g + 1]; ++arc)
+            links[g][coarse.to[arc]] = coarse.weight[arc];
+    }
+    for (i32 g = 0; g < size; ++g) offers.push(offer(g));
+    for (i32 left = size, unlinked = -1; left > wanted;) {
+        const auto stale = offers.top();
+        offers.pop();
+        auto [gain, kept, gone] = stale;
+        if (into[kept] != kept) continue;
+        if (const auto fresh = offer(kept); fresh != stale) {
+            offers.push(fresh);
+            continue;
+        }
+        if (gone < 0 && unlinked < 0) {
+            unlinked = kept;
+            continue;
+        }
+        if (gone < 0) gone = std::exchange(unlinked, -1);
+        sums[kept] = sums[kept].with(sums[gone], links[kept][gone]);
+        for (const auto& [other, link] : links[gone]) {
+            links[other].erase(gone);
+            if (other != kept) links[other][kept] = links[kept][other] += link;
+        }
+        links[kept].erase(gone), links[gone].clear(), into[gone] = kept, --left;
+        offers.push(offer(kept));
+    }
+    for (i32& g : group)
+        while (into[g] != g) g = into[g] = into[into[g]];
+    renumber(group);
+}
+
+double score_of(const Net& net, const Objective& objective, const Groups& group) {
+    double score = 0;
+    for (const Sums& sums : sums_of_groups(net, group)) score += objective.of(sums);
+    return score;
+}
+
+}  // namespace
+
+// Improves `group` in up to `rounds` rounds, and sets `score`. With `wanted` above zero the objective is the
+// normalised cut, and more groups than that are merged first. Returns the number of groups.
+HOST_ROUTINE(improve_groups, const i32* cancel, EDGE_LIST, const double* volume, const double* inner,
+             double penalty, i32 wanted, i32 rounds, u64 seed, i32* group, double* score) {
+    Net net = net_of(vertices, edges, src, dst, weight);
+    net.volume.assign(volume, volume + vertices), net.inner.assign(inner, inner + vertices);
+    const Objective objective{wanted > 0, penalty};
+    Groups found(group, group + vertices);
+    if (wanted) merge_down_to(wanted, net, objective, found);
+    *score = -infinity();
+    for (i32 round = 0; round < rounds; ++round) {
+        if (shared_load(cancel)) throw Cancelled{};
+        improve(net, objective, draw(seed, round), found);
+        const double before = std::exchange(*score, score_of(net, objective, found));
+        if (*score - before <= 1e-6 * std::abs(*score)) break;
+    }
+    const i32 groups = renumber(found);
+    std::copy(found.begin(), found.end(), group);
+    return groups;
+}

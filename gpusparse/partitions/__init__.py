@@ -1,0 +1,1 @@
+"""Groups of vertices: found on a sample, and finished on the input."""
