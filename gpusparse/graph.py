@@ -132,6 +132,21 @@ class Graph(GraphBase):
         source, target = (self.labels[to_host(ends)] for ends in (self.src, self.dst))
         return pandas.DataFrame({"source": source, "target": target, "weight": to_host(self.weight).copy()})
 
+    def to_torch(self) -> tuple[Any, Any]:
+        """PyTorch Geometric's `edge_index` and `edge_weight`, on the device where the graph is.
+
+        Each edge is there in both directions. The weights are float64, since float32 could lose faint ones.
+        """
+        torch, backend = require_package("torch"), backend_of(self.weight)
+        with backend.active():
+            xp = backend.xp
+            src, dst = xp.concatenate((self.src, self.dst)), xp.concatenate((self.dst, self.src))
+            order = xp.argsort(src.astype(np.int64) * self.num_vertices + dst)
+            index = xp.stack((src[order], dst[order])).astype(np.int64)
+            return torch.from_dlpack(index), torch.from_dlpack(
+                xp.concatenate((self.weight, self.weight))[order]
+            )
+
     def _edge_attributes(self) -> list[dict[str, Any]]:
         """The new weight also replaces the attribute that the old one came from."""
         kept = self._attributes or Attributes({}, [], {}, "weight")

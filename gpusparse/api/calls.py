@@ -1,7 +1,8 @@
 """What every public function does around its algorithm: take the input, pick a device, and report."""
 
 import os
-from collections.abc import Iterator
+import re
+from collections.abc import Collection, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
@@ -38,14 +39,37 @@ def announced(edges: Edges | HyperBlock, passes: int, output_edges: int = 0) -> 
     return edges
 
 
-def as_graph(source: Any, **options: Any) -> Graph | Hypergraph:
+@contextmanager
+def showing_where_options_go(call: str = "read(…, {}=…)", own: Collection[str] = ()) -> Iterator[None]:
+    """A message may name a reading option, which the function that was called does not take."""
+    try:
+        yield
+    except InputError as error:
+        named = re.findall(r"(?:the option |`)(\w+)", str(error))
+        options = [name for name in named if name in ReadOptions.__annotations__ and name not in own]
+        if not options:
+            raise
+        raise InputError(f"{error}; in Python, that is gpusparse.{call.format(options[0])}") from None
+
+
+def as_graph(source: Any) -> Graph | Hypergraph:
     """Anything that the public functions accept, as a Graph or a Hypergraph."""
-    graph = unstored(source, **options)
+    with showing_where_options_go():
+        return read_as_graph(source)
+
+
+def read_as_graph(source: Any, **options: Any) -> Graph | Hypergraph:
+    graph = _opened(source, **options)
     return graph._stored() if isinstance(graph, Similarity | Matrix) else graph
 
 
 def unstored(source: Any, **options: Any) -> Graph | Hypergraph | Similarity | Matrix:
     """For the functions that need only passes, and so leave a dense graph as it is."""
+    with showing_where_options_go():
+        return _opened(source, **options)
+
+
+def _opened(source: Any, **options: Any) -> Graph | Hypergraph | Similarity | Matrix:
     if isinstance(source, Sparsifier):
         source = source.graph
     if isinstance(source, Graph | Hypergraph | Similarity | Matrix):

@@ -146,6 +146,7 @@ def _terminals(graph: Graph | Hypergraph, role: str, given: Any) -> Array:
         if several and not (isinstance(given, tuple) and given in graph.labels.tolist())
         else [given]
     )
+    names = [validation.plain(name) for name in names]
     if not names or any(isinstance(name, bool | list | dict | set) for name in names):
         raise InputError(f"the {role} must be a label, or a list of at least one label; a mask is not taken")
     return np.unique(places_of(names, graph.labels, "the input's vertices"))

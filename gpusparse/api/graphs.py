@@ -12,9 +12,10 @@ from ..hypergraph import Hypergraph
 from ..io import writing
 from ..io.options import ReadOptions
 from ..io.rows import read_rows
+from ..similarities.cleaning import cleaned
 from ..similarities.graph import Similarity
 from ..similarities.recipes import recipe_for
-from .calls import as_graph
+from .calls import as_graph, read_as_graph, showing_where_options_go
 
 
 def read(
@@ -59,7 +60,7 @@ def read(
     >>> gs.read([("Ann", "Bo", 2.0), ("Bo", "Cy", 1.0)]).labels.tolist()
     ['Ann', 'Bo', 'Cy']
     """
-    return as_graph(
+    return read_as_graph(
         source,
         format=format,
         columns=columns,
@@ -83,23 +84,29 @@ def similarity(
     negative: str | None = None,
     labels: Any = None,
     *,
+    columns: Sequence[str | int] | str | None = None,
+    missing: str | None = None,
     transpose: bool = False,
     read_options: Mapping[str, Any] | None = None,
 ) -> Similarity:
-    """A complete graph on rows of data. Its weights are computed when needed, and never stored.
+    """A complete graph on rows of data. Its weights are computed when needed.
 
-    `sparsify`, `verify`, `cut_values` and `plan` take it as it is. The other functions store it first, and
-    refuse where it does not fit.
+    `sparsify`, `partition`, `verify`, `cut_values` and `plan` take it as it is. The other functions store
+    it first, and refuse where it does not fit.
 
     Args:
-        rows: A 2-D array, a table, or the path of a csv, npy, Parquet or MATLAB file. A column of
-            text, or one called id, gives the labels.
-        kind: "gaussian" is exp(-distance² / (2·bandwidth²)). The others are "cosine" and "correlation".
+        rows: A 2-D array, a table, an AnnData, or a path; docs/formats.md lists the files. The first column
+            of distinct names gives the labels, and other text is left out.
+        kind: "gaussian" is exp(-distance² / (2·bandwidth²)). The others are "cosine", "correlation",
+            and "spearman", the correlation of ranks.
         bandwidth: Of the gaussian. The default is half of the median distance to a row's 7th neighbour.
         power: The cosine or correlation is raised to this.
         negative: What becomes of a negative cosine or correlation r: "drop", "abs", or "shift",
             which gives (1 + r)/2.
         labels: A name for each row.
+        columns: The data columns: by name, by position from 1, or by ranges such as "9-132" and "9-".
+        missing: "drop" leaves a row with a missing cell without an edge. "mean" fills the cell with the mean
+            of its row for the correlations, and of its column otherwise.
         transpose: Join the columns, and not the rows.
         read_options: Those of `read`, for a path.
 
@@ -110,16 +117,23 @@ def similarity(
     >>> gs.read(gs.similarity([[0.0], [1.0]], bandwidth=1)).weight.round(3).tolist()
     [0.607]
     """
-    values, names = read_rows(rows, checked_read_options(read_options), transpose, labels)
+    own = {name: value for name, value in (("columns", columns), ("missing", missing)) if value is not None}
+    options = checked_read_options({**(read_options or {}), **own}, for_rows=True)
+    with showing_where_options_go(
+        "similarity(…, read_options={{'{}': …}})", own=("columns", "missing", "negative")
+    ):
+        values, names, left_out = read_rows(rows, options, transpose, labels)
     home = backend_of(values)
     with home.active():
+        values = cleaned(home, values, names, kind, options.missing)
         recipe = recipe_for(home, values, names, kind, bandwidth, power, negative)
     settings = (
         {"bandwidth": recipe.bandwidth}
         if kind == "gaussian"
         else {"power": recipe.power, "negative": negative}
     )
-    return Similarity(values, recipe, names, {"similarity": kind, **settings, "columns": values.shape[1]})
+    reading = {"similarity": kind, **settings, "columns": values.shape[1]}
+    return Similarity(values, recipe, names, reading | ({"left_out": list(left_out)} if left_out else {}))
 
 
 def write(graph: Any, path: str | os.PathLike[str], *, format: str | None = None) -> float:
@@ -142,7 +156,7 @@ def write(graph: Any, path: str | os.PathLike[str], *, format: str | None = None
     return writing.write(as_graph(graph), Path(path), format)
 
 
-def checked_read_options(given: Mapping[str, Any] | None) -> ReadOptions:
+def checked_read_options(given: Mapping[str, Any] | None, for_rows: bool = False) -> ReadOptions:
     for name in given or {}:
         validation.one_of("a read option", name, read.__kwdefaults__ or {})
-    return ReadOptions(**(given or {}))
+    return ReadOptions(**(given or {}), for_rows=for_rows)

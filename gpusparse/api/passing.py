@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from ..arguments.sizes import parse_bytes
 from ..reporting.progress import Progress
 from ..scale.source import Placed, Scale, ShardedGraph, Source, open_source
-from .calls import Call, call, unstored, watched
+from .calls import Call, call, showing_where_options_go, unstored, watched
 from .graphs import checked_read_options
 
 
@@ -34,7 +34,10 @@ def passing_over(
         graph = Path(graph) if is_file else unstored(graph, **(where.read_options or {}))
     with call(graph, device, rng, progress) as this, ExitStack() as stack:
         if not is_open:
-            graph = stack.enter_context(open_source(graph, options, scale, this.backend, device))
+            with showing_where_options_go(
+                "sparsify(…, read_options={{'{}': …}}), and likewise for partition"
+            ):
+                graph = stack.enter_context(open_source(graph, options, scale, this.backend, device))
         if is_file:
             stack.enter_context(watched(graph))
         yield this, graph

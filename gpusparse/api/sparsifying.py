@@ -26,10 +26,11 @@ from ..results import Sparsifier, Verdict
 from ..scale.source import edges_of
 from ..similarities.graph import Similarity
 from ..sparsifiers import planning
-from ..sparsifiers.methods import NO_HYPERGRAPH_CLUSTERS, Request, sparsified, tolerance_for
+from ..sparsifiers.methods import NO_HYPERGRAPH_CLUSTERS, Request, sparsified
 from .calls import announced, as_graph, call, unstored
 from .passing import Whereabouts, passing_over
 
+_PLANNING_TOLERANCE = 1e-5
 _VERIFYING_PASSES = 32
 _VERIFYING_SHARE = 5e-4  # of epsilon, for the error of computed weights
 
@@ -205,8 +206,11 @@ def plan(
     >>> first.method, first.edges < 2000
     ('certified', True)
     """
-    epsilons = [validation.fraction("epsilon", epsilon) for epsilon in np.atleast_1d(epsilons).tolist()]
-    counts = [validation.cluster_count(count) for count in np.atleast_1d(clusters).tolist()]
+    epsilons = [
+        validation.fraction("epsilon", epsilon)
+        for epsilon in np.atleast_1d(validation.plain(epsilons)).tolist()
+    ]
+    counts = [validation.cluster_count(count) for count in np.atleast_1d(validation.plain(clusters)).tolist()]
     failure = validation.fraction("failure_probability", failure_probability)
     graph = unstored(graph)
     if isinstance(graph, Matrix):
@@ -216,6 +220,6 @@ def plan(
             raise InputError(NO_HYPERGRAPH_CLUSTERS)
         rows = isinstance(graph, Similarity)
         edges = lifted(
-            edges_of(graph, this.backend, tolerance_for(EPSILON)) if rows else graph._on(this.backend)
+            edges_of(graph, this.backend, _PLANNING_TOLERANCE) if rows else graph._on(this.backend)
         )
         return planning.Plan(planning.plan(edges, epsilons, counts, exact, failure, this.seed))

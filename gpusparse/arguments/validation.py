@@ -19,7 +19,13 @@ _LEAST_FRACTION = 1e-100  # rates divide by its square
 _BYTES_PER_VERTEX = 64  # the least that any algorithm here needs
 
 
+def plain(value: Any) -> Any:
+    """An array of NumPy, CuPy or torch as Python's own number or lists. Anything else as it is."""
+    return value.tolist() if hasattr(value, "ndim") and hasattr(value, "tolist") else value
+
+
 def fraction(name: str, value: Any) -> float:
+    value = plain(value)
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < 1:
         raise InputError(f"{name} must be a number between 0 and 1, both excluded, not {value!r}")
     if float(value) < _LEAST_FRACTION:
@@ -28,12 +34,14 @@ def fraction(name: str, value: Any) -> float:
 
 
 def positive(name: str, value: Any) -> float:
+    value = plain(value)
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise InputError(f"{name} must be a positive number, not {value!r}")
     return float(value)
 
 
 def whole_number(name: str, value: Any, least: int = 0) -> int:
+    value = plain(value)
     integral = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not integral or value < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
@@ -122,7 +130,7 @@ def label_array(labels: Any, count: int | None = None) -> Array:
     if hasattr(labels, "dtype") and hasattr(labels, "tolist"):
         labels = (to_host(labels) if hasattr(labels, "__cuda_array_interface__") else labels).tolist()
     try:
-        names = [name.item() if isinstance(name, np.generic) else name for name in labels]
+        names = [name.item() if getattr(name, "ndim", None) == 0 else name for name in labels]
         distinct = len(set(names)) == len(names)
     except TypeError as error:
         raise InputError(f"labels must be a sequence of hashable names ({error})") from None

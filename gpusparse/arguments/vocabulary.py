@@ -3,9 +3,9 @@
 from ..errors import InputError
 
 DUPLICATES = ("sum", "max", "mean")
-MISSING = ("drop",)
+MISSING = ("drop", "mean")
 NEGATIVE = ("drop", "abs")
-SIMILARITIES = ("gaussian", "cosine", "correlation")
+SIMILARITIES = ("gaussian", "cosine", "correlation", "spearman")
 
 GRAPH_THEOREMS = ("strength", "uniform", "connectivity")
 HYPERGRAPH_THEOREMS = ("sensitivity", "draws")
@@ -72,4 +72,6 @@ def check_similarity(kind: str | None, bandwidth: object, power: object, negativ
     if bandwidth is not None and kind != "gaussian":
         raise InputError("bandwidth applies only to the similarity gaussian")
     if (power not in (None, 1) or negative == "shift") and kind in (None, "gaussian"):
-        raise InputError("power, and negative=shift, apply only to the similarities cosine and correlation")
+        raise InputError(
+            "power, and negative=shift, apply only to the similarities cosine, correlation and spearman"
+        )

@@ -53,7 +53,7 @@ def _reading(settings: Settings) -> dict[str, Any]:
 
 
 def read_options(settings: Settings) -> ReadOptions:
-    return ReadOptions(**_reading(settings))
+    return ReadOptions(**_reading(settings), for_rows=bool(settings["similarity"]))
 
 
 def input_paths(task: Task, settings: Settings) -> list[Path]:

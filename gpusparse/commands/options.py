@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from ..arguments import vocabulary
 from ..arguments.sizes import parse_bytes
 from ..errors import InputError
-from ..io.formats import FORMATS, WRITTEN_FORMATS
+from ..io.format_names import FORMATS, WRITTEN_FORMATS
 
 
 class Kind(NamedTuple):
@@ -114,15 +114,23 @@ class Option(NamedTuple):
 
 READING = (
     Option("format", choice(*FORMATS), "the input's format"),
-    Option("columns", _list_of(TEXT), "source,target[,weight], by name or by position from 1"),
+    Option(
+        "columns",
+        _list_of(TEXT),
+        "source,target[,weight], by name or by position from 1; for rows, the data columns, such as 9-132",
+    ),
     Option("duplicates", choice(*vocabulary.DUPLICATES), "how the two directions of a pair combine"),
     Option(
         "negative",
         choice(*vocabulary.NEGATIVE, "shift"),
         "what to do with negative weights; shift is for a similarity",
     ),
-    Option("missing", choice(*vocabulary.MISSING), "what to do with blank, NA and NaN cells"),
-    Option("part", TEXT, "the sheet of a workbook, the file in a zip, or the variable in a MATLAB file"),
+    Option(
+        "missing",
+        choice(*vocabulary.MISSING),
+        "what to do with blank, NA and NaN cells; mean is for a similarity",
+    ),
+    Option("part", TEXT, "which sheet, zipped file, variable, relation or layer, where there are several"),
     Option("delimiter", TEXT, "one character, tab or space"),
     Option("decimal", choice(".", ","), "the decimal mark"),
     Option("header", FLAG, "whether the first row names the columns"),

@@ -1,7 +1,6 @@
 """Graphs whose edges carry named attributes: those of NetworkX and igraph, GraphML, GML and the like."""
 
 import math
-import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from numbers import Real
@@ -9,16 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arguments import validation
 from ..backend import Array
 from ..errors import InputError
 from ..graph import Graph
 from ..reporting.progress import note
 from .labels import as_labels, as_names
 from .options import ReadOptions
-from .rules import clean_entries, graph_from
+from .rules import Stated, graph_of, note_left_out
 from .tables.cells import is_missing, is_number
-from .tables.columns import NEVER_WEIGHTS, WEIGHT_NAMES, plain_name
+from .tables.columns import WEIGHT_NAMES, plain_name, spare_names
 
 
 class Listing(NamedTuple):
@@ -28,15 +26,12 @@ class Listing(NamedTuple):
     """As places among the vertices."""
     attributes: Sequence[Mapping[str, Any]]
     """One mapping an edge."""
-    directed: bool | None
-    """None where the input does not say."""
+    directed: bool
+    """Whether the input declares arcs."""
 
 
 def listing_of(
-    name: str,
-    ids: Sequence[Hashable],
-    edges: Iterable[tuple[Any, Any, Mapping[str, Any]]],
-    directed: bool | None,
+    name: str, ids: Sequence[Hashable], edges: Iterable[tuple[Any, Any, Mapping[str, Any]]], directed: bool
 ) -> Listing:
     """From edges that name their ends by id. The labels are left for the caller to set."""
     try:
@@ -69,37 +64,28 @@ def named_listing(
     return listing._replace(labels=as_labels(as_names(texts if usable else [str(id) for id in ids])))
 
 
-def graph_of(name: str, listing: Listing, options: ReadOptions, **detected: Any) -> Graph:
-    ends = np.array(listing.ends, np.int32).reshape(-1, 2)
-    # Without a direction the order of an edge's ends means nothing, so parallel edges sum.
-    src, dst = (
-        np.ascontiguousarray(a) for a in (np.sort(ends, axis=1) if listing.directed is False else ends).T
-    )
-
-    def label_of(vertex: int) -> Any:
-        return vertex if listing.labels is None else listing.labels[vertex : vertex + 1].tolist()[0]
-
-    def complain(edge: int, cause: str) -> InputError:
-        return InputError(f"{name}, edge {edge}: {cause}")
-
-    attribute, weight = weights_of(name, listing.attributes, options)
-    detected |= {} if attribute is None else {"weight": attribute}
-    entries = clean_entries(src, dst, weight, options, complain, label_of, bool(listing.directed))
-    return graph_from(
-        name, entries, validation.vertex_count(listing.vertices), listing.labels, options, **detected
-    )
+def from_listing(name: str, listing: Listing, options: ReadOptions, **detected: Any) -> Graph:
+    src, dst = map(np.ascontiguousarray, np.array(listing.ends, np.int32).reshape(-1, 2).T)
+    weight, facts = weights_of(name, listing.attributes, options)
+    stated = Stated(name, src, dst, weight, listing.vertices, listing.labels, directed=listing.directed)
+    return graph_of(stated, options, **detected, **facts)
 
 
 def weights_of(
     name: str, attributes: Sequence[Mapping[str, Any]], options: ReadOptions
-) -> tuple[str | None, Array]:
-    """The attribute that is the weight, and its values; None and None if there is no such."""
-    attribute = _weight_attribute(name, attributes, options)
-    return attribute, None if attribute is None else _weights(name, attributes, attribute)
-
-
-def _weight_attribute(name: str, attributes: Sequence[Mapping[str, Any]], options: ReadOptions) -> str | None:
+) -> tuple[Array | None, dict[str, Any]]:
+    """The weights, if there are any; and which attribute they are, and which others are left out."""
     present = list(dict.fromkeys(key for each in attributes for key in each if isinstance(key, str)))
+    attribute = _weight_attribute(name, attributes, present, options)
+    facts = note_left_out(name, spare_names(present, [attribute]), attribute is not None, options)
+    if attribute is None:
+        return None, facts
+    return _weights(name, attributes, attribute), {"weight": attribute} | facts
+
+
+def _weight_attribute(
+    name: str, attributes: Sequence[Mapping[str, Any]], present: list[str], options: ReadOptions
+) -> str | None:
     if options.columns is not None:
         if len(options.columns) == 2:
             return None
@@ -110,34 +96,21 @@ def _weight_attribute(name: str, attributes: Sequence[Mapping[str, Any]], option
                 f"it has {', '.join(map(repr, present[:12])) or 'none'}"
             )
         return chosen
-    numeric = [
-        key for key in present if plain_name(key) not in NEVER_WEIGHTS and _is_numeric(attributes, key)
-    ]
-    known = sorted(
-        (key for key in numeric if plain_name(key) in WEIGHT_NAMES),
-        key=lambda key: WEIGHT_NAMES.index(plain_name(key)),
-    )
-    if "weight" in present or known:
-        return "weight" if "weight" in present else known[0]
-    if numeric:
-        note(
-            f"{name} is read as unweighted, but its edges have the number {numeric[0]!r}; to weigh by it, "
-            f"set the option columns to source,target,{numeric[0]}"
-        )
-    return None
+    known = [key for key in present if plain_name(key) in WEIGHT_NAMES and _holds_a_number(attributes, key)]
+    if "weight" in present:
+        return "weight"
+    return min(known, key=lambda key: WEIGHT_NAMES.index(plain_name(key)), default=None)
 
 
-def _is_numeric(attributes: Sequence[Mapping[str, Any]], key: str) -> bool:
-    values = [each[key] for each in attributes[:1000] if each.get(key) is not None]
-    values = values or [next((each[key] for each in attributes if each.get(key) is not None), None)]
-    return all(map(_is_number, values))
-
-
-def _is_number(value: Any) -> bool:
+def _holds_a_number(attributes: Sequence[Mapping[str, Any]], key: str) -> bool:
     """Also as text, which is what a file gives where it declares no type."""
-    if isinstance(value, str):
-        return is_number(value) and not re.search("[,dD]", value)
-    return isinstance(value, Real | Decimal) and not isinstance(value, bool)
+    values = (each.get(key) for each in attributes)
+    return any(
+        is_number(value)
+        if isinstance(value, str)
+        else isinstance(value, Real | Decimal) and not isinstance(value, bool)
+        for value in values
+    )
 
 
 def _weights(name: str, attributes: Sequence[Mapping[str, Any]], attribute: str) -> Array:

@@ -1,11 +1,14 @@
 """Which format a file has: by the option, by what it says of itself, by its name, and last by its shape."""
 
+import re
+
 from ..errors import InputError
 from ..reporting.progress import muted, note
 from .formats import all_formats, format_named, format_of_suffix
 from .record import Evidence, Format, Source
 from .tables.text import ShapeError
 
+_SYNTAX = re.compile(r"^[\[{(<]|[\]})>:;=]$")
 _MOST_TRIED_BYTES = 1 << 27  # a larger file is not parsed in other formats just for a hint
 
 
@@ -70,6 +73,10 @@ def with_hints(error: ShapeError, source: Source, tried: Format) -> InputError:
 def _parses(format: Format, source: Source) -> bool:
     try:
         with muted():
-            return format.recognise(source) >= Evidence.POSSIBLE and format.read(source).num_edges > 0
+            if format.recognise(source) < Evidence.POSSIBLE:
+                return False
+            graph = format.read(source)
+            # Almost any text parses as lists of names, so the names must look like names too.
+            return graph.num_edges > 0 and not any(_SYNTAX.search(str(name)) for name in graph.labels[:1000])
     except InputError:
         return False

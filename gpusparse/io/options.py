@@ -1,13 +1,13 @@
 """The options that settle how a file is read."""
 
 import codecs
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 
 from ..arguments import validation
 from ..arguments.vocabulary import DUPLICATES, MISSING, NEGATIVE
 from ..errors import InputError
-from .formats import FORMATS
+from .format_names import FORMATS
 
 _PARTICULAR = "columns", "delimiter", "decimal", "header", "skip_rows", "encoding", "part"
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
@@ -30,6 +30,7 @@ class ReadOptions:
     part: str | None = None
     ours: bool = field(default=False, repr=False)
     """A sidecar vouches that gpusparse wrote the file, so nothing in it is a stray."""
+    for_rows: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
         choices = {
@@ -37,14 +38,17 @@ class ReadOptions:
             "duplicates": DUPLICATES,
             "negative": NEGATIVE,
             "decimal": (".", ","),
-            "missing": MISSING,
+            "missing": MISSING if self.for_rows else ("drop",),
         }
         for name, allowed in choices.items():
             if getattr(self, name) is not None:
                 validation.one_of(name, getattr(self, name), allowed)
         if isinstance(self.columns, str):
             object.__setattr__(self, "columns", [name.strip() for name in self.columns.split(",")])
-        if self.columns is not None and not (
+        if self.for_rows and self.columns is not None:
+            listed = self.columns if isinstance(self.columns, Iterable) else [self.columns]
+            object.__setattr__(self, "columns", list(listed))
+        elif self.columns is not None and not (
             isinstance(self.columns, list | tuple) and len(self.columns) in (1, 2, 3)
         ):
             raise InputError(

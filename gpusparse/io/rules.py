@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,15 +10,34 @@ import numpy as np
 from ..arguments import validation
 from ..backend import Array, Backend, backend_of
 from ..edges.merging import Pairs, merge_hyperedges, merge_pairs, owners_of
+from ..errors import InputError
 from ..graph import Graph
 from ..hypergraph import Hypergraph
 from ..reporting.progress import note
 from .options import ReadOptions
+from .symmetry import symmetric_but_for_rounding
 from .tables.cells import Complain
 
 MISSING_HINT = "to leave out what is missing, set the option missing to drop"
 INFINITE = "the weight is infinite; weights must be finite"
 EQUAL_WITHIN = 1e-6  # two directions this close are one weight, printed or computed twice
+
+
+class Stated(NamedTuple):
+    """Edges as an input lists them, with what it says about them. Nothing is decided yet."""
+
+    name: str
+    src: Array
+    dst: Array
+    weight: Array | None
+    vertices: int
+    labels: Array | None = None
+    complain: Complain | None = None
+    """Makes the error for an edge. By default, it gives the edge's number."""
+    directed: bool = False
+    """Whether it declares arcs."""
+    is_matrix: bool = False
+    """Then its two triangles may differ by rounding alone."""
 
 
 class Entries(NamedTuple):
@@ -179,24 +198,52 @@ def note_vertex_weights(name: str) -> None:
     note(f"{name} has vertex weights, which do not affect cuts and are not carried to outputs")
 
 
+def note_left_out(name: str, unused: Sequence[str], weighted: bool, options: ReadOptions) -> dict[str, Any]:
+    """Account for the columns or attributes that are not used. One may be a weight that was missed."""
+    if unused and not weighted and options.columns is None:
+        note(
+            f"{name} is read as unweighted, and leaves out {', '.join(map(repr, unused[:12]))}; "
+            f"to weigh by one, set the option columns, as in source,target,{unused[0]}"
+        )
+    return {"left_out": list(unused)} if unused else {}
+
+
+def graph_of(stated: Stated, options: ReadOptions, /, **detected: Any) -> Graph:
+    """All rules at once. A table that is read in pieces takes `clean_entries` and `graph_from` in turn."""
+    name, src, dst, weight, vertices, labels, complain, directed, is_matrix = stated
+    scale = None
+    if is_matrix:
+        # One triangle is a way to write an undirected graph. With both, each entry is an arc.
+        directed = bool((src < dst).any()) and bool((src > dst).any())
+        xp = backend_of(src).xp
+        scale = (
+            1.0
+            if weight is None or not len(src)
+            else float(xp.where(xp.isfinite(weight), abs(weight), 0.0).max())
+        )
+    complain = complain or (lambda edge, cause: InputError(f"{name}, edge {edge}: {cause}"))
+    entries = clean_entries(src, dst, weight, options, complain, lambda v: label_at(labels, v), directed)
+    return graph_from(name, entries, validation.vertex_count(vertices), labels, options, scale, **detected)
+
+
 def graph_from(
     name: str,
     entries: Entries,
     vertices: int,
     labels: Array | None,
     options: ReadOptions,
-    nearly_symmetric: Callable[[Pairs], bool] | None = None,
+    scale: float | None = None,
     /,
     **detected: Any,
 ) -> Graph:
-    """`nearly_symmetric` is a matrix's own test of whether its two directions differ by rounding alone."""
+    """`scale` is the size of a matrix's largest entry."""
     pairs = merge_pairs(backend_of(entries.src), vertices, entries.src, entries.dst, entries.weight)
     tally = entries.tally + direction_tally(pairs)
     if (
         tally["both_ways"]
         and tally["equal_both_ways"] < tally["pairs"]
-        and nearly_symmetric
-        and nearly_symmetric(pairs)
+        and scale is not None
+        and symmetric_but_for_rounding(pairs, scale)
     ):
         count_once(name, tally)
     weight = pairs.combined(backend_of(entries.src).xp, duplicates_rule(tally, options))

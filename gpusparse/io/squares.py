@@ -44,8 +44,8 @@ def from_square(
     with guarded(cells):
         found = list(backend.in_parallel(lambda one, span: _scanned(one, by_rows, span, cell_rules), spans))
         tally = sum((square.tally for square in found), Counter[str]())
-        diagonal = to_host(cells.diagonal()).astype(np.float64)
-        tally["self_loops"] = int(np.count_nonzero(diagonal))
+        diagonal = cells.diagonal().astype(np.float64)
+        tally["self_loops"] = int(backend.xp.count_nonzero(diagonal))
         tally["entries"] += tally["self_loops"]
         blank = [
             half for half in ("missing_above", "missing_below") if tally[half] == pairs_before(size, size)
@@ -56,7 +56,7 @@ def from_square(
         _refuse_faults(cells, tally, options, labels, locate, diagonal)
         top = max((square.top for square in found), default=0.0)
         if tally["both_ways"] and tally["equal_both_ways"] < tally["pairs"]:
-            scale = max(top, float(abs(diagonal[np.isfinite(diagonal)]).max(initial=0)))
+            scale = max(top, float(backend.xp.where(backend.xp.isfinite(diagonal), abs(diagonal), 0.0).max()))
             if _within(_allowance(by_rows, cell_rules, tally, scale), by_rows, cell_rules, spans):
                 rules.count_once(name, tally)
         tally["directed"] = int(tally["above"] > 0 < tally["below"])

@@ -17,7 +17,8 @@ from ..graph import Graph
 from ..hypergraph import Hypergraph, from_block
 from . import sidecar
 from .atomic import replacing, write_bytes
-from .formats import WRITTEN_FORMATS, format_named, format_of_suffix, parquet
+from .format_names import WRITTEN_FORMATS
+from .formats import format_named, format_of_suffix, parquet
 from .tables import output
 from .tables.packing import WRITTEN_PACKINGS, packing_stream, suffix_of
 

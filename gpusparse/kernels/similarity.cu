@@ -1,20 +1,23 @@
 // Similarity graphs: preparing their rows, and weighing their pairs.
 
 // Each row around the centre, in units of the bandwidth; and half its squared length.
+// A row of NaN has been dropped, and counts as infinitely far from all others.
 TILED_KERNEL(scale_rows, const double* given, i64 dimensions, const double* centre, double bandwidth,
              float* narrow, double* wide, double* halves) {
     FOR_EACH(v) {
+        const bool dropped = given[v * dimensions] != given[v * dimensions];
         double squares = 0;
         for (i64 at = v * dimensions, k = 0; k < dimensions; ++k, ++at) {
             // A row this far out is never trusted, and its products must only stay finite.
-            const double value = larger(smaller((given[at] - centre[k]) / bandwidth, 2e15), -2e15);
+            const double value =
+                dropped ? 0 : larger(smaller((given[at] - centre[k]) / bandwidth, 2e15), -2e15);
             squares += value * value;
             if (narrow)
                 narrow[at] = (float)value;
             else
                 wide[at] = value;
         }
-        halves[v] = squares / 2;
+        halves[v] = dropped ? infinity() : squares / 2;
     }
 }
 
@@ -32,7 +35,7 @@ TILED_KERNEL(normalise_rows, const double* given, i64 dimensions, i32 centred, d
         for (i64 k = 0; centred && k < dimensions; ++k) rest += (row[k] / unit - mean) / dimensions;
         for (i64 k = 0; k < dimensions; ++k)
             squares += (row[k] / unit - mean - rest) * (row[k] / unit - mean - rest);
-        const double length = centred && !varies ? 0 : sqrt(squares);
+        const double length = (centred && !varies) || squares != squares ? 0 : sqrt(squares);
         for (i64 k = 0; k < dimensions; ++k)
             normal[v * dimensions + k] = length > 0 ? (row[k] / unit - mean - rest) / length : 0;
         means[v] = mean, lengths[2 * v] = unit, lengths[2 * v + 1] = length;
@@ -40,8 +43,8 @@ TILED_KERNEL(normalise_rows, const double* given, i64 dimensions, i32 centred, d
 }
 
 // The codes of a tile of Gaussians, from float32 inner products.
-KERNEL(code_narrow_tile, SIMILARITY, SPAN, i64 run_length, const float* products, const float* halves, i32 shift,
-       u32* codes) {
+KERNEL(code_narrow_tile, SIMILARITY, SPAN, i64 run_length, const float* products, const float* halves,
+       i32 shift, u32* codes) {
     const Similarity similarity = THE_SIMILARITY;
     FOR_EACH(item) {
         const Run run = THE_RUN(item);

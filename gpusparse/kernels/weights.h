@@ -91,7 +91,8 @@ struct Similarity {
         const double halves = terms[u] + terms[v], exponent = product - halves;
         if (halves <= trusted && exponent > FAINT_EXPONENT) return -1;
         // The error is at most a hundredth of halves / trusted, which seldom brings a weight back from zero.
-        const bool vanishes = halves < 1e30 && exponent + halves / trusted / 100 < LEAST_EXPONENT;
+        const bool vanishes =
+            halves == infinity() || (halves < 1e30 && exponent + halves / trusted / 100 < LEAST_EXPONENT);
         return vanishes ? 0 : exact_gaussian(u, v);
     }
 
@@ -129,10 +130,12 @@ struct Similarity {
                               double* __restrict weight) const {
         const double lift = from_bits((u64)(1023 + LIFT_BITS) << 52), limit = trusted;
         const bool multiplied = power <= 16 && power == (int)power;  // which makes no weight faint
+        const double own_length = lengths[2 * u + 1];
         double value[RUN];
         i64 doubts = 0;
         for (i64 j = 0; j < count; ++j) {
-            value[j] = after_negative(product[j]);
+            const bool has_length = (own_length > 0) & (lengths[2 * (v + j) + 1] > 0);
+            value[j] = has_length ? after_negative(product[j]) : -1;  // a row with none has no edge
             weight[j] = value[j] < LEAST_VALUE ? 0 : lift;
             doubts |= (value[j] < limit) & (value[j] > -limit);
         }

@@ -37,8 +37,8 @@ _LEAF = 24
 _BATCH = 1024
 _USUAL_SUM = 100  # of a row's ratios beyond some depth, times exp(depth)
 _STEP_ROUNDING = 2  # rounding to a subnormal float64 may double a ratio
-_CAUTION, _MOST_CAUTION = 1.06, 4.0
-_SCARCE_SHARE, _MOST_SCARCE = 0.25, 4.0  # a degree is scarce under this share of the median, and this weight
+_CAUTION, _MOST_CAUTION = 1.12, 4.0
+_SCARCE_SHARE, _MOST_SCARCE = 0.15, 3.0  # a degree is scarce under this share of the median, and this weight
 _BYTES_PER_EDGE = 48  # with the copy that the certificate renumbers
 
 
@@ -70,6 +70,8 @@ def near_pairs(
     if recipe.bandwidth is None or len(rows) < _LEAST_ROWS or rows.shape[1] > _MOST_COLUMNS:
         return None
     rows, allowed = to_host(rows), max(tolerance / 2, FINEST_ERROR)
+    if np.isnan(rows[:, 0]).any():  # a dropped row has no place in the tree
+        return None
     depth = math.log(_USUAL_SUM * len(rows) / allowed)
     with stage("score"), np.errstate(all="ignore"):
         if _share_within(rows, recipe.bandwidth, depth) > _MOST_SHARE:

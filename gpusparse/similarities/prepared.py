@@ -101,7 +101,9 @@ class RowWeights(Weights):
         # The rest of the error is for exp itself, and for exp(e) being a little more than 1 + e.
         trusted = 0.85 * error / roundoff
         self.prepared = Prepared(given, dimensions, halves, None, 0, 1 / self.recipe.bandwidth, 1.0, trusted)
-        return int(backend.xp.count_nonzero(halves > trusted / 2)) <= _MOST_DOUBTED * count
+        return (
+            int(backend.xp.count_nonzero((halves > trusted / 2) & (halves < np.inf))) <= _MOST_DOUBTED * count
+        )
 
     def _prepare_cosines(self, backend: Backend, given: Array) -> float:
         """Rows of length 1 have an inner product that is off by a few d·u. Near zero, that is much."""
@@ -122,7 +124,7 @@ class RowWeights(Weights):
             lengths=lengths,
         )
         # Where nothing is negative nothing cancels, and even a tiny cosine keeps its digits.
-        cancels = centred or recipe.negative == "shift" or float(given.min()) < 0
+        cancels = centred or recipe.negative == "shift" or bool((given < 0).any())
         trusted = cancels * cosine_rounding(dimensions) / (0.9 * _COSINE_ERROR)
         self.prepared = Prepared(
             given, dimensions, means, lengths, _KINDS[recipe.negative], float(centred), recipe.power, trusted

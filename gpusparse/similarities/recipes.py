@@ -10,6 +10,7 @@ from ..arguments.vocabulary import SIMILARITIES, check_similarity
 from ..backend import Array, Backend, to_host
 from ..errors import InputError
 from ..reporting.progress import note
+from .cleaning import named_row
 from .prepared import Recipe, RowWeights, cosine_rounding
 
 _SAMPLED_ROWS = 5000  # so the default bandwidth does not shrink without end as rows are added
@@ -32,20 +33,15 @@ def recipe_for(
     if validation.positive("power", power) > _MOST_POWER:
         raise InputError(f"power={power!r} is past the limit of {_MOST_POWER}")
     check_similarity(kind, bandwidth, power, negative)
-    bad = ~backend.xp.isfinite(rows).ravel()
-    if bool(bad.any()):
-        row, column = divmod(int(bad.argmax()), rows.shape[1])
-        fault = "NaN or missing" if np.isnan(float(rows[row, column])) else "infinite"
-        raise InputError(
-            f"{_named(row, labels)} has a value that is {fault}, in column {column}; drop or fill it"
-        )
     if kind != "gaussian":
         recipe = Recipe(kind, None, float(power), negative, None)
         _check_cosines(backend, rows, labels, recipe)
         return recipe
     places = np.random.default_rng(0).permutation(len(rows))[:_SAMPLED_ROWS]
     sample = to_host(rows[backend.put(places)])
-    centre = np.median(sample, axis=0)  # which far outliers do not move
+    sample = sample[~np.isnan(sample[:, 0])]
+    sample = sample if len(sample) else np.zeros((1, rows.shape[1]))
+    centre = np.median(np.ascontiguousarray(sample.T), axis=1)  # which far outliers do not move
     if bandwidth is None:
         bandwidth = default_bandwidth(sample - centre)
         note(f"the bandwidth is {bandwidth:.6g}, from the distances between near rows", logging.INFO)
@@ -55,10 +51,6 @@ def recipe_for(
             f"and {_MOST_BANDWIDTH:g}; scale the rows"
         )
     return Recipe(kind, float(bandwidth), 1.0, None, centre)
-
-
-def _named(row: int, labels: Array | None) -> str:
-    return f"row {row}" + ("" if labels is None else f" ({labels[row : row + 1].tolist()[0]!r})")
 
 
 def default_bandwidth(sample: Array) -> float:
@@ -102,10 +94,12 @@ def _check_cosines(backend: Backend, rows: Array, labels: Array | None, recipe: 
     weights = RowWeights(backend, rows, recipe, 0.0)
     prepared, normal = weights.prepared, weights.rows
     assert prepared.lengths is not None
-    if bool((empty := prepared.lengths[:, 1] == 0).any()):
-        fault = "is all zeros" if recipe.kind == "cosine" else "is constant"
-        raise InputError(
-            f"{_named(int(empty.argmax()), labels)} {fault}, so it has no {recipe.kind}; drop it"
+    empty = (prepared.lengths[:, 1] == 0) & (rows[:, 0] == rows[:, 0])  # dropped rows have had their note
+    if count := int(backend.xp.count_nonzero(empty)):
+        fault = "all zeros" if recipe.kind == "cosine" else "constant"
+        note(
+            f"{count:,} rows are {fault}, and so have no edge; "
+            f"the first is {named_row(int(empty.argmax()), labels)}"
         )
     if recipe.negative is not None or prepared.trusted == 0:
         return
@@ -113,7 +107,7 @@ def _check_cosines(backend: Backend, rows: Array, labels: Array | None, recipe: 
     for start in range(0, len(rows), step):
         values = backend.inner_products(normal[start : start + step], normal[start:]).ravel()
         if (least := float(values[place := int(values.argmin())])) < -cosine_rounding(rows.shape[1]):
-            one, other = (_named(start + row, labels) for row in divmod(place, len(rows) - start))
+            one, other = (named_row(start + row, labels) for row in divmod(place, len(rows) - start))
             raise InputError(
                 f"{one} and {other} have the negative {recipe.kind} {least:.3g}; "
                 "set the option negative to drop, abs or shift"

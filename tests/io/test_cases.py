@@ -27,8 +27,8 @@ def test_each_case_holds(row, capsys):
     said = " ".join([result.get("error", ""), *result.get("notes", [])]).replace(str(CASES / row["file"]), "")
     if row["or_a_message_with"] and re.search(row["or_a_message_with"], said, re.I):
         return
-    expected = int(row["vertices"]), int(row["edges"]), pytest.approx(float(row["total_weight"]), rel=1e-5)
-    assert (result.get("vertices"), result.get("edges"), result.get("total_weight")) == expected, said
+    expected = {key: float(row[key]) for key in ("vertices", "edges", "total_weight", "columns") if row[key]}
+    assert expected and {key: result.get(key) for key in expected} == pytest.approx(expected, rel=1e-5), said
 
 
 def edges_of(graph):

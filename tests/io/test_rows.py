@@ -4,7 +4,6 @@ import numpy as np
 import pandas
 import polars
 import pytest
-import scipy.io
 
 import gpusparse as gs
 
@@ -55,8 +54,8 @@ def test_an_index_in_parquet_and_a_column_of_embeddings(tmp_path):
 def test_numbers_as_text_and_repeated_names_that_are_not_used():
     assert_rows(gs.similarity(ROWS.astype(str), bandwidth=1), range(6))
     repeated = PLAIN.set_axis(list("aabbcc"))
-    with pytest.raises(gs.InputError, match="'a' is repeated"):
-        gs.similarity(repeated)
+    assert_rows(gs.similarity(repeated, bandwidth=1), range(6))
+    assert_rows(gs.similarity(PLAIN.set_axis(list("abcdaa")), bandwidth=1), [*"abcd", "a (2)", "a (3)"])
     assert_rows(gs.similarity(repeated, bandwidth=1, labels=IDS), IDS)
     assert gs.similarity(repeated, transpose=True).labels.tolist() == ["f1", "f2", "f3"]
 
@@ -79,6 +78,6 @@ def test_what_may_be_no_data_is_said_aloud(saved, caplog, text, warning):
 
 
 def test_a_file_in_a_format_of_graphs_is_not_read_as_rows(tmp_path):
-    scipy.io.mmwrite(tmp_path / "rows.mtx", scipy.sparse.coo_array(ROWS))
-    with pytest.raises(gs.InputError, match="format mtx"):
-        gs.similarity(tmp_path / "rows.mtx")
+    gs.write([("a", "b", 1.0)], tmp_path / "edge.graphml")
+    with pytest.raises(gs.InputError, match="format graphml"):
+        gs.similarity(tmp_path / "edge.graphml")

@@ -153,8 +153,6 @@ def test_rows_go_up_once_and_nothing_of_the_size_of_all_pairs_exists(meter, monk
     [
         (np.nan, {}, r"row 1 \('b'\) has a value that is NaN.*column 0"),
         (np.inf, {}, "row 1.*infinite"),
-        (5, {"kind": "correlation", "negative": "abs"}, "row 1.*is constant"),
-        (0, {"kind": "cosine"}, "row 1.*all zeros"),
         (
             -1,
             {"kind": "cosine"},
@@ -186,8 +184,9 @@ def test_rows_from_frames_and_files(tmp_path):
         assert gs.read(gs.similarity(tmp_path / name, labels=frame.index)) == expected
     frame.assign(species="iris").to_csv(tmp_path / "text.csv")
     for source in (frame.assign(species="iris"), tmp_path / "text.csv"):
+        assert gs.read(gs.similarity(source)) == expected
         with pytest.raises(gs.InputError, match="column 'species' holds text"):
-            gs.similarity(source)
+            gs.similarity(source, columns=["u", "species"])
 
 
 def test_commands_take_a_similarity(tmp_path, capsys):

@@ -14,7 +14,7 @@ from ...errors import InputError
 from ...graph import Graph
 from ..labels import as_labels, number_cells
 from ..record import TABLE_OPTIONS, Evidence, Format, Source
-from ..rules import clean_entries, graph_from
+from ..rules import Stated, graph_of
 from ..tables.cells import Fields
 
 _NETWORKX_STAMP = re.compile(rb"#[^\r\n]*[\r\n]+# GMT ")
@@ -87,9 +87,11 @@ def read(source: Source) -> Graph:
                 f"and {names[int(once.argmin())].as_py()!r} has not; "
                 "if names hold spaces, write the file with another delimiter"
             )
-    entries = clean_entries(vertex[owner], dst, None, source.options, rows.errors_via(owner))
+    stated = Stated(
+        source.name, vertex[owner], dst, None, len(names), as_labels(names), rows.errors_via(owner)
+    )
     options = replace(source.options, duplicates=source.options.duplicates or "max")
-    return graph_from(source.name, entries, len(names), as_labels(names), options, **source.text.detected)
+    return graph_of(stated, options, **source.text.detected)
 
 
 FORMAT = Format(

@@ -10,7 +10,7 @@ from ...errors import InputError
 from ...graph import Graph
 from ...reporting.progress import note
 from ..record import Evidence, Format, Source
-from ..rules import clean_entries, graph_from, note_vertex_weights
+from ..rules import Stated, graph_of, note_vertex_weights
 from ..tables.cells import Fields, numbers, positions, quoted, split
 from ..tables.layout import counts_error
 
@@ -60,18 +60,9 @@ def read(source: Source) -> Graph:
     edges.require(edges.widths == width, lambda row: f"expected {width} fields, not {edges.widths[row]}")
     src, dst = (positions(edges.column(place), edges.error, vertices) for place in (1, 2))
     weight = numbers(edges.column(3), edges.error, ".") if width == 4 else None
-    entries = clean_entries(
-        src, dst, weight, options, edges.error, directed=bool(pc.any(pc.equal(kind, "a")).as_py())
-    )
-    graph = graph_from(
-        text.name,
-        entries,
-        vertices,
-        np.arange(1, vertices + 1),
-        options,
-        **text.detected,
-        **_terminals(text.name, body[~is_edge], vertices),
-    )
+    arcs = bool(pc.any(pc.equal(kind, "a")).as_py())
+    stated = Stated(text.name, src, dst, weight, vertices, np.arange(1, vertices + 1), edges.error, arcs)
+    graph = graph_of(stated, options, **text.detected, **_terminals(text.name, body[~is_edge], vertices))
     # Some files count each edge twice, and some list each twice.
     if promised not in (len(edges), 2 * len(edges), graph.num_edges):
         raise counts_error(text.name, rows.lines[0], "edges", promised, len(edges))

@@ -15,10 +15,11 @@ from ...graph import Graph
 from ...reporting.progress import note
 from ..labels import TEXT, comes_back_alike, spellings, union
 from ..record import TABLE_OPTIONS, Evidence, Format, Source
+from ..rules import note_left_out
 from ..sidecar import Extras
 from ..tables import objections
 from ..tables.cells import split
-from ..tables.columns import names_the_ends
+from ..tables.columns import names_the_ends, spare_names
 from ..tables.doubts import COMMENTED_ROWS, doubts
 from ..tables.edge_rows import TextPiece, VertexPiece
 from ..tables.first_line import FirstLine, first_line_of
@@ -114,6 +115,9 @@ def open_table(source: Source, piece_bytes: int | None, scratch: Path | None) ->
         "header": list(layout.header or ()) or None,
     }
     detected |= {"columns": [place + 1 for place in layout.columns], "first_data_line": layout.body_line}
+    header = layout.header or [str(place + 1) for place in range(layout.width)]
+    unused = spare_names(header, [header[place] for place in layout.columns if place < len(header)])
+    detected |= note_left_out(file.name, unused, len(layout.columns) == 3, options)
     pieces: list[Piece] = [TextPiece(file.name, file, layout, options)]
     if piece_bytes is not None and scratch is not None:
         plain = plain_copy(file, scratch)

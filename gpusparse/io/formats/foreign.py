@@ -21,6 +21,8 @@ _SIGNATURES = {
     "a 7z, rar or tar archive": rb"7z\xbc\xaf|Rar!\x1a|.{257}ustar",
     "graph6 or sparse6": rb">>(graph|sparse|digraph)6<<",
     "a JSON array": rb"\s*\[\s*[\[{]",
+    "a printed Python dictionary and not JSON": rb"\s*\{\s*'",
+    "GEO SOFT": rb"\^(DATABASE|SERIES|DATASET|PLATFORM|SAMPLE) = ",
     "Graphviz": _COMMENTS + rb'(strict\s+)?(di)?graph\b\s*("[^"]*"|\w*)\s*\{',
     "LEDA": _COMMENTS + rb"LEDA\.GRAPH",
     "UCINET DL": _COMMENTS + rb"dl\b[\s,]*(n[rcm]?|format)\s*=",

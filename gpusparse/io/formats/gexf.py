@@ -3,7 +3,8 @@
 from typing import Any
 
 from ...graph import Graph
-from ..attributed import graph_of, named_listing
+from ...reporting.progress import note
+from ..attributed import from_listing, named_listing
 from ..record import Evidence, Format, Source, certain_if
 from .xml_events import elements, root_tag, typed
 
@@ -19,6 +20,7 @@ def read(source: Source) -> Graph:
     ids = []
     titles = []
     edges = []
+    spells, varying = dict[str, list[Any]](), set[str]()
     directed = False
     default = None
     defaults = dict[str, Any]()
@@ -40,22 +42,33 @@ def read(source: Source) -> Graph:
             key = attributes.get("for", attributes.get("id", ""))
             title, kind = keys.get(key, (key, "double" if key == "weight" else ""))
             values[title] = typed(attributes.get("value", ""), kind)
+            spells.setdefault(title, []).append(values[title])
         elif tag == "node":
             ids.append(attributes.get("id"))
             titles.append(attributes.get("label"))
-            values = {}
+            values, spells = {}, {}
         elif tag == "edge":
+            for title, each in spells.items():
+                if len(set(each)) > 1 and all(isinstance(value, float) for value in each):
+                    varying.add(title)
+                    values[title] = sum(each) / len(each)
+            spells = {}
             values |= {"weight": attributes["weight"]} if "weight" in attributes else {}
             edges.append((attributes.get("source"), attributes.get("target"), defaults | values))
             values = {}
             directed = directed or attributes.get("type") == "directed"
         elif tag == "graph":
             directed = directed or attributes.get("defaultedgetype") == "directed"
+    for title in sorted(varying):
+        note(
+            f"{source.name}: the attribute {title!r} varies in time, "
+            "and each edge takes the mean of its values"
+        )
     # Gephi leaves out a weight of 1, which is the format's default.
     if any("weight" in values for _, _, values in edges):
         edges = [(u, v, {"weight": 1.0} | values) for u, v, values in edges]
     listing = named_listing(source.name, ids, titles, edges, directed)
-    return graph_of(source.name, listing, source.options, **source.file.text.detected)
+    return from_listing(source.name, listing, source.options, **source.file.text.detected)
 
 
 FORMAT = Format("gexf", (".gexf",), recognise, read, options=("encoding", "columns"))

@@ -9,7 +9,7 @@ from typing import Any
 
 from ...errors import InputError
 from ...graph import Graph
-from ..attributed import graph_of, named_listing
+from ..attributed import from_listing, named_listing
 from ..record import Evidence, Format, Source, certain_if
 from ..tables.cells import is_number
 
@@ -76,7 +76,7 @@ def read(source: Source) -> Graph:
         [(edge.pop("source", None), edge.pop("target", None), edge) for edge in edges],
         ("directed", 1) in graphs[0],
     )
-    return graph_of(source.name, listing, source.options, **source.file.text.detected)
+    return from_listing(source.name, listing, source.options, **source.file.text.detected)
 
 
 FORMAT = Format("gml", (".gml",), recognise, read, options=("encoding", "columns"))

@@ -6,7 +6,7 @@ from xml.sax.saxutils import quoteattr
 
 from ...errors import InputError
 from ...graph import Graph
-from ..attributed import graph_of, named_listing
+from ..attributed import from_listing, named_listing
 from ..labels import as_labels, as_names, spellings
 from ..record import Evidence, Format, Source, certain_if
 from ..sidecar import Extras
@@ -25,10 +25,12 @@ def read(source: Source) -> Graph:
     defaults = dict[str, Any]()
     default = None
     values = dict[str, Any]()
+    title = None
+    arcs = False
     ids = []
     names = []
     edges = []
-    graphs = []
+    graphs = 0
     for tag, attributes, text, parent in elements(source):
         if tag == "default":
             default = text
@@ -41,29 +43,34 @@ def read(source: Source) -> Graph:
             default = None
         elif tag == "data" and parent in ("node", "edge"):
             name, kind = keys.get(attributes.get("key", ""), (attributes.get("key", ""), ""))
-            values[name] = typed(text, kind) if parent == "edge" else text
+            if parent == "edge":
+                values[name] = typed(text, kind)
+            elif name == "name":
+                title = text
         elif tag == "node":
             ids.append(attributes.get("id"))
-            names.append(values.get("name"))
-            values = {}
+            names.append(title)
+            title = None
         elif tag == "edge":
             # Some writers put the weight beside the ends, and not in `data`.
             ends = attributes.pop("source", None), attributes.pop("target", None)
+            arcs |= attributes.get("directed") == "true"
             own = {key: value for key, value in attributes.items() if key not in _NO_DATA}
             edges.append((*ends, defaults | own | values))
             values = {}
-        elif tag == "graph" and parent == "graphml":
-            graphs.append(attributes.get("edgedefault") == "directed")
+        elif tag == "graph":
+            graphs += parent == "graphml"
+            arcs |= attributes.get("edgedefault") == "directed"
         elif tag == "hyperedge":
             raise InputError(
                 f"{source.name} holds hyperedges, which gpusparse reads from HIF and not GraphML"
             )
-    if len(graphs) != 1:
-        raise InputError(f"{source.name} holds {len(graphs)} graphs, and must hold one")
+    if graphs != 1:
+        raise InputError(f"{source.name} holds {graphs} graphs, and must hold one")
     # igraph numbers the ids, and keeps the names as data.
     numbered = ids == [f"n{place}" for place in range(len(ids))]
-    listing = named_listing(source.name, ids, names if numbered else ids, edges, graphs[0])
-    return graph_of(source.name, listing, source.options, **source.file.text.detected)
+    listing = named_listing(source.name, ids, names if numbered else ids, edges, arcs)
+    return from_listing(source.name, listing, source.options, **source.file.text.detected)
 
 
 def write(file: BinaryIO, graph: Graph, suffix: str) -> Extras:

@@ -2,7 +2,9 @@
 
 import math
 import re
+import struct
 import warnings
+import zlib
 from typing import Any
 
 import numpy as np
@@ -49,11 +51,40 @@ def _from_version_5(source: Source, choose: Any) -> tuple[str, Any]:
     from scipy.io import loadmat, whosmat
 
     with source.file.seekable() as file:
-        listed = {name: (shape, kind) for name, shape, kind in whosmat(file) if _NUMERIC.fullmatch(kind)}
+        variables = whosmat(file)
+        listed = {name: (shape, kind) for name, shape, kind in variables if _NUMERIC.fullmatch(kind)}
+        structs = [name for name, shape, kind in variables if kind == "struct" and math.prod(shape) == 1]
+        if structs and (
+            "." in (source.options.part or "") or all(math.prod(shape) <= 1 for shape, _ in listed.values())
+        ):
+            check_expansion(source.file.path, _unpacked_bytes(file))
+            loaded = loadmat(file, variable_names=structs)
+            members = {
+                f"{name}.{key}": loaded[name][key].item()
+                for name in structs
+                for key in loaded[name].dtype.names or ()
+            }
+            name = choose({key: value.shape for key, value in members.items() if value.dtype.kind in "biuf"})
+            return name, members[name]
         name = choose({name: shape for name, (shape, _) in listed.items()})
         if listed[name][1] not in ("sparse", "logical"):
             check_expansion(source.file.path, math.prod(listed[name][0]))
         return name, loadmat(file, variable_names=[name])[name]
+
+
+def _unpacked_bytes(file: Any) -> int:
+    """Each variable starts with its kind and size. A compressed one, of kind 15, holds another such start."""
+    file.seek(126)
+    order, total = "<II" if file.read(2) == b"IM" else ">II", 0
+    while len(tag := file.read(8)) == 8:
+        (kind, size), at = struct.unpack(order, tag), file.tell()
+        total += (
+            struct.unpack(order, zlib.decompressobj().decompress(file.read(4096), 8))[1]
+            if kind == 15
+            else size
+        )
+        file.seek(at + size)
+    return total
 
 
 def _from_hdf5(source: Source, choose: Any) -> tuple[str, Any]:
@@ -71,7 +102,15 @@ def _from_hdf5(source: Source, choose: Any) -> tuple[str, Any]:
 
     with source.file.seekable() as file, h5py.File(file, "r") as root:
         shapes: Shapes = {}
-        for name, item in ((name, own(root, name)) for name in root):
+        items = {name: own(root, name) for name in root}
+        for name, item in list(items.items()):
+            if (
+                item is not None
+                and item.attrs.get("MATLAB_class") == b"struct"
+                and ("." in (source.options.part or "") or len(items) == 1 + ("#refs#" in items))
+            ):
+                items |= {f"{name}.{key}": own(item, key) for key in item}
+        for name, item in items.items():
             if item is not None and _NUMERIC.fullmatch(
                 np.bytes_(item.attrs.get("MATLAB_class", b"")).decode()
             ):
@@ -81,7 +120,7 @@ def _from_hdf5(source: Source, choose: Any) -> tuple[str, Any]:
                     if sparse
                     else item.shape[::-1]
                 )
-        item = root[name := choose(shapes)]
+        item = items[name := choose(shapes)]
         if isinstance(item, h5py.Dataset):
             return name, values(item).T  # MATLAB stores columns first
         validation.vertex_count(max(shapes[name]))

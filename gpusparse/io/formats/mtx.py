@@ -9,12 +9,11 @@ from ...arguments import validation
 from ...dense.matrix import Matrix
 from ...errors import InputError
 from ...graph import Graph
-from ..objects.arrays import from_dense, in_both_triangles
+from ..objects.arrays import from_dense
 from ..options import ReadOptions
 from ..record import TEXT_OPTIONS, Evidence, Format, Source
-from ..rules import clean_entries, graph_from
+from ..rules import Stated, graph_of
 from ..sidecar import Extras
-from ..symmetry import symmetric_but_for_rounding
 from ..tables.cells import Fields, numbers, plain_integers, positions, split
 from ..tables.layout import counts_error
 from ..tables.output import write_rows
@@ -84,20 +83,8 @@ def read(source: Source) -> Graph | Matrix:
         size = validation.vertex_count(int(max(src.max(), dst.max())) + 1)
         detected["size_line"] = False
     weight = numbers(rows.column(2), rows.error, options.decimal) if width == 3 else None
-    entries = clean_entries(
-        src, dst, weight, options, rows.error, directed="general" in words and in_both_triangles(src, dst)
-    )
-    labels = np.arange(1, size + 1)
-    scale = 1.0 if weight is None else float(np.nanmax(abs(weight), initial=0))
-    return graph_from(
-        text.name,
-        entries,
-        size,
-        labels,
-        options,
-        lambda pairs: symmetric_but_for_rounding(pairs, scale),
-        **detected,
-    )
+    stated = Stated(text.name, src, dst, weight, size, np.arange(1, size + 1), rows.error)
+    return graph_of(stated._replace(is_matrix="symmetric" not in words), options, **detected)
 
 
 def _starts_with_entry(rows: Fields) -> bool:

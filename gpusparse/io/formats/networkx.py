@@ -8,7 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from ...graph import Graph
-from ..attributed import Listing, graph_of
+from ..attributed import Listing, from_listing
 from ..labels import TEXT, as_labels, number_cells
 from ..record import TEXT_OPTIONS, Evidence, Format, Source, certain_if
 from ..tables.cells import quoted
@@ -52,9 +52,8 @@ def read(source: Source) -> Graph:
             ) from None
         ends.append(names)
     labels, (src, dst) = number_cells([pa.array([pair[side] for pair in ends], TEXT) for side in (0, 1)])
-    # The file does not say whether it is directed, so the rule for pairs listed both ways decides.
-    listing = Listing(as_labels(labels), len(labels), list(zip(src, dst, strict=True)), attributes, None)
-    return graph_of(text.name, listing, source.options, **text.detected)
+    listing = Listing(as_labels(labels), len(labels), list(zip(src, dst, strict=True)), attributes, False)
+    return from_listing(text.name, listing, source.options, **text.detected)
 
 
 FORMAT = Format("networkx", (), recognise, read, options=(*TEXT_OPTIONS, "columns", "delimiter"))

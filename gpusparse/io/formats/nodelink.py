@@ -7,7 +7,8 @@ from typing import Any
 from ...arguments import validation
 from ...errors import InputError
 from ...graph import Graph
-from ..attributed import graph_of, listing_of, named_listing
+from ...reporting.progress import note
+from ..attributed import from_listing, listing_of, named_listing
 from ..labels import check_lengths
 from ..record import Evidence, Format, Source, certain_if
 
@@ -71,12 +72,19 @@ def read(source: Source) -> Graph:
         type(t) is int for t in titles
     )
     if by_place and (edges or None in titles):  # as D3 has it
+        if {str(end) for edge in edges for end in edge[:2]} <= set(titles) and titles != list(
+            map(str, range(len(titles)))
+        ):
+            note(
+                f"{source.name}: the ends are read as positions among the nodes; if they are ids, "
+                "put them in quotes"
+            )
         listing = named_listing(source.name, range(len(nodes)), titles, edges, directed)
     else:
         listing = listing_of(source.name, titles, edges, directed)
         check_lengths(titles)
         listing = listing._replace(labels=validation.label_array(titles))
-    return graph_of(source.name, listing, source.options, **source.file.text.detected)
+    return from_listing(source.name, listing, source.options, **source.file.text.detected)
 
 
 FORMAT = Format("nodelink", (), recognise, read, options=("encoding", "columns"))

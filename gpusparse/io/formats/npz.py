@@ -1,6 +1,6 @@
 """NumPy's archives: a sparse matrix from scipy.sparse.save_npz, or dense arrays from numpy.savez."""
 
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -19,23 +19,30 @@ def recognise(source: Source) -> Evidence:
     return Evidence.POSSIBLE
 
 
-def read(source: Source) -> Graph | Matrix:
+def load(source: Source) -> tuple[str, Any]:
+    """A name for messages, and the dense or sparse array."""
     from scipy.sparse import load_npz
 
     try:
         with source.file.seekable() as file, np.load(file, allow_pickle=False) as archive:
             if not {"format", "shape"} <= set(archive.files):
                 name = choose_part(source.name, archive.files, source.options.part, "array")
-                return from_array(f"{source.name}, array {name}", archive[name], source.options)
+                return f"{source.name}, array {name}", archive[name]
             file.seek(0)
-            matrix = load_npz(file)
+            return source.name, load_npz(file)
     except (Error, MemoryError):
         raise
     except Exception as error:  # zipfile, zlib, NumPy and SciPy each have their own
         raise InputError(
             f"{source.name} is not a matrix saved by scipy.sparse.save_npz or numpy.savez ({error})"
         ) from None
-    return from_sparse(source.name, matrix, source.options, checked=False)
+
+
+def read(source: Source) -> Graph | Matrix:
+    name, array = load(source)
+    if hasattr(array, "tocoo"):
+        return from_sparse(name, array, source.options, checked=False)
+    return from_array(name, array, source.options)
 
 
 def write(file: BinaryIO, graph: Graph, suffix: str) -> Extras:

@@ -10,8 +10,9 @@ from ...errors import InputError
 from ...graph import Graph
 from ..labels import as_labels, as_names
 from ..record import Evidence, Format, Source, certain_if
-from ..rules import clean_entries, graph_from
+from ..rules import Stated, graph_of
 from ..tables.cells import Fields, is_number, numbers, positions, split
+from ..tables.packing import choose_part
 
 _OPENING = re.compile(rb"(?:\s*+[%#][^\r\n]*+)*+\s*\*(vertices|network)\b", re.I)
 _NOT_OF_THE_GRAPH = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
@@ -28,6 +29,8 @@ def read(source: Source) -> Graph:
     labels = None
     parts = []
     aside = directed = False
+    kinds = set[str]()
+    wanted = _chosen_relation(source, [rows.row(mark) for mark in marks])
     for mark, end in zip(marks, [*marks[1:], len(rows)], strict=False):
         kind = rows.row(mark)[0].lower()
         body = rows[mark + 1 : end]
@@ -38,22 +41,30 @@ def read(source: Source) -> Graph:
             raise rows.error(mark, "a Pajek file must hold one network, which starts with *Vertices")
         if labels is None:
             labels = _labels(rows, mark, body)
-        else:
+        elif _relation(rows.row(mark)) in (None, wanted) or wanted is None:
+            kinds.add(kind)
             parts.append(_section(rows, mark, body, len(labels)))
             directed |= kind.startswith("*arcs") and len(body) > 0
     if labels is None:
         raise InputError(f"{source.name} has no line *Vertices")
     nothing = np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0), np.empty(0, np.int64)
     src, dst, weight, lines = map(np.concatenate, zip(nothing, *parts, strict=True))
-    entries = clean_entries(
-        src,
-        dst,
-        weight,
-        source.options,
-        rows.errors_via(np.searchsorted(rows.lines, lines)),
-        directed=directed,
+    complain = rows.errors_via(np.searchsorted(rows.lines, lines))
+    stated = Stated(
+        source.name, src, dst, weight, len(labels), labels, complain, directed, kinds == {"*matrix"}
     )
-    return graph_from(source.name, entries, len(labels), labels, source.options, **text.detected)
+    return graph_of(stated, source.options, **text.detected)
+
+
+def _relation(heading: list[str]) -> str | None:
+    """Its name or else its number, in a line such as `*Arcs :2 "owes"`."""
+    return heading[-1].removeprefix(":") if len(heading) > 1 and heading[1].startswith(":") else None
+
+
+def _chosen_relation(source: Source, headings: list[list[str]]) -> str | None:
+    relations = list(dict.fromkeys(filter(None, map(_relation, headings))))
+    part = None if source.file.has_parts else source.options.part
+    return choose_part(source.name, relations, part, "relation") if relations or part else None
 
 
 def _labels(rows: Fields, mark: int, body: Fields) -> Array:
@@ -104,8 +115,7 @@ def _section(rows: Fields, mark: int, body: Fields, count: int) -> tuple[Array, 
         weight[weighted] = numbers(body[weighted].column(2), body[weighted].error, ".")
     else:
         raise rows.error(mark, f"gpusparse does not read the Pajek section {kind[:40]}")
-    ends = (np.minimum(src, dst), np.maximum(src, dst)) if kind.startswith("*edges") else (src, dst)
-    return *ends, weight, lines
+    return src, dst, weight, lines
 
 
-FORMAT = Format("pajek", (".net", ".paj"), recognise, read, options=("encoding",))
+FORMAT = Format("pajek", (".net", ".paj"), recognise, read, options=("encoding", "part"))

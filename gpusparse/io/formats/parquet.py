@@ -16,9 +16,10 @@ from ...graph import Graph
 from .. import labels
 from ..options import ReadOptions
 from ..record import Evidence, Format, Source
+from ..rules import note_left_out
 from ..sidecar import Extras, check_version
 from ..tables.arrow import is_numeric, listed_from
-from ..tables.columns import choose_columns
+from ..tables.columns import choose_columns, spare_names
 from ..tables.output import unused
 from ..tables.pieces import EdgeTable, Listed, Piece, read_whole
 
@@ -115,7 +116,8 @@ def open_table(source: Source, piece_bytes: int | None, scratch: Path | None) ->
             groups, first = [], first + rows
     if groups or not pieces:
         pieces.append(ParquetPiece(path.absolute(), columns, options, groups, first))
-    return EdgeTable(str(path), pieces, {"columns": columns}, stored_labels)
+    left_out = note_left_out(str(path), spare_names(schema.names, columns), len(columns) == 3, options)
+    return EdgeTable(str(path), pieces, {"columns": columns} | left_out, stored_labels)
 
 
 def write_table(file: BinaryIO, columns: dict[str, Any], stored: dict[str, Any] | None = None) -> None:

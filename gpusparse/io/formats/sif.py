@@ -5,7 +5,7 @@ from dataclasses import replace
 from ...graph import Graph
 from ..labels import as_labels, number_cells
 from ..record import TABLE_OPTIONS, Evidence, Format, Source
-from ..rules import clean_entries, graph_from
+from ..rules import Stated, graph_of
 from ..tables.cells import is_number
 
 _USUAL_KINDS = {
@@ -51,10 +51,10 @@ def read(source: Source) -> Graph:
     rows.require(rows.widths != 2, lambda _: "expected a vertex, a kind of interaction and a target")
     cells, owner = rows.flat(skip=2)
     names, (vertex, dst) = number_cells([rows.column(0), cells])
-    entries = clean_entries(vertex[owner], dst, None, source.options, rows.errors_via(owner))
-    return graph_from(
-        source.name, entries, len(names), as_labels(names), source.options, **source.text.detected
+    stated = Stated(
+        source.name, vertex[owner], dst, None, len(names), as_labels(names), rows.errors_via(owner)
     )
+    return graph_of(stated, source.options, **source.text.detected)
 
 
 FORMAT = Format(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ...arguments import validation
 from ...backend import backend_of, gpu_of
 from ...dense.matrix import Matrix
 from ...errors import InputError
@@ -16,7 +17,7 @@ from ...hypergraph import Hypergraph
 from ..options import ReadOptions
 from ..tables.columns import names_the_ends
 from . import graphs
-from .arrays import from_array, from_sparse
+from .arrays import from_array, from_id_columns, from_sparse
 from .frames import from_frame
 from .sequences import are_columns, from_rows, from_sequence
 
@@ -36,6 +37,10 @@ def adapt(source: Any, options: ReadOptions) -> Graph | Matrix | Hypergraph:
         usable = ["columns"] if convert in graphs.WITH_ATTRIBUTES else []
         allow((), *usable)
         return convert(source, options)
+    if _is_edge_index_pair(source):
+        allow(("edgelist",))
+        return graphs.from_edge_index(source[0], source[1], None, options)
+    source = without_torch_layout(source)
     if hasattr(source, "tocoo"):
         allow(("matrix",))
         return from_sparse("the matrix", source, options)
@@ -47,6 +52,8 @@ def adapt(source: Any, options: ReadOptions) -> Graph | Matrix | Hypergraph:
         return _from_array_like(source, options)
     if isinstance(source, Iterable) and not isinstance(source, bytes | bytearray) and not _is_other(source):
         allow(("matrix", "edgelist", "condensed", "hyperedges"), "columns")
+        if options.format in (None, "edgelist") and _are_tensor_columns(source):
+            return _from_tensor_columns(source, options)
         return from_sequence(_items_of(source, options), options)
     raise InputError(
         f"expected a Graph, a path, an array, a table or another library's graph, not a {kind}; "
@@ -54,7 +61,46 @@ def adapt(source: Any, options: ReadOptions) -> Graph | Matrix | Hypergraph:
     )
 
 
+def _is_edge_index_pair(source: Any) -> bool:
+    """PyTorch Geometric's (edge_index, edge_weight)."""
+    if not isinstance(source, tuple | list) or len(source) != 2:
+        return False
+    return getattr(source[0], "ndim", 0) == 2 and (source[1] is None or getattr(source[1], "ndim", 0) == 1)
+
+
+def _are_tensor_columns(source: Any) -> bool:
+    """Of torch or CuPy. NumPy's may hold names too, and go the way of a list."""
+    if not isinstance(source, tuple) or not all(getattr(item, "ndim", 0) == 1 for item in source):
+        return False
+    return are_columns(source, least_length=1) and any(
+        hasattr(item, "detach") or gpu_of(item) is not None for item in source
+    )
+
+
+def _from_tensor_columns(source: Any, options: ReadOptions) -> Graph:
+    backend = backend_of(*source)
+    with backend.active():
+        columns = [validation.vector(backend, "a column", column) for column in source]
+        if not all(bool((ids % 1 == 0).all()) for ids in columns[:2]):
+            raise InputError("the sources and the targets must be whole numbers")
+        return from_id_columns("the columns", columns, options)
+
+
+def without_torch_layout(source: Any) -> Any:
+    """A sparse tensor as SciPy's."""
+    if not hasattr(source, "to_sparse_coo") or "sparse" not in str(source.layout):
+        return source
+    from scipy.sparse import coo_array
+
+    listed = source.detach().cpu().to_sparse_coo().coalesce()
+    return coo_array((listed.values().double().numpy(), tuple(listed.indices().numpy())), tuple(listed.shape))
+
+
 def is_table(source: Any) -> bool:
+    if hasattr(source, "compute") and hasattr(source, "columns"):
+        raise InputError(
+            "a Dask frame is not read as it is; call its compute() first, or pass its Parquet folder"
+        )
     is_frame = hasattr(source, "iloc") and hasattr(source, "columns")
     return is_frame or (hasattr(source, "__arrow_c_stream__") and hasattr(source, "schema"))
 
@@ -99,6 +145,9 @@ def _items_of(source: Any, options: ReadOptions) -> list[Any]:
     # np.nonzero and scipy.sparse.find give a tuple of columns.
     are_arrays = isinstance(source, tuple) and all(getattr(item, "ndim", 0) == 1 for item in items)
     if are_arrays and options.format in (None, "edgelist") and are_columns(items, least_length=1):
+        if all(getattr(item.dtype, "kind", "") == "M" and isinstance(item, np.ndarray) for item in items[:2]):
+            unit = np.result_type(*items[:2])  # so that one time is one vertex
+            items[:2] = (item.astype(unit) for item in items[:2])
         return list(zip(*items, strict=True))
     return items
 

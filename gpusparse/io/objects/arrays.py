@@ -12,9 +12,8 @@ from ...errors import InputError
 from ...graph import Graph
 from ...reporting.progress import note
 from ..options import ReadOptions
-from ..rules import clean_entries, graph_from
+from ..rules import Stated, graph_of
 from ..squares import from_square
-from ..symmetry import symmetric_but_for_rounding
 from ..tables.cells import Complain
 from ..tables.doubts import TIMES_AS_WEIGHTS, are_times
 
@@ -109,30 +108,16 @@ def from_sparse(name: str, matrix: Any, options: ReadOptions, checked: bool = Tr
 def _from_entries(
     name: str, size: int, entries: tuple[Array, Array, Array], options: ReadOptions, **detected: Any
 ) -> Graph:
-    xp = backend_of(entries[2]).xp
     rows = entries[0].astype(np.int32)
     columns = entries[1].astype(np.int32)
     values = entries[2].astype(np.float64)
-    finite = xp.isfinite(values)
-    scale = float(xp.where(finite, abs(values), 0.0).max()) if len(values) else 0.0
 
     def locate(place: int, cause: str) -> InputError:
         return InputError(f"{name}[{int(rows[place])}, {int(columns[place])}]: {cause}")
 
-    return graph_from(
-        name,
-        clean_entries(rows, columns, values, options, locate, int, directed=in_both_triangles(rows, columns)),
-        size,
-        None,
-        options,
-        lambda pairs: symmetric_but_for_rounding(pairs, scale),
-        **detected,
+    return graph_of(
+        Stated(name, rows, columns, values, size, None, locate, is_matrix=True), options, **detected
     )
-
-
-def in_both_triangles(rows: Array, columns: Array) -> bool:
-    """One triangle is a way to write an undirected graph. With both, each entry is an arc."""
-    return bool((rows < columns).any()) and bool((rows > columns).any())
 
 
 def _from_condensed(name: str, vector: Array, options: ReadOptions, **detected: Any) -> Graph:
@@ -162,7 +147,6 @@ def _id_columns(array: Array) -> Array | None:
 
 def _from_columns(name: str, array: Array, options: ReadOptions, **detected: Any) -> Graph:
     rows = _id_columns(array)
-    xp = backend_of(array).xp
     if rows is None:
         raise InputError(
             f"{name} has shape {array.shape}, and a list of edges needs whole numbers as ids, "
@@ -170,18 +154,16 @@ def _from_columns(name: str, array: Array, options: ReadOptions, **detected: Any
         )
     if array.shape == (2, 3):
         note(f"{name} has shape (2, 3), and is read as {len(rows)} edges; a list of tuples leaves no doubt")
-    names, places = xp.unique(xp.concatenate((rows[:, 0], rows[:, 1])).astype(np.int64), return_inverse=True)
-    src = places[: len(rows)].astype(np.int32)
-    dst = places[len(rows) :].astype(np.int32)
-    labels = to_host(names)
-    weight = rows[:, 2].astype(np.float64) if rows.shape[1] == 3 else None
-    doubt_unnamed_weights(name, weight)
-    entries = clean_entries(
-        src,
-        dst,
-        weight,
-        options,
-        lambda row, cause: InputError(f"{name}, edge {row}: {cause}"),
-        lambda v: int(labels[v]),
+    return from_id_columns(name, [rows[:, place] for place in range(rows.shape[1])], options, **detected)
+
+
+def from_id_columns(name: str, columns: list[Array], options: ReadOptions, **detected: Any) -> Graph:
+    """Whole numbers as sources and targets, and perhaps weights. They stay on their device."""
+    xp, count = backend_of(columns[0]).xp, len(columns[0])
+    names, places = xp.unique(
+        xp.concatenate([ids.astype(np.int64) for ids in columns[:2]]), return_inverse=True
     )
-    return graph_from(name, entries, len(labels), labels, options, **detected)
+    src, dst = places[:count].astype(np.int32), places[count:].astype(np.int32)
+    weight = columns[2].astype(np.float64) if len(columns) == 3 else None
+    doubt_unnamed_weights(name, weight)
+    return graph_of(Stated(name, src, dst, weight, len(names), to_host(names)), options, **detected)

@@ -11,8 +11,9 @@ from ...errors import InputError
 from ...graph import Graph
 from ...reporting.progress import note
 from ..options import ReadOptions
+from ..rules import note_left_out
 from ..tables.arrow import is_numeric, listed_from
-from ..tables.columns import choose_columns, names_the_ends, only_counts, plain_name
+from ..tables.columns import choose_columns, names_the_ends, only_counts, plain_name, spare_names
 from ..tables.odd_names import doubt_about
 from ..tables.pieces import graph_of_listed
 from .arrays import doubt_unnamed_weights, from_dense, is_usual_matrix, may_be_edges
@@ -26,7 +27,25 @@ def in_memory(frame: Any) -> Any:
     """A data frame of pandas, or else an Arrow table. A stream of batches can be read only once."""
     if hasattr(frame, "iloc"):
         return frame
+    # Arrow has no integers of 128 bits.
+    if wide := [
+        name for name, kind in dict(getattr(frame, "collect_schema", dict)()).items() if "Int128" in str(kind)
+    ]:
+        frame = frame.cast(dict.fromkeys(wide, str))
+        return pa.table(
+            {
+                name: _as_integers(c) if name in wide else c
+                for name, c in zip(frame.columns, frame.to_arrow().columns, strict=True)
+            }
+        )
     return frame.to_arrow() if hasattr(frame, "to_arrow") else pa.table(frame)
+
+
+def _as_integers(texts: Any) -> Any:
+    try:
+        return texts.cast(pa.int64())
+    except pa.ArrowInvalid:
+        return texts
 
 
 def columns_of(frame: Any) -> tuple[list[Any], list[Any]]:
@@ -38,6 +57,8 @@ def columns_of(frame: Any) -> tuple[list[Any], list[Any]]:
         series = frame.iloc[:, place]
         try:
             dense = series.sparse.to_dense() if hasattr(series, "sparse") else series
+            if str(dense.dtype).startswith(("period", "interval")):  # Arrow would give their inner numbers
+                dense = dense.astype(str).where(dense.notna())
             columns.append(pa.array(dense, from_pandas=True))
         except (pa.ArrowException, OverflowError):
             columns.append(series.tolist())
@@ -100,7 +121,8 @@ def _from_edges(frame: Any, options: ReadOptions) -> Graph:
         doubt_unnamed_weights(_NAME, listed.entries.weight)
     if doubt := doubt_about(listed.names):
         note(f"{_NAME}: {doubt}")
-    return graph_of_listed(_NAME, listed, options, columns=used)
+    left_out = note_left_out(_NAME, spare_names(header, used), len(used) == 3, options)
+    return graph_of_listed(_NAME, listed, options, columns=used, **left_out)
 
 
 class _Square(NamedTuple):

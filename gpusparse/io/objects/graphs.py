@@ -13,9 +13,9 @@ from ...errors import InputError
 from ...graph import Attributes, Graph
 from ...hypergraph import Hypergraph
 from ...reporting.progress import note
-from ..attributed import Listing, graph_of, listing_of, weights_of
+from ..attributed import Listing, from_listing, listing_of, weights_of
 from ..options import ReadOptions
-from ..rules import clean_entries, graph_from
+from ..rules import Stated, graph_of
 from .sequences import from_sets
 
 Converter = Callable[[Any, ReadOptions], Graph | Hypergraph]
@@ -29,7 +29,7 @@ def _remembering(
     vertices: Sequence[Mapping[str, Any]],
 ) -> Graph:
     """The graph, with copies of the attributes that `to_networkx` and `to_igraph` give back."""
-    graph = graph_of(name, listing, options)
+    graph = from_listing(name, listing, options)
     edges = {
         (min(ends), max(ends)): dict(each)
         for ends, each in zip(listing.ends, listing.attributes, strict=True)
@@ -82,7 +82,7 @@ def _from_rustworkx(graph: Any, options: ReadOptions) -> Graph:
         set(payloads)
     ) == len(payloads)
     listing = listing_of(name, indices, edges, hasattr(graph, "in_degree"))
-    return graph_of(
+    return from_listing(
         name, listing._replace(labels=validation.label_array(payloads if plain else indices)), options
     )
 
@@ -92,39 +92,41 @@ def _from_networkit(graph: Any, options: ReadOptions) -> Graph:
     nodes = list(graph.iterNodes())
     edges = ((u, v, {"weight": weight}) for u, v, weight in graph.iterEdgesWeights())
     listing = listing_of(name, nodes, edges, graph.isDirected())
-    return graph_of(name, listing._replace(labels=validation.label_array(nodes)), options)
+    return from_listing(name, listing._replace(labels=validation.label_array(nodes)), options)
 
 
 def _from_xgi(graph: Any, options: ReadOptions) -> Hypergraph:
     name = "the XGI hypergraph"
     members = graph.edges.members(dtype=dict)
-    weight = weights_of(name, [graph.edges[edge] for edge in members], options)[1]
+    weight = weights_of(name, [graph.edges[edge] for edge in members], options)[0]
     return from_sets(name, list(members.values()), weight, list(graph.nodes), options)
 
 
-def _from_edge_index(data: Any, options: ReadOptions) -> Graph:
-    """PyTorch Geometric's Data: ids are positions, so isolated vertices stay."""
-    name = "the edge_index"
-    given = getattr(data, "edge_weight", None)
-    backend = backend_of(data.edge_index)
+def _from_data(data: Any, options: ReadOptions) -> Graph:
+    """PyTorch Geometric's Data."""
+    weight = getattr(data, "edge_weight", None)
+    if weight is None and getattr(data, "edge_attr", None) is not None:
+        note("the edge_index is read as unweighted; to weigh it by edge_attr, set its edge_weight")
+    return from_edge_index(data.edge_index, weight, getattr(data, "num_nodes", None), options)
+
+
+def from_edge_index(edge_index: Any, given: Any, vertices: int | None, options: ReadOptions) -> Graph:
+    """Ids are positions, so isolated vertices stay."""
+    backend = backend_of(edge_index)
     with backend.active():
-        index = backend.put(data.edge_index)
+        index = backend.put(edge_index)
         if index.ndim != 2 or len(index) != 2:
             raise InputError(f"edge_index must have the shape (2, m), not {index.shape}")
         (src, dst), count = validation.vertex_ids(
-            {"its sources": index[0], "its targets": index[1]}, getattr(data, "num_nodes", None)
+            {"its sources": index[0], "its targets": index[1]}, vertices
         )
         weight = (
             None if given is None else validation.vector(backend, "edge_weight", given).astype(np.float64)
         )
         if weight is not None and len(weight) != len(src):
             raise InputError(f"edge_weight has length {len(weight)}, but there are {len(src)} edges")
-        if weight is None and getattr(data, "edge_attr", None) is not None:
-            note(f"{name} is read as unweighted; to weigh it by edge_attr, set its edge_weight")
-        entries = clean_entries(
-            src, dst, weight, options, lambda e, cause: InputError(f"{name}, edge {e}: {cause}")
-        )
-        return graph_from(name, entries, count, None, options)
+        arcs = len(src) > 0 and bool((src < dst).any()) and bool((src > dst).any())
+        return graph_of(Stated("the edge_index", src, dst, weight, count, directed=arcs), options)
 
 
 def _from_cugraph(graph: Any, options: ReadOptions) -> Graph:
@@ -150,11 +152,15 @@ def _from_cugraph(graph: Any, options: ReadOptions) -> Graph:
     name = "the cuGraph graph"
     with backend.active():
         weight = None if weight is None else validation.vector(backend, "weight", weight).astype(np.float64)
-        ends = src.astype(np.int32), dst.astype(np.int32)
-        entries = clean_entries(
-            *ends, weight, options, lambda e, cause: InputError(f"{name}, edge {e}: {cause}")
+        stated = Stated(
+            name,
+            src.astype(np.int32),
+            dst.astype(np.int32),
+            weight,
+            len(labels),
+            validation.label_array(labels),
         )
-        return graph_from(name, entries, len(labels), validation.label_array(labels), options)
+        return graph_of(stated._replace(directed=getattr(graph, "is_directed", bool)()), options)
 
 
 # Each library with something that only its graphs have, and not its views or results.
@@ -175,7 +181,7 @@ def converter_for(source: Any) -> Converter | None:
         if convert and hasattr(source, mark):
             return convert
     return (
-        _from_edge_index
+        _from_data
         if hasattr(type(source), "edge_index") or "edge_index" in getattr(source, "__dict__", ())
         else None
     )

@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...graph import Graph
 from ...hypergraph import Hypergraph
 from ...reporting.progress import note
-from ..attributed import graph_of, listing_of
+from ..attributed import from_listing, listing_of
 from ..options import ReadOptions
 from ..rules import hypergraph_from
 from .arrays import doubt_unnamed_weights, from_array
@@ -65,11 +65,15 @@ def _is_matrix(items: list[Any]) -> bool:
     return True
 
 
+def _plain(cell: Any) -> Any:
+    """A scalar of NumPy, CuPy or torch as Python's own. The last two would be told apart by identity."""
+    return cell.item() if getattr(cell, "ndim", None) == 0 else cell
+
+
 def in_order(names: list[Any]) -> list[Any]:
     """Sorted, as a file's are, where they can be."""
-    plain = [name.item() if isinstance(name, np.generic) else name for name in names]
     try:
-        distinct = list(dict.fromkeys(plain))
+        distinct = list(dict.fromkeys(map(_plain, names)))
     except TypeError as error:
         raise InputError(f"a vertex must be a number, a text or a tuple ({error})") from None
     if absent := [name for name in distinct if name is None or name != name]:
@@ -114,14 +118,13 @@ def _is_pair_and_weight(item: tuple[Any, ...]) -> bool:
 
 def from_rows(name: str, rows: Sequence[Any], options: ReadOptions) -> Graph:
     """(source, target), then perhaps a weight or a mapping of attributes."""
-    rows = _one_edge_each(name, rows, options)
+    rows = [tuple(map(_plain, row)) for row in _one_edge_each(name, rows, options)]
     edges = [(row[0], row[1], _attributes(*row[2:])) for row in rows]
     weights = [row[2] for row in rows[:_SAMPLED_ROWS] if len(row) == 3 and isinstance(row[2], int | float)]
     doubt_unnamed_weights(name, np.array(weights))
     labels = in_order([end for row in rows for end in row[:2]])
-    # A list does not say whether it is directed, so the rule for pairs listed both ways decides.
-    listing = listing_of(name, labels, edges, directed=None)
-    return graph_of(name, listing._replace(labels=validation.label_array(labels)), options)
+    listing = listing_of(name, labels, edges, directed=False)
+    return from_listing(name, listing._replace(labels=validation.label_array(labels)), options)
 
 
 def from_sets(
@@ -129,7 +132,7 @@ def from_sets(
 ) -> Hypergraph:
     labels = list(vertices) or in_order([pin for members in sets for pin in members])
     place = {label: index for index, label in enumerate(labels)}
-    pins = np.array([place[pin] for members in sets for pin in members], np.int32)
+    pins = np.array([place[_plain(pin)] for members in sets for pin in members], np.int32)
     sizes = np.array([len(members) for members in sets], np.int64)
 
     def complain(edge: int, cause: str) -> InputError:

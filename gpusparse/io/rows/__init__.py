@@ -1,4 +1,4 @@
-"""Rows of numbers with their names, from an array, a table or a file."""
+"""Rows of numbers with their names. A source gives typed columns or an array; `rules` does the rest."""
 
 from .sources import read_rows
 

@@ -1,8 +1,12 @@
 """Each source of rows, as one array of numbers."""
 
+import io
 import os
+import re
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -12,60 +16,161 @@ from ...arguments import validation
 from ...backend import Array, backend_of
 from ...errors import InputError
 from ..detection import signed_format
-from ..formats import matlab, matrix, parquet
-from ..labels import as_labels, as_names
-from ..objects.adapting import is_table
+from ..formats import foreign, matlab, matrix, mtx, npz, parquet
+from ..objects.adapting import is_table, without_torch_layout
 from ..objects.frames import as_floats, columns_of, holds_numbers, in_memory
 from ..options import ReadOptions
 from ..reading import reading, source_at
 from ..record import Source
 from ..tables.cells import is_missing, is_value
-from .names import NamedRows, split_columns, with_doubts
-from .text import from_text
+from ..tables.text import TextFile, check_line_lengths
+from . import libraries, wrapped
+from .rules import NamedRows, choose, chosen_places, labels_of, named
+from .text import Place, from_text
+
+_JSON_LINES = re.compile(rb'\s*\{\s*"[^\n]*\}\s*\n\s*\{')
 
 
-def read_rows(source: Any, options: ReadOptions, transpose: bool, labels: Any) -> tuple[Array, Array | None]:
-    """A float64 copy, on the device where the rows were; and their labels, which may be given."""
-    if options.columns is not None or options.format not in (None, "matrix"):
-        raise InputError("the options columns and format do not apply to rows of data")
-    if isinstance(source, str | os.PathLike):
-        with reading(Path(source)):
-            found = _from_file(source_at(Path(source), options))
-    elif unusable := options.beyond(()):
-        raise InputError(f"the option {unusable} applies only to rows in a file")
-    else:
-        with np.errstate(all="ignore"):
-            found = _from_table(in_memory(source)) if is_table(source) else NamedRows(source)
+class Rows(NamedTuple):
+    values: Array
+    """A float64 copy, on the device where the rows were."""
+    labels: Array | None
+    left_out: Sequence[str]
+
+
+def read_rows(source: Any, options: ReadOptions, transpose: bool, labels: Any) -> Rows:
+    if options.format not in (None, "matrix"):
+        raise InputError("the option format does not apply to rows of data")
+    is_file = isinstance(source, str | os.PathLike)
+    with reading(Path(source)) if is_file else np.errstate(all="ignore"):
+        found = _from_path(Path(source), options) if is_file else _from_object(source, options)
     values = _as_array(found.values)
     backend = backend_of(values)
     with backend.active():
-        values = backend.xp.ascontiguousarray((values.T if transpose else values).astype(np.float64))
+        values = values.T if transpose else values
+        is_ours = is_file and isinstance(values, np.ndarray) and values.flags.owndata
+        values = backend.xp.ascontiguousarray(values.astype(np.float64, copy=not is_ours))
     if len(values) < 2 or values.shape[1] < 1:
         raise InputError(
             f"a similarity graph needs two rows or more, of at least one number; the shape is {values.shape}"
         )
     if labels is not None:
-        return values, validation.label_array(labels, len(values))
+        return Rows(values, validation.label_array(labels, len(values)), found.left_out)
     names = found.column_names if transpose else found.row_names
-    return values, None if names is None else _labels(names)
+    return Rows(values, None if names is None else labels_of(names), found.left_out)
 
 
-def _labels(names: list[Any]) -> Array:
-    seen = set[Any]()
-    for name in names:
-        if name is None or name in seen:
-            fault = "one is missing" if name is None else f"{name!r} is repeated"
-            raise InputError(
-                f"the column of names gives no distinct name to each row: {fault}; leave that column out"
-            )
-        seen.add(name)
-    if all(isinstance(name, str) for name in names):
-        return as_labels(as_names(names))
-    return validation.label_array(names)
+def _from_object(source: Any, options: ReadOptions) -> NamedRows:
+    library = type(source).__module__.partition(".")[0]
+    if unusable := options.beyond(("columns", "part") if library == "anndata" else ("columns",)):
+        raise InputError(f"the option {unusable} applies only to rows in a file")
+    if library == "anndata":
+        return _with_columns(libraries.from_anndata(source, options.part), options)
+    if library == "nibabel":
+        return _with_columns(libraries.from_image(source), options)
+    if is_table(source):
+        return _from_table(in_memory(source), options)
+    marks = "__array__", "__dlpack__", "__cuda_array_interface__", "tocoo"
+    if not (isinstance(source, Sequence) or any(hasattr(source, mark) for mark in marks)):
+        kind = f"{type(source).__module__}.{type(source).__qualname__}"
+        raise InputError(f"rows come as an array, a table, a list of lists or a path, not as a {kind}")
+    return _with_columns(NamedRows(without_torch_layout(source)), options)
 
 
-def _as_array(values: Any) -> Array:
+def _from_path(path: Path, options: ReadOptions) -> NamedRows:
+    if path.is_dir():
+        return _with_columns(_from_10x(path), options)
+    source = source_at(path, replace(options, format=None))
+    if source.file.suffix in libraries.IMAGE_SUFFIXES:
+        return _with_columns(libraries.from_image_file(path), options)
+    if not source.file.packing and next(source.file.chunks(4), b"") == b"\x89HDF":
+        return _with_columns(libraries.from_h5ad(path, options.part), options)
+    if reader := wrapped.reader_for(start := source.file.start):
+        return reader(source.file.text, options)
+    if _JSON_LINES.match(start):
+        return _from_table(_json_lines(source), options)
+    format = signed_format(source)
+    if format is None:
+        return from_text(Place(source.file.text), options)
+    if format is parquet.FORMAT:
+        return _from_table(parquet.whole_table(path), options)
+    loaders = {
+        matlab.FORMAT: lambda: matlab.load(source, square=False)[1],
+        matrix.FORMAT: lambda: matrix.load_npy(source),
+        npz.FORMAT: lambda: npz.load(source)[1],
+        mtx.FORMAT: lambda: _matrix_market(source.file),
+        foreign.FORMAT: lambda: foreign.read(source),
+    }
+    if format not in loaders:
+        raise InputError(f"{source.name} is in the format {format.name}, which holds a graph and no rows")
+    return _with_columns(NamedRows(loaders[format]()), options)  # type: ignore[no-untyped-call]
+
+
+def _json_lines(source: Source) -> Any:
+    from pyarrow import json
+
+    check_line_lengths(text := source.file.text)
+    try:
+        return json.read_json(pa.BufferReader(text.data), json.ReadOptions(block_size=1 << 25))
+    except pa.ArrowException as error:
+        raise InputError(f"{source.name} is not sound JSON lines ({error})") from None
+
+
+def _matrix_market(file: TextFile) -> Any:
+    from scipy.io import mminfo, mmread
+
+    data = file.text.data
+    try:
+        rows, columns, entries, *_ = mminfo(io.BytesIO(data))
+        validation.vertex_count(max(rows, columns))
+        if entries > len(data):
+            raise ValueError(f"it promises {entries:,} entries")
+        return mmread(io.BytesIO(data))
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"{file.name} is not a sound Matrix Market file ({error})") from None
+
+
+def _from_10x(folder: Path) -> NamedRows:
+    """Genes by cells, as Cell Ranger writes them."""
+    files = []
+    for stems in ("matrix.mtx",), ("features.tsv", "genes.tsv"), ("barcodes.tsv",):
+        found = [path for stem in stems for ending in ("", ".gz") for path in folder.glob(f"*{stem}{ending}")]
+        if len(found) != 1:
+            raise InputError(f"a folder of rows is one of 10x Genomics, and {folder} has not one {stems[0]}")
+        files.append(TextFile(found[0]))
+    values = _matrix_market(files[0])
+    genes, cells = ([line.split("\t")[0] for line in file.text.lines() if line] for file in files[1:])
+    if values.shape != (len(genes), len(cells)):
+        raise InputError(
+            f"{folder} names {len(genes):,} genes and {len(cells):,} cells, for a matrix of {values.shape}"
+        )
+    return NamedRows(values, genes, cells)
+
+
+def _with_columns(rows: NamedRows, options: ReadOptions) -> NamedRows:
+    """The chosen columns of an array. A sparse one is cut before it is made dense."""
+    if options.columns is None:
+        return rows
+    values = (
+        rows.values.tocsr() if hasattr(rows.values, "tocsr") else _as_array(rows.values, as_numbers=False)
+    )
+    header = rows.column_names and list(map(str, rows.column_names))
+    places = chosen_places(options.columns, header, values.shape[1])
+    home = backend_of(values)
+    with home.active():
+        return NamedRows(
+            values[:, home.put(places)], rows.row_names, header and [header[place] for place in places]
+        )
+
+
+def _as_array(values: Any, as_numbers: bool = True) -> Array:
     if hasattr(values, "toarray"):
+        libraries.require_room_for(values.shape)
+        try:
+            if isinstance(values.data, np.ndarray) and hasattr(values, "check_format"):
+                values.check_format(full_check=True)
+        except ValueError as error:
+            raise InputError(f"the rows are not a sound sparse matrix ({error})") from None
         values = values.toarray()
     if isinstance(values, np.ma.MaskedArray):
         values = np.where(np.ma.getmaskarray(values), np.nan, values.data)
@@ -78,11 +183,9 @@ def _as_array(values: Any) -> Array:
         raise InputError(f"the rows are not a rectangular array of numbers ({error})") from None
     if array.ndim != 2:
         raise InputError(f"the rows must have two dimensions, not the shape {array.shape}")
-    if array.dtype.kind in "OUS":
-        return _spelled_numbers(array.astype(str))
-    if array.dtype.kind not in "biuf":
+    if array.dtype.kind not in "biufOUS":
         raise InputError(f"the rows must hold real numbers, not {array.dtype}")
-    return array
+    return _spelled_numbers(array.astype(str)) if as_numbers and array.dtype.kind in "OUS" else array
 
 
 def _spelled_numbers(cells: Array) -> Array:
@@ -95,22 +198,7 @@ def _spelled_numbers(cells: Array) -> Array:
         raise InputError(f"the rows must hold real numbers ({error})") from None
 
 
-def _from_file(source: Source) -> NamedRows:
-    format = signed_format(source)
-    if format is None:
-        return from_text(source)
-    if format is parquet.FORMAT:
-        return _from_table(parquet.whole_table(source.file.path))
-    if format is matlab.FORMAT:
-        return NamedRows(matlab.load(source, square=False)[1])
-    if format is matrix.FORMAT:
-        return NamedRows(matrix.load_npy(source))
-    raise InputError(
-        f"{source.name} is in the format {format.name}; rows come from csv, xlsx, npy, Parquet or MATLAB"
-    )
-
-
-def _from_table(table: Any) -> NamedRows:
+def _from_table(table: Any, options: ReadOptions) -> NamedRows:
     names, columns = columns_of(table)
     index = list(table.index) if hasattr(table, "iloc") else None
     if index == list(range(len(table))):
@@ -118,14 +206,20 @@ def _from_table(table: Any) -> NamedRows:
     # Arrow remembers which columns were the index of a data frame.
     stored = (getattr(getattr(table, "schema", None), "pandas_metadata", None) or {}).get("index_columns", ())
     header = ["index" if name in stored else str(name) for name in names]
-    is_text = [not (holds_numbers(column) or _holds_vectors(column)) for column in columns]
-    named, kept = split_columns(header, is_text, has_names=index is not None)
-    if named is not None and (index is None or is_text[named]):
-        index = columns[named] if isinstance(columns[named], list) else columns[named].to_pylist()
-    if not any(_holds_vectors(columns[place]) for place in kept):
-        values = as_floats([columns[place] for place in kept])
-        return with_doubts(NamedRows(values, index, [names[place] for place in kept]))
-    return NamedRows(np.hstack([_as_block(header[place], columns[place]) for place in kept]), index)
+    choice = choose(header, [not (holds_numbers(c) or _holds_vectors(c)) for c in columns], options.columns)
+    plain = [
+        place
+        for place in choice.names
+        if not pa.types.is_nested(getattr(columns[place], "type", pa.struct([])))
+    ]
+    offers = {place: columns[place].to_pylist() for place in plain}
+    if not any(_holds_vectors(columns[place]) for place in choice.data):
+        values = as_floats([columns[place] for place in choice.data])
+        return named(values, names, choice, offers, index, options.columns is not None)
+    values = np.hstack([_as_block(header[place], columns[place]) for place in choice.data])
+    return named(values, names, choice, offers, index, options.columns is not None)._replace(
+        column_names=None
+    )
 
 
 def _holds_vectors(column: Any) -> bool:

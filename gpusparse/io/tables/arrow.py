@@ -22,7 +22,7 @@ def listed_from(names: list[str], columns: list[Any], options: ReadOptions, comp
     """From the columns of source, target and perhaps weight."""
     columns = [c.cast(c.type.value_type) if pa.types.is_dictionary(c.type) else c for c in columns]
     columns, rows, nameless = _with_both_ends(names, columns, options, complain)
-    ends = [_ids(name, column) for name, column in zip(names[:2], columns, strict=False)]
+    ends = [_ids(name, column) for name, column in zip(names, _in_one_unit(*columns[:2]), strict=False)]
     if all(column.type == pa.int64() for column in ends):
         vertices, (src, dst) = labels.number_integers([column.to_numpy() for column in ends])
     else:
@@ -52,6 +52,15 @@ def _with_both_ends(
         return columns, None, 0
     rows = np.flatnonzero(np.asarray(whole))
     return [column.take(rows) for column in columns], rows, len(whole) - len(rows)
+
+
+def _in_one_unit(src: Any, dst: Any) -> tuple[Any, Any]:
+    """Times in two units or zones would be spelt in two ways, and so split their vertices."""
+    kinds = [kind for kind in (src.type, dst.type) if pa.types.is_timestamp(kind) or pa.types.is_date(kind)]
+    if len(set(kinds)) < 2:
+        return src, dst
+    finest = max(kinds, key=lambda kind: ("day", "s", "ms", "us", "ns").index(getattr(kind, "unit", "day")))
+    return src.cast(finest), dst.cast(finest)
 
 
 def _ids(name: str, column: Any) -> Any:

@@ -19,7 +19,7 @@ Complain = Callable[[int, str], InputError]
 
 COMMENT_MARKS = "#%"
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?|[+-]?(inf|infinity|nan)", re.I | re.A)
-_MISSING = ("", "na", "nan", "n/a", "#n/a", "<na>", "null", "none")
+MISSING = ("", "na", "nan", "n/a", "#n/a", "<na>", "null", "none")
 _THOUSANDS = r"^[+-]?[1-9]\d{0,2},\d{3}$"
 _BOTH_MARKS = {".": r"\d,\d{3}\.\d+$", ",": r"\d\.\d{3},\d+$"}
 _GROUPED = {
@@ -33,7 +33,7 @@ def is_number(cell: str) -> bool:
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING
+    return cell.lower() in MISSING
 
 
 def is_value(cell: str) -> bool:
@@ -189,7 +189,7 @@ def numbers(cells: Any, complain: Complain, decimal: str | None = None, delimite
         except pa.ArrowInvalid:
             pass
     given = cells
-    absent = pc.is_in(pc.ascii_lower(cells), pa.array(_MISSING, cells.type))
+    absent = pc.is_in(pc.ascii_lower(cells), pa.array(MISSING, cells.type))
     cells = pc.if_else(absent, pa.scalar("nan", cells.type), cells)
     for mark, both_marks in _BOTH_MARKS.items():
         if decimal is None and _matching(cells, both_marks).any():

@@ -55,6 +55,11 @@ def only_counts(header: Sequence[str]) -> bool:
     )
 
 
+def spare_names(names: Sequence[str], used: Sequence[str | None]) -> list[str]:
+    """The columns or attributes that are left out, but for those that only number or name the edges."""
+    return [name for name in names if name not in used and plain_name(name) not in NEVER_WEIGHTS]
+
+
 def choose_columns(
     header: Sequence[str] | None, numeric: Sequence[bool], chosen: Sequence[str | int] | None
 ) -> tuple[int, ...]:
@@ -63,7 +68,7 @@ def choose_columns(
         if len(chosen) == 1:  # the weight alone
             pair = choose_columns(header, [False] * len(numeric), None)[:2]
             chosen = [*(place + 1 for place in pair), *chosen]
-        places = tuple(_place(column, header, len(numeric)) for column in chosen)
+        places = tuple(place_of(column, header, len(numeric)) for column in chosen)
         if len(set(places)) < len(places):
             raise InputError("the option columns names one column twice")
         return places
@@ -99,7 +104,7 @@ def choose_columns(
     return *ends[0], *weights
 
 
-def _place(column: str | int, header: Sequence[str] | None, width: int) -> int:
+def place_of(column: str | int, header: Sequence[str] | None, width: int) -> int:
     for spell in (str, str.casefold):
         names = [spell(name) for name in header or ()]
         if isinstance(column, str) and names.count(spell(column)) == 1:

@@ -52,6 +52,7 @@ class TextPiece(Piece):
         except LineError as error:
             before = lines_before(self.file.path, self.span[0] if self.span else 0)
             raise type(error)(self.name, error.line + before, error.cause) from None
+        listed.entries.tally["directed"] = int(self.layout.directed)
         if self.options.ours or listed.names.type != TEXT:
             return listed
         listed.entries.tally["watched_mentions"] = _mentions(listed, self.layout.watched)

@@ -29,6 +29,7 @@ class Layout:
     bipartite: bool = False
     blank_ends: bool = False
     """Whether a short row is one whose last cells are empty."""
+    directed: bool = False
     watched: tuple[str, ...] = ()
     """Two names whose mentions are counted, since their line may be a header and no edge."""
 
@@ -73,6 +74,7 @@ def edge_layout(table: Table, options: ReadOptions) -> Layout:
         promised,
         bipartite,
         blank_ends,
+        konect is not None and konect[1] == "asym",
     )
 
 

@@ -1,5 +1,6 @@
 """Compressed files and archives, unpacked within a limit."""
 
+import io
 import lzma
 import re
 import zipfile
@@ -7,7 +8,7 @@ import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import Any, BinaryIO
 
 import pyarrow as pa
 
@@ -26,7 +27,7 @@ _SIGNATURES = {
 _MOST_EXPANSION = 300
 _ALWAYS_ALLOWED = 512 << 20
 _CHUNK = 1 << 24
-_ASIDE = re.compile(r"(^|/)(\.|__MACOSX|readme|licen[sc]e)", re.I)
+_ASIDE = re.compile(r"(^|/)(\.|__MACOSX|(readme[^/]*|licen[sc]e(\.\w+)?)$)", re.I)
 
 
 def suffix_of(path: Path | PurePosixPath) -> str:
@@ -99,6 +100,31 @@ def zip_member(path: Path, part: str | None) -> str:
     return choose_part(str(path), data, part, "file")
 
 
+class _XzStreams(io.RawIOBase):
+    """All streams of an xz file. LZMAFile stops in silence at the padding that may lie between two."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self.file, self.stream = file, lzma.LZMADecompressor()
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        while True:
+            packed = b""
+            if self.stream.eof:
+                packed = self.stream.unused_data
+                while not (packed := packed.lstrip(b"\0")):
+                    if not (packed := self.file.read(1 << 16)):
+                        return 0
+                self.stream = lzma.LZMADecompressor()
+            elif self.stream.needs_input and not (packed := self.file.read(1 << 16)):
+                raise EOFError("it ends inside a stream")
+            if data := self.stream.decompress(packed, len(buffer)):
+                buffer[: len(data)] = data
+                return len(data)
+
+
 def unpacked_chunks(
     path: Path, packing: str | None, member: str | None, size: int = _CHUNK
 ) -> Iterator[bytes]:
@@ -113,7 +139,9 @@ def unpacked_chunks(
             return
         try:
             with (
-                lzma.LZMAFile(file) if packing == "xz" else pa.CompressedInputStream(file, packing) as stream
+                io.BufferedReader(_XzStreams(file))
+                if packing == "xz"
+                else pa.CompressedInputStream(file, packing) as stream
             ):
                 total = 0
                 while chunk := stream.read(size):

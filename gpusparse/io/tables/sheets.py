@@ -1,7 +1,9 @@
 """One sheet of an xlsx workbook as tab-separated text, so that it obeys the rules for text."""
 
 import datetime
+import re
 import warnings
+import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +12,15 @@ from ...reporting.progress import note
 from .packing import choose_part, opened_zip
 
 _MOST_CELLS = 50_000_000
+_UNCOMPUTED = re.compile(rb"</f>(<v>0?</v>|<v ?/>)?</c>")
 
 
 def sheet_text(path: Path, part: str | None) -> bytes:
     import openpyxl
+    from openpyxl.cell.cell import ERROR_CODES
 
     with opened_zip(path) as archive:
+        _doubt_formulas(path, archive)
         for member in archive.namelist():
             with archive.open(member) as stream:
                 if b"<!DOCTYPE" in stream.read(1 << 16).replace(b"\0", b""):
@@ -31,6 +36,10 @@ def sheet_text(path: Path, part: str | None) -> bytes:
         raise InputError(f"{path} is not a sound workbook ({error})") from None
     if date := next((cell for row in rows for cell in row if isinstance(cell, datetime.date)), None):
         note(f"{path} holds dates, such as {date}; a spreadsheet may have made them out of names")
+    if error_value := next((cell for row in rows for cell in row if cell in ERROR_CODES), None):
+        note(
+            f"{path} holds error values, such as {error_value}; where a name belongs, one is read as a vertex"
+        )
     # A table may start in any column.
     margin = min(
         (next(i for i, cell in enumerate(row) if cell is not None) for row in rows if row), default=0
@@ -39,6 +48,18 @@ def sheet_text(path: Path, part: str | None) -> bytes:
     padded = (row[margin:] + [None] * (width - len(row)) if row else [] for row in rows)
     lines = ("\t".join(map(_spelled, row)) for row in padded)
     return "\n".join(lines).encode(errors="replace") + b"\n"
+
+
+def _doubt_formulas(path: Path, archive: zipfile.ZipFile) -> None:
+    """A program that writes formulas stores zero or nothing, and leaves the rest to a spreadsheet."""
+    if b'fullCalcOnLoad="1"' not in archive.read("xl/workbook.xml"):
+        return
+    sheets = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
+    if any(_UNCOMPUTED.search(archive.read(name)) for name in sheets):
+        note(
+            f"{path} has formulas that were never computed, and count as 0 or blank; "
+            "open it and save it again"
+        )
 
 
 def _has_cells(sheet: Any, part: str | None) -> bool:
