@@ -23,6 +23,7 @@ _MOST_ROUNDS = 6
 _WORTH_A_MOVE = 1e-4  # of the score
 _WORTH_A_ROUND = 1e-3
 _WORTH_A_ROUGH_MOVE = 3e-3  # for groups that are only a step on the way
+_PIECES_A_GROUP, _FINEST_PIECES = 30, 2.0
 _TRUSTED = 0.9  # a sample whose groups keep less of their score on the input shows mostly noise
 
 
@@ -109,12 +110,16 @@ def _settled(
 
 
 def _pieces(source: Input, standing: Standing) -> Array:
-    """The groups as the sample would split them, and by each vertex's second choice if there is room."""
-    piece = source.sample.pieces(standing.group, 1.0, source.rng)
+    """As many as one pass can contract: the groups as the sample would split them, and by second choices."""
+    if len(standing.group) <= source.most_contracted:
+        return source.sample.singletons
     volumes = np.bincount(standing.group, source.degrees)
     others = (standing.slots >= 0) & (standing.slots != standing.group[:, None])
     pull = np.where(others, standing.links / volumes[standing.slots], -1.0)
-    second = standing.slots[np.arange(len(piece)), pull.argmax(axis=1)]
+    second = standing.slots[np.arange(len(pull)), pull.argmax(axis=1)]
+    # A higher resolution gives about as many times the pieces.
+    resolution = min(max(source.most_contracted / (_PIECES_A_GROUP * len(volumes)), 1.0), _FINEST_PIECES)
+    piece = source.sample.pieces(standing.group, resolution, source.rng)
     for finer in (piece, second), (piece, 0), (standing.group, second):
         found = numbered(finer[0].astype(np.int64) * (len(piece) + 1) + finer[1])
         if found.max() < source.most_contracted:

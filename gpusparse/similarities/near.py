@@ -76,7 +76,7 @@ def near_pairs(
     with stage("score"), np.errstate(all="ignore"):
         if _share_within(rows, recipe.bandwidth, depth) > _MOST_SHARE:
             return None
-        search = _Search.of(rows, recipe.bandwidth, depth)
+        search = Search.of(rows, recipe.bandwidth, depth)
         counts, skipped = search.counted()
         while skipped > allowed:
             search = search._replace(depth=search.depth + math.log(2 * skipped / allowed))
@@ -102,7 +102,7 @@ def _share_within(rows: Array, bandwidth: float, depth: float) -> float:
     return float((squares < 2 * depth).mean())
 
 
-class _Search(NamedTuple):
+class Search(NamedTuple):
     """Keeps a pair whose weight is at least exp(-depth) times its b."""
 
     tree: Tree
@@ -110,7 +110,7 @@ class _Search(NamedTuple):
     depth: float
 
     @classmethod
-    def of(cls, rows: Array, bandwidth: float, depth: float) -> "_Search":
+    def of(cls, rows: Array, bandwidth: float, depth: float) -> "Search":
         vertices, dimensions = rows.shape
         leaves = 1 << (vertices // _LEAF).bit_length()
         arrays = np.empty(rows.shape), np.empty(vertices, np.int32), np.empty((2 * leaves, 2, dimensions))
@@ -200,7 +200,7 @@ class _NearBlock(_Near, Block):
 class _Band:
     """A shard that is searched for anew in each pass."""
 
-    search: _Search
+    search: Search
     first: int
     counts: Array
 
@@ -222,7 +222,7 @@ class NearShards(_Near, Shards):
 
 def _edges(
     backend: Backend,
-    search: _Search,
+    search: Search,
     counts: Array,
     error: float,
     exact: Callable[[], Edges] | None,
