@@ -117,7 +117,7 @@ def _with_doubts(rows: NamedRows) -> NamedRows:
         if len(varying := np.sort(spread[spread > 0])):
             dwarfing = np.flatnonzero(spread > _DWARFING * varying[(len(varying) - 1) // 2])
             doubts |= dict.fromkeys(dwarfing.tolist(), "ids or positions, which dwarf the rest")
-        doubts |= dict.fromkeys(counting, "row numbers")
+        doubts |= dict.fromkeys(map(int, counting), "row numbers")
     for kind in dict.fromkeys(doubts.values()):
         first, *others = (header[place] for place in sorted(doubts) if doubts[place] == kind)
         more = f", as do {len(others):,} more" if others else ""
