@@ -42,7 +42,7 @@ class Hypergraph(GraphBase):
         [2.0]
         """
         try:
-            listed = list(edges)
+            listed = [each.tolist() if hasattr(each, "tolist") else each for each in validation.plain(edges)]
             offsets = np.cumsum([0, *map(len, listed)])
         except TypeError as error:
             raise InputError(f"edges must be a sequence of sequences of vertex ids ({error})") from None
@@ -94,7 +94,8 @@ class Labelled(Protocol):
 def from_block(block: Block | HyperBlock, like: Labelled, home: Backend) -> Graph | Hypergraph:
     """A block as a public object on the vertices of `like`, with its arrays on `home`."""
     with home.active():
-        first, second, weight = map(home.put, block.arrays)
+        arrays = block.backend.fetched(*block.arrays) if home.name == "cpu" else block.arrays
+        first, second, weight = map(home.put, arrays)
     count, labels = block.num_vertices, like._labels
     if isinstance(block, Block):
         return Graph(

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, TypeAlias, TypeVar
 
@@ -17,7 +17,8 @@ Array: TypeAlias = Any
 LANES = 8
 """Vectors that the Laplacian kernels handle at once; see kernels/lanes.h."""
 
-_STRETCH = 4096  # of sums that one work item adds up
+_LONG_WALK = 256  # as in kernels/prelude.h
+_SEARCHED_ITEMS = 64
 _DLPACK_CUDA_KINDS = (2, 13)  # device and managed memory
 
 
@@ -27,6 +28,18 @@ def gpu_of(array: Any) -> int | None:
         return 0 if hasattr(array, "__cuda_array_interface__") else None
     kind, number = array.__dlpack_device__()
     return int(number) if kind in _DLPACK_CUDA_KINDS else None
+
+
+def holds_device_arrays(items: Sequence[Any]) -> bool:
+    """Of a long list, only the start and the end are searched."""
+    return any(gpu_of(item) is not None for item in (*items[:_SEARCHED_ITEMS], *items[-1:]))
+
+
+def untracked(array: Any) -> Any:
+    """A torch tensor without its gradient, in a type that NumPy and CuPy have. Anything else as it is."""
+    if not hasattr(array, "detach"):
+        return array
+    return array.detach().float() if "bfloat" in str(array.dtype) else array.detach()
 
 
 def to_host(array: Array) -> Array:
@@ -109,7 +122,8 @@ class Backend(ABC):
         """Run a kernel that adds `size` elements into sums of the given shape."""
         width = math.prod(shape)
         tiles, copies = self.tiling(size, width)
-        sums = self.cleared(shape) if copies == 1 else self.aligned((copies, *shape))
+        is_shared = copies == 1 or copies < tiles
+        sums = (self.cleared if is_shared else self.aligned)((copies, *shape))
         self.launch(
             kernel,
             tiles if size else 0,
@@ -121,28 +135,71 @@ class Backend(ABC):
             **args,
         )
         if copies == 1:
-            return sums
+            return sums[0]
         total = self.aligned(shape)
-        stretches = -(-width // _STRETCH)
+        stretch = 16 * self.run_length if self.run_length > 1 else 1
         self.launch(
-            "add_copies", stretches, tiles=stretches, copies=copies, width=width, all_sums=sums, total=total
+            "add_copies",
+            -(-width // stretch),
+            stretch=stretch,
+            copies=copies,
+            width=width,
+            all_sums=sums,
+            total=total,
         )
         return total
+
+    def heads(self, kernel: str, size: int, width: int, /, **args: Any) -> Array | None:
+        """Partial sums, with which no thread of a GPU walks far along one segment. A CPU needs none."""
+        if not self.gathers or size <= 2 * _LONG_WALK:
+            return None
+        heads = self.xp.empty((-(-size // _LONG_WALK), width))
+        self.launch(kernel, len(heads), **args, heads=heads)
+        return heads
+
+    def sum_segments(self, starts: Array, values: Array, positive: Array, negative: Array | None) -> None:
+        given = dict(starts=starts, segments=len(starts), size=len(values), values=values)
+        heads = self.heads("sum_segment_heads", len(values), 2, **given)
+        self.launch("sum_segments", len(starts), **given, heads=heads, positive=positive, negative=negative)
+
+    def fetched(self, *arrays: Array) -> list[Array]:
+        """Arrays of 4 or 8 bytes a value, on the host. A GPU is waited for only once."""
+        return list(arrays)
+
+    def key_starts(self, keys: Array) -> Array:
+        """Where each run of equal 64-bit keys begins."""
+        is_first = self.xp.empty(len(keys), bool)
+        self.launch("flag_new_keys", len(keys), keys=keys.view(np.uint64), is_first=is_first)
+        return self.xp.flatnonzero(is_first)
+
+    def pair_keys(self, src: Array, dst: Array, weight: Array | None, vertices: int) -> Array:
+        """Keys that sort as the unordered pairs do. The ids count modulo `vertices`."""
+        keys = self.xp.empty(len(src), np.int64)
+        self.launch("pack_pairs", len(src), src=src, dst=dst, weight=weight, vertices=vertices, keys=keys)
+        return keys
+
+    def pairs_of(self, keys: Array) -> tuple[Array, Array]:
+        low, high = self.xp.empty(len(keys), np.int32), self.xp.empty(len(keys), np.int32)
+        self.launch("unpack_pairs", len(keys), keys=keys, low=low, high=high)
+        return low, high
 
     def run_starts(self, differs: Array) -> Array:
         """Where each run begins, given whether each element differs from the next."""
         return self.xp.flatnonzero(self.xp.concatenate((self.xp.ones(1, bool), differs)))
 
     def distinct(self, values: Array) -> Array:
-        """Sorted. NumPy's own `unique` hashes, which takes many times as long."""
+        """Of 64-bit integers, sorted. NumPy's own `unique` hashes, which takes many times as long."""
         values = self.xp.sort(values)
-        return self.xp.take(values, self.run_starts(values[1:] != values[:-1])) if len(values) else values
+        return self.xp.take(values, self.key_starts(values))
 
     def number_roots(self, root: Array) -> tuple[Array, int]:
         """Rename groups from their root vertices to 0, 1, ..., and count them."""
         xp = self.xp
-        rank = xp.cumsum(root == xp.arange(len(root), dtype=np.int32), dtype=np.int32)
-        return xp.take(rank, root) - 1, int(rank[-1]) if len(root) else 0
+        is_root, number = xp.empty(len(root), bool), xp.empty(len(root), np.int32)
+        self.launch("flag_roots", len(root), root=root, is_root=is_root)
+        roots = xp.flatnonzero(is_root)
+        self.launch("number_listed", len(roots), listed=roots, number=number)
+        return xp.take(number, root), len(roots)
 
     def united(self, vertices: int, src: Array, dst: Array) -> tuple[Array, int]:
         """Each vertex's component, numbered in order of first vertices, and their count. By union-find."""
@@ -155,6 +212,9 @@ class Backend(ABC):
     def components(self, vertices: int, src: Array, dst: Array) -> tuple[Array, int]:
         """The same, by cuGraph on a GPU. That builds a graph on each call, so inner loops use `united`."""
         return self.united(vertices, src, dst)
+
+    def count_positive(self, values: Array) -> int:
+        return int(to_host(self.scatter("sum_and_count", len(values), (2,), values=values))[1])
 
     def group_sums(self, group: Array, values: Array, groups: int) -> Array:
         return self.scatter("group_sums", len(group), (groups,), group=group, values=values)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .base import LANES, Array, Backend, S, T, gpu_of
+from .base import LANES, Array, Backend, S, T, gpu_of, holds_device_arrays, untracked
 from .cuda import open_gpu
 from .library import function, run_on_host, thread_count
 from .memory import free_host_bytes
@@ -88,8 +88,10 @@ class CpuBackend(Backend):
         return values
 
     def put(self, array: Any) -> Array:
+        if isinstance(array, list | tuple) and holds_device_arrays(array):
+            return np.array([self.put(item) for item in array])
         if (number := gpu_of(array)) is None:
-            return np.asarray(array)
+            return np.asarray(untracked(array))
         gpu = open_gpu(number)
         with gpu.active():
             return gpu.put(array).get()

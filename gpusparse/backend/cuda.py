@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import DeviceError
+from ..arguments.sizes import format_bytes
+from ..errors import DeviceError, OutOfMemoryError
 from ..reporting.progress import logger
-from .base import Array, Backend, gpu_of
+from .base import Array, Backend, gpu_of, holds_device_arrays, untracked
 from .library import KERNEL_FOLDER, function
 
 COMPILE_OPTIONS = ("--std=c++17", "--fmad=false")
@@ -26,6 +27,9 @@ _BLOCK = 128  # the cut kernel's 64 sums need many registers a thread
 _MOST_BLOCKS = 1 << 16  # kernels stride over what is left
 _MOST_TILES = 1 << 17
 _LEAST_TILE = 16
+_FEW_SUMS = 1024
+_MOST_JOINED_BYTES = 1 << 24
+_MOST_COPIES = 256
 _MOST_CUGRAPH_EDGES = (1 << 30) - 1  # both directions must count in 32 bits
 
 
@@ -117,9 +121,14 @@ class CudaBackend(Backend):
         self._kernels[kernel]((min(-(-count // _BLOCK), _MOST_BLOCKS),), (_BLOCK,), tuple(values))
 
     def tiling(self, size: int, width: int) -> tuple[int, int]:
-        return max(min(size // _LEAST_TILE, _MOST_TILES), 1), 1
+        tiles = max(min(size // _LEAST_TILE, _MOST_TILES), 1)
+        # Atomic adds onto a few addresses would queue, so few sums get many copies.
+        return tiles, max(min(tiles // 2, _MOST_COPIES), 1) if width <= _FEW_SUMS else 1
 
     def put(self, array: Any) -> Array:
+        array = untracked(array)
+        if isinstance(array, list | tuple) and holds_device_arrays(array):
+            return self.xp.stack([self.put(item) for item in array])
         if (
             gpu_of(array) is not None
             and not isinstance(array, self.xp.ndarray)
@@ -130,7 +139,9 @@ class CudaBackend(Backend):
             return self.xp.asarray(array)
         # The copy runs on this GPU's stream. It must not start before the other has written the array,
         # and the other must not reuse the memory before it ends.
-        self.xp.cuda.Device(source).synchronize()
+        with self.xp.cuda.Device(source) as other:
+            array = self.xp.ascontiguousarray(self.xp.asarray(array))  # CuPy copies no strided array across
+            other.synchronize()
         copied = self.xp.asarray(array)
         self.wait()
         return copied
@@ -181,30 +192,28 @@ class CudaBackend(Backend):
 
     def sum_pairs(self, vertices: int, src: Array, dst: Array, weight: Array | None) -> tuple[Array, ...]:
         xp = self.xp
-        weight = xp.ones(len(src)) if weight is None else weight
-        low = xp.minimum(src, dst)
-        high = xp.maximum(src, dst)
-        real = xp.flatnonzero((src != dst) & (weight > 0))
-        order = real[xp.argsort(low[real].astype(np.int64) * vertices + high[real], kind="stable")]
-        low = low[order]
-        high = high[order]
-        signed = xp.where(src > dst, -weight, weight)[order]
-        if len(order) == 0:
-            return low, high, signed, None
-        starts = self.run_starts((low[1:] != low[:-1]) | (high[1:] != high[:-1]))
+        keys, signed = self.pair_keys(src, dst, weight, vertices), xp.empty(len(src))
+        order = xp.argsort(keys, kind="stable")
+        edges = dict(order=order, keys=keys, src=src, dst=dst, weight=weight, signed_weight=signed)
+        backwards, dropped = map(int, self.scatter("signed_weights", len(src), (2,), **edges).tolist())
+        keys = xp.take(keys, order[dropped:])
+        starts = self.key_starts(keys)
         forward = xp.empty(len(starts))
-        backward = xp.empty(len(starts)) if float(signed.min()) < 0 else None
-        self.launch(
-            "sum_segments",
-            len(starts),
-            starts=starts,
-            segments=len(starts),
-            size=len(signed),
-            values=signed,
-            positive=forward,
-            negative=backward,
-        )
-        return low[starts], high[starts], forward, backward
+        backward = xp.empty(len(starts)) if backwards else None
+        self.sum_segments(starts, signed[dropped:], forward, backward)
+        return *self.pairs_of(xp.take(keys, starts)), forward, backward
+
+    def fetched(self, *arrays: Array) -> list[Array]:
+        with self.active():
+            if sum(array.nbytes for array in arrays) > _MOST_JOINED_BYTES:  # then the waits do not matter
+                return [array.get() for array in arrays]
+            words = [array.ravel().view(np.int32) for array in arrays]
+            joined = self.xp.concatenate(words).get()
+        parts = np.split(joined, np.cumsum([len(each) for each in words[:-1]]))
+        return [
+            part.copy().view(array.dtype).reshape(array.shape)
+            for part, array in zip(parts, arrays, strict=True)
+        ]
 
     def free_bytes(self) -> int:
         with self.active():
@@ -215,5 +224,12 @@ class CudaBackend(Backend):
 
     @contextmanager
     def active(self) -> Iterator[None]:
-        with self.xp.cuda.Device(self.number), np.errstate(all="ignore"):
-            yield
+        try:
+            with self.xp.cuda.Device(self.number), np.errstate(all="ignore"):
+                yield
+        except OutOfMemoryError:
+            raise
+        except MemoryError as error:  # CuPy's own
+            raise OutOfMemoryError(
+                f"out of memory on {self.name}, where {format_bytes(self.free_bytes())} are free: {error}"
+            ) from None

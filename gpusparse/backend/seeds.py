@@ -13,6 +13,7 @@ Rng = np.random.Generator
 
 def recorded_seed(rng: Any) -> int:
     """An integer that, passed as `rng`, repeats the call."""
+    rng = rng.tolist() if hasattr(rng, "ndim") else rng  # also from a GPU
     try:
         generator = np.random.default_rng(rng)
     except (TypeError, ValueError) as error:

@@ -16,7 +16,7 @@ from ..backend import Array
 from ..backend.seeds import Rng
 from ..contraction.forest import merge_round
 from ..edges import Block
-from .lanes import dots, normals, sum_groups
+from .lanes import device_dots, normals, sum_groups
 
 _COARSEST_RANGE = 128, 768  # vertices of the last level, which is solved exactly
 _FIRST_SWEEPS = 8
@@ -40,7 +40,7 @@ def hierarchy_of(block: Block, rng: Rng) -> Hierarchy:
     degrees = [block.degrees]
     groups = list[Array]()
     position = normals(backend, xp.ones(block.num_vertices), rng)
-    while int(xp.count_nonzero(block.degrees)) > enough:
+    while block.num_vertices > enough and backend.count_positive(block.degrees) > enough:
         affinity = _affinities(block, position, _COARSER_SWEEPS if groups else _FIRST_SWEEPS)
         level, _ = merge_round(backend, block.num_vertices, block.src, block.dst, affinity, True, None)
         sizes = sum_groups(backend, level.group, level.groups, xp.ones(position.shape))
@@ -59,8 +59,9 @@ def _affinities(block: Block, position: Array, sweeps: int) -> Array:
         backend.launch(
             "relax_rows", len(position), degree=block.degrees, flows=flows, damping=_DAMPING, x=position
         )
-    energy = dots(backend, position, block.laplacian_product(position))[0].sum()
-    usual_length = np.sqrt(abs(energy) / float(block.weight.sum()))
+    energies = device_dots(backend, position, block.laplacian_product(position))
+    energies, total = backend.fetched(energies, block.weight.sum())
+    usual_length = np.sqrt(abs(energies[0].sum()) / float(total))
     near = max(_NEAR * float(np.nan_to_num(usual_length)), 1e-9)
     affinity = backend.xp.empty(block.num_edges)
     backend.launch(

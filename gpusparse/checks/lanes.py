@@ -8,7 +8,11 @@ from ..backend.seeds import Rng, kernel_seed
 
 def dots(backend: Backend, x: Array, y: Array, z: Array | None = None) -> Array:
     """Each lane's x·y and x·z, as two rows on the host."""
-    return to_host(backend.scatter("lane_dots", len(x), (2, LANES), x=x, y=y, z=y if z is None else z))
+    return to_host(device_dots(backend, x, y, z))
+
+
+def device_dots(backend: Backend, x: Array, y: Array, z: Array | None = None) -> Array:
+    return backend.scatter("lane_dots", len(x), (2, LANES), x=x, y=y, z=y if z is None else z)
 
 
 def combine(backend: Backend, *terms: tuple[Array | float, Array], out: Array | None = None) -> Array:

@@ -51,6 +51,11 @@ class Pencil:
 
     def images(self, x: Array) -> Images:
         """One pass over each graph."""
+        original, sparse, energies = self.products(x)
+        return Images(original, sparse, *to_host(energies))
+
+    def products(self, x: Array) -> tuple[Array, Array, Array]:
+        """The same, with both energies in one array that stays on the device."""
         backend = self.backend
         if self.renumbered:
             original = self.original.total(Block.laplacian_product, x)
@@ -61,7 +66,7 @@ class Pencil:
         energies = backend.scatter(
             "ground_and_weigh", len(x), (2, LANES), ground=self.ground, x=x, original=original, sparse=sparse
         )
-        return Images(original, sparse, *to_host(energies))
+        return original, sparse, energies
 
     def on_vertices(self, x: Array) -> Array:
         """The vectors on the graph's own vertices."""

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..backend import LANES, Array, Backend, to_host
+from ..backend import LANES, Array, Backend
 from ..backend.library import run_on_host
 from ..backend.seeds import Rng
 from .hierarchy import Hierarchy
@@ -49,15 +49,17 @@ class Preconditioner:
     def _factor_coarsest(self, hierarchy: Hierarchy, ground: Array) -> None:
         """Groups with no edge left come last, and are held by the ground alone."""
         backend, xp, coarsest = self.backend, self.backend.xp, hierarchy.coarsest
-        self.linked = linked = int(xp.count_nonzero(coarsest.degrees))
-        weights = np.array(to_host(coarsest.adjacency(self.place, linked)))
+        self.linked = linked = backend.count_positive(coarsest.degrees)
+        weights, ties = map(
+            np.array, backend.fetched(coarsest.adjacency(self.place, linked), ground[:linked])
+        )
         factor = np.eye(linked)
         root = np.zeros((linked, linked))
         run_on_host(
             "inverse_factor",
             order=linked,
             weights=weights,
-            ground=np.array(to_host(ground[:linked])),
+            ground=ties,
             factor=factor,
             root=root,
         )
@@ -76,10 +78,9 @@ class Preconditioner:
         sums = self._sums(level, residual)
         coarse = self.solve(sums, depth + 1)
         fine = self.backend.aligned(residual.shape)
-        self.backend.launch(
+        self._refine(
             "refine_solution",
-            len(sums),
-            **level._asdict(),
+            level,
             residual=residual,
             coarse_residual=sums,
             coarse=coarse,
@@ -94,10 +95,9 @@ class Preconditioner:
         coarse = self._triangular(self.root, self.root_tail, white, upper=False)
         for level in reversed(self.levels):
             fine = normals(backend, level.diagonal, rng)
-            backend.launch(
+            self._refine(
                 "refine_noise",
-                len(coarse),
-                **level._asdict(),
+                level,
                 own_sums=self._sums(level, fine),
                 coarse=coarse,
                 noise=fine,
@@ -105,9 +105,17 @@ class Preconditioner:
             coarse = fine
         return coarse
 
+    def _refine(self, kernel: str, level: _Level, **vectors: Array) -> None:
+        stretch = 4 * self.backend.run_length
+        shape = dict(groups=len(level.group_diagonal), stretch=stretch)
+        self.backend.launch(kernel, -(-len(level.diagonal) // stretch), **level._asdict(), **shape, **vectors)
+
     def _sums(self, level: _Level, x: Array) -> Array:
         sums = self.backend.xp.empty((len(level.group_diagonal), LANES))
-        self.backend.launch("sum_members", len(sums), starts=level.starts, x=x, sums=sums)
+        heads = self.backend.heads(
+            "sum_member_heads", len(x), LANES, starts=level.starts, groups=len(sums), x=x
+        )
+        self.backend.launch("sum_members", len(sums), starts=level.starts, x=x, heads=heads, sums=sums)
         return sums
 
     def _triangular(self, matrix: Array, tail: Array, x: Array, upper: bool) -> Array:

@@ -24,10 +24,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..backend import LANES, Array
+from ..backend import LANES, Array, to_host
 from ..backend.seeds import Rng
 from ..reporting.progress import advance
-from .lanes import combine, dots
+from .lanes import device_dots
 from .pencil import Pencil
 
 _MOST_STEPS = 3000
@@ -65,22 +65,28 @@ def _run(pencil: Pencil, lower: float, upper: float, quantile: float, rng: Rng) 
     on_sparse = np.where(TESTS_UPPER, -1.0, 1.0)
     residual = preconditioner.noise(rng)
     direction = preconditioner.solve(residual)
-    size = direction_size = dots(backend, residual, direction)[0]  # squared norms, in M⁻¹ and in M
+    sizes = device_dots(backend, residual, direction)
+    size = direction_size = abs(to_host(sizes)[0])  # squared norms, in M⁻¹ and in M
     allowance = pencil.rounding * np.sqrt(size)
     alphas, betas = list[Array](), list[Array]()
     running = np.ones(LANES, bool)
+    limits = backend.put(np.array([on_original, on_sparse, running]))
     for step in range(_MOST_STEPS):
         advance(step)
-        images = pencil.images(direction)
-        curvature = on_original * images.original_energy + on_sparse * images.sparse_energy
+        # The device takes the step by itself, so the host waits for it only once.
+        original, sparse, energies = pencil.products(direction)
+        images = dict(energies=energies, original=original, sparse=sparse)
+        backend.launch("step_residual", len(residual), limits=limits, size=sizes, **images, residual=residual)
+        smoothed = preconditioner.solve(residual)
+        sizes, sizes_before = device_dots(backend, residual, smoothed), sizes
+        original_energy, sparse_energy, found, _ = to_host(backend.xp.concatenate((energies, sizes)))
+
+        curvature = on_original * original_energy + on_sparse * sparse_energy
         if not (curvature > 0)[running].all():
             break
         alpha = np.where(running, size / curvature, 0.0)
-        moves = (-alpha * on_original, images.original), (-alpha * on_sparse, images.sparse)
-        combine(backend, (1.0, residual), *moves, out=residual)
-        smoothed = preconditioner.solve(residual)
-        size, size_before = abs(dots(backend, residual, smoothed)[0]), size
-        flows = abs(on_original) * np.sqrt(abs(images.original_energy)) + np.sqrt(abs(images.sparse_energy))
+        size, size_before = abs(found), size
+        flows = abs(on_original) * np.sqrt(abs(original_energy)) + np.sqrt(abs(sparse_energy))
         allowance += running * pencil.rounding * (alpha * flows + np.sqrt(size) + np.sqrt(direction_size))
         beta = np.where(running, size / size_before, 0.0)
         alphas.append(alpha)
@@ -90,10 +96,13 @@ def _run(pencil: Pencil, lower: float, upper: float, quantile: float, rng: Rng) 
             return Attempt(True, direction, _room(np.array(alphas), np.array(betas)))
         if not ((_by_limit(allowance**2) < quantile).all() and np.isfinite(size).all()):
             break
-        running &= size > 1e-6 * quantile  # a lane that has run dry would only chase its rounding
-        if not running.any():
-            break
-        combine(backend, (1.0, smoothed), (beta, direction), out=direction)
+        moves = dict(size=sizes, size_before=sizes_before, smoothed=smoothed)
+        backend.launch("step_direction", len(direction), limits=limits, **moves, direction=direction)
+        if (dry := running & (size <= 1e-6 * quantile)).any():  # such a lane would only chase its rounding
+            running &= ~dry
+            if not running.any():
+                break
+            limits = backend.put(np.array([on_original, on_sparse, running]))
         direction_size = size + beta**2 * direction_size
     return Attempt(False, direction)
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..backend import Array, to_host
+from ..backend import Array
 from ..backend.library import run_on_host
 from ..contraction.forest import spanning_forest
 from ..edges import Block, Edges
@@ -110,12 +110,11 @@ def _contracted(edges: Edges, group: Array, groups: int) -> Block:
 
 def _grounded(block: Block, forest: Block, tie: float | None = None) -> Scale:
     """Tie each tree of `forest` at its heaviest vertex: by `tie`, or else by that vertex's degree."""
-    degrees = to_host(block.degrees)
+    degrees, src, dst, weight = block.backend.fetched(block.degrees, *forest.arrays)
     condition = np.zeros(1)
     ground = np.where(degrees > 0, degrees if tie is None else tie, 1.0)
     # Rebalancing makes equal degrees differ by rounding alone, which must not choose the root.
     preference = np.argsort(-(degrees.view(np.int64) >> 48), kind="stable")
-    src, dst, weight = map(to_host, forest.arrays)
     run_on_host(
         "ground_forest",
         vertices=block.num_vertices,

@@ -90,7 +90,8 @@ def visible_in(block: Block, epsilon: float, rng: Rng) -> Visible:
     if epsilon >= 1:
         return Visible(1, np.ones(1))
     backend, noise = block.backend, noise_of(block, epsilon)
-    weight = to_host(block.degrees)[:, None] / float(block.degrees.max())
+    weight = to_host(block.degrees)[:, None]
+    weight = weight / weight.max()
     variance = backend.put(np.where(weight > 0, 1 / np.maximum(weight, 1e-200), 0.0).ravel())
     level = noise.level(np.ones(1))
     # The noise reaches as far below zero as above it. The floor sinks if more turns up there.
@@ -134,8 +135,8 @@ def _growth(value: float, floor: float, level: float) -> float:
 
 def _rotated(block: Block, batches: list[Array], weight: Array) -> tuple[Array, Array]:
     """The Ritz values of some vectors, and their Ritz vectors on the host."""
-    x = np.hstack([to_host(batch) for batch in batches])
-    walked = np.hstack([to_host(_walk(block, batch, 1.0, 0.0, None)) for batch in batches])
+    both = block.backend.fetched(*batches, *(_walk(block, batch, 1.0, 0.0, None) for batch in batches))
+    x, walked = np.hstack(both[: len(batches)]), np.hstack(both[len(batches) :])
     pieces = [slice(start, start + _ROWS_A_PRODUCT) for start in range(0, len(x), _ROWS_A_PRODUCT)]
     gram, energy = np.zeros((2, x.shape[1], x.shape[1]))
     for rows in pieces:

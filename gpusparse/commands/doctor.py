@@ -19,6 +19,8 @@ from ..arguments.sizes import format_bytes
 from ..backend import LANES, Array, Backend, CpuBackend, gpu_is_present, to_host
 from ..backend.cuda import CudaBackend, kernel_source, open_gpu
 from ..checks.candidates import random_sets
+from ..checks.hierarchy import hierarchy_of
+from ..checks.preconditioner import Preconditioner
 from ..checks.verdict import verify
 from ..checks.visible import visible_in
 from ..contraction.merge_times import mean_merge_times
@@ -51,6 +53,31 @@ def _rng() -> np.random.Generator:
 
 def _graph(backend: Backend, family: str = "kernel", vertices: int = 300, **settings: Any) -> Any:
     return generate(family, vertices=vertices, **settings)._on(backend)
+
+
+def _as_on_a_gpu(backend: Backend) -> Backend:
+    """With a GPU's forms of the kernels. They share their sums, so a CPU must keep to one thread."""
+    twin = copy.copy(backend)
+    twin.gathers, twin.items_per_row = True, 32
+    twin.in_parallel = functools.partial(Backend.in_parallel, twin)  # type: ignore[method-assign]
+    return twin
+
+
+def _gpu_forms(backend: Backend) -> list[Array]:
+    """Against the CPU's forms, which a GPU can run too."""
+    results = []
+    for gathers in True, False:
+        twin = _as_on_a_gpu(backend)
+        twin.gathers = gathers
+        graph, x = _graph(twin, "rmat", 700, degree=20), twin.uniforms(1, 700, LANES)
+        solved = Preconditioner(hierarchy_of(graph, _rng()), twin.xp.ones(700)).solve(x)
+        sums = twin.xp.empty(3)
+        twin.sum_segments(twin.put(np.array([0, 7, 4000])), x.ravel(), sums, None)
+        pairs = CudaBackend.sum_pairs if gathers else type(twin).sum_pairs
+        merged = pairs(twin, 9, graph.src % 9, graph.dst % 9, graph.weight)  # type: ignore[arg-type]
+        results.append([to_host(array) for array in (graph.laplacian_product(x), solved, sums, *merged)])
+    _expect(all(map(np.allclose, *results)), "the two forms of a kernel differ")
+    return results[0]
 
 
 def _merging(backend: Backend) -> list[Array]:
@@ -105,9 +132,7 @@ def _similarities(backend: Backend) -> list[Array]:
     x = backend.uniforms(1, len(rows), LANES)
     group = backend.put(np.arange(len(rows), dtype=np.int32) % 7)
     slots = backend.put(np.tile(np.arange(LANES, dtype=float), (1, len(rows), 1)))
-    as_on_a_gpu = copy.copy(backend)
-    as_on_a_gpu.gathers = True
-    as_on_a_gpu.in_parallel = functools.partial(Backend.in_parallel, as_on_a_gpu)  # type: ignore[method-assign]
+    as_on_a_gpu = _as_on_a_gpu(backend)
     shifted: dict[str, Any] = {"kind": "correlation", "negative": "shift", "power": 1.5}
     for settings, tolerance in zip(({}, {}, shifted), (0.0, 1e-3, 0.0), strict=True):
         with muted():
@@ -153,8 +178,7 @@ def _minimum_cuts(backend: Backend) -> list[Array]:
     methods = "exact", "karger", "karger-stein"
     values = [minimum.min_cut(graph, method, None, False, _FAILURE, _rng()).value for method in methods]
     _expect(np.allclose(values, values[0]), f"the methods found {values}")
-    as_on_a_gpu = copy.copy(backend)
-    as_on_a_gpu.items_per_row = 32
+    as_on_a_gpu = _as_on_a_gpu(backend)
     larger = minimum.min_cut(_graph(as_on_a_gpu, vertices=40), "karger-stein", 2, False, _FAILURE, _rng())
     return [np.array([*values, larger.value])]
 
@@ -200,6 +224,7 @@ _CHECKS: dict[str, Callable[[Backend], list[Array]]] = {
         _merging,
         _components,
         _products,
+        _gpu_forms,
         _contraction,
         _sampling,
         _similarities,
@@ -223,8 +248,7 @@ def self_test(backend: Backend, reference: dict[str, list[Array]]) -> list[dict[
     watched.in_parallel = functools.partial(Backend.in_parallel, watched)  # type: ignore[method-assign]
     outcomes = []
     for name, check in _CHECKS.items():
-        # The GPU's kernels for tiles share their sums, which on the CPU is safe only on one thread.
-        watched.threads = 1 if check is _similarities else backend.threads
+        watched.threads = 1 if check in (_similarities, _gpu_forms) else backend.threads
         start = time.perf_counter()
         fault = None
         try:

@@ -9,6 +9,7 @@ import numpy as np
 from ..backend import Array, Backend
 
 _ALL_ONES = 2**64 - 1
+_LEAST_COUNTED = 1 << 20
 _COMPACT_BELOW = 0.4  # of the edges still cross; dropping the others costs about one round
 
 
@@ -84,7 +85,14 @@ def merge_tree_of(backend: Backend, levels: list[Level], trees: int) -> MergeTre
 
 
 def merge_round(
-    backend: Backend, vertices: int, src: Array, dst: Array, key: Array, heaviest: bool, limit: Array | None
+    backend: Backend,
+    vertices: int,
+    src: Array,
+    dst: Array,
+    key: Array,
+    heaviest: bool,
+    limit: Array | None,
+    origin: Array | None = None,
 ) -> tuple[Level, Array]:
     """Merge each vertex along its best edge. Also gives that edge, or -1 for one vertex of each group."""
     xp = backend.xp
@@ -93,7 +101,15 @@ def merge_round(
     best_key, best_edge = best[0], best[1]
     backend.launch("offer_keys", len(src), src=src, dst=dst, key=key, flip=flip, best_key=best_key)
     backend.launch(
-        "offer_edges", len(src), src=src, dst=dst, key=key, flip=flip, best_key=best_key, best_edge=best_edge
+        "offer_edges",
+        len(src),
+        src=src,
+        dst=dst,
+        key=key,
+        flip=flip,
+        best_key=best_key,
+        origin=origin,
+        best_edge=best_edge,
     )
     parent = xp.empty(vertices, np.int32)
     root = xp.empty(vertices, np.int32)
@@ -107,6 +123,7 @@ def merge_round(
         key=key,
         best_edge=best_edge,
         limit=limit,
+        origin=origin,
         parent=parent,
         joined_by=joined_by,
         height=height,
@@ -135,12 +152,13 @@ def spanning_forest(
     count, origin = vertices, None
     levels = list[Level]()
     chosen = [xp.empty(0, np.int64)]
-    while len(src):
-        (group, groups, height), joined_by = merge_round(backend, count, src, dst, key, heaviest, limit)
+    while len(src) and count > 1:
+        (group, groups, height), joined_by = merge_round(
+            backend, count, src, dst, key, heaviest, limit, origin
+        )
         if groups == count:
             break
-        joined = xp.take(joined_by, xp.flatnonzero(joined_by >= 0))
-        chosen.append(joined if origin is None else xp.take(origin, joined))
+        chosen.append(joined_by)
         renamed = (src, dst) if levels else (xp.empty_like(src), xp.empty_like(dst))
         crosses = xp.empty(len(src), bool)
         backend.launch(
@@ -154,7 +172,9 @@ def spanning_forest(
             crosses=crosses,
         )
         src, dst = renamed
-        if int(xp.count_nonzero(crosses)) < _COMPACT_BELOW * len(src):
+        # On a GPU the count is a wait, which only many edges repay.
+        worth_a_count = not backend.gathers or len(src) > _LEAST_COUNTED
+        if worth_a_count and int(xp.count_nonzero(crosses)) < _COMPACT_BELOW * len(src):
             left = xp.flatnonzero(crosses)
             src = xp.take(src, left)
             dst = xp.take(dst, left)
@@ -164,4 +184,5 @@ def spanning_forest(
             limit = backend.group_minima(group, limit, groups)
         levels.append(Level(group, groups, height))
         count = groups
-    return Forest(backend, vertices, xp.concatenate(chosen), levels)
+    joined = xp.concatenate(chosen)
+    return Forest(backend, vertices, xp.take(joined, xp.flatnonzero(joined >= 0)), levels)

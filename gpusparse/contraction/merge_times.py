@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from ..backend import Array
 from ..backend.seeds import Rng, kernel_seed
 from ..edges import Edges
@@ -34,15 +32,9 @@ def mean_merge_times(edges: Edges, runs: int, rng: Rng) -> MergeTimes:
     def add_times(batch: Runs) -> tuple[Array, Array, Array]:
         if batch.first == 0:
             offered = xp.flatnonzero(batch.src < min(_CANDIDATE_RUNS * vertices, 2**31 - 1))
-            low, high = (
-                (xp.take(ends, offered) % vertices).astype(np.int64) for ends in (batch.src, batch.dst)
-            )
-            pairs = backend.distinct(low * vertices + high)
-            state = (
-                (pairs // vertices).astype(np.int32),
-                (pairs % vertices).astype(np.int32),
-                xp.zeros(len(pairs)),
-            )
+            low, high = (xp.take(ends, offered) for ends in (batch.src, batch.dst))
+            pairs = backend.distinct(backend.pair_keys(low, high, None, vertices))
+            state = *backend.pairs_of(pairs), xp.zeros(len(pairs))
         else:
             state = src, dst, total.copy()
         tree = batch.forest().merge_tree
@@ -61,6 +53,6 @@ def mean_merge_times(edges: Edges, runs: int, rng: Rng) -> MergeTimes:
 
     for state in contraction_runs(edges, runs, kernel_seed(rng), add_times, least=_CANDIDATE_RUNS):
         src, dst, total = state
-    mean = total / runs
+    mean = total * (1 / runs)
     forest = spanning_forest(backend, vertices, src, dst, mean)
     return MergeTimes(src[forest.edges], dst[forest.edges], mean[forest.edges], forest)

@@ -92,12 +92,12 @@ def _contract(edges: Edges, seed: int, bundle: int, first: int, count: int) -> R
         core, cores = _merged_in_all(backend, group, count, vertices)
         boundary = edges.total(Block.boundaries, core, cores)
         before = unfinished
-        unfinished = int(xp.count_nonzero(boundary))
+        unfinished = backend.count_positive(boundary)
         if unfinished == 0:
             break
         # Fewer sets can afford a longer reach, and a stall needs one.
         reach *= min(max(before / unfinished, _GROWTH[0]), _GROWTH[1])
-        horizon = _horizons(backend, reach, boundary)[core]
+        horizon = xp.take(_horizons(backend, reach, boundary), core)
     return Runs(backend, vertices, first, count, *(xp.concatenate(part) for part in zip(*found, strict=True)))
 
 
@@ -109,16 +109,27 @@ def _luck(backend: Backend, reach: Array, core: Array | None, seed: int) -> Luck
 
 def _horizons(backend: Backend, reach: float, degrees: Array) -> Array:
     """None is shorter than an average vertex's, or each hub would stall the group around it."""
-    average = degrees.sum() / backend.xp.maximum(backend.xp.count_nonzero(degrees), 1)
-    return reach / backend.xp.minimum(degrees, average)
+    totals = backend.scatter("sum_and_count", len(degrees), (2,), values=degrees)
+    horizon = backend.xp.empty(len(degrees))
+    backend.launch("set_horizons", len(degrees), reach=reach, degree=degrees, totals=totals, horizon=horizon)
+    return horizon
 
 
 def _merged_in_all(backend: Backend, group: Array, runs: int, vertices: int) -> tuple[Array, int]:
     """Number the sets of vertices that every run has merged."""
     fingerprint = backend.xp.empty(vertices, np.uint64)
     backend.launch("hash_groups", vertices, group=group, runs=runs, stride=vertices, seed=0, hash=fingerprint)
-    distinct, core = backend.xp.unique(fingerprint, return_inverse=True)
-    return core.astype(np.int32), len(distinct)
+    distinct = backend.distinct(fingerprint.view(np.int64))
+    core = backend.xp.empty(vertices, np.int32)
+    backend.launch(
+        "rank_keys",
+        vertices,
+        keys=fingerprint.view(np.int64),
+        distinct=distinct,
+        count=len(distinct),
+        rank=core,
+    )
+    return core, len(distinct)
 
 
 def _early_clocks(
@@ -139,7 +150,7 @@ def _early_clocks(
     early = xp.zeros(bundles * block.num_edges, bool)
     backend.launch("flag_early_clocks", block.num_edges, **clocks, group=core, early=early)
     flagged = xp.flatnonzero(early)
-    room = xp.empty(len(flagged), np.uint8)
+    room = xp.empty(len(flagged), np.int64)
     listing = dict(
         **clocks, flagged=flagged, first_run=first, runs=count, vertices=block.num_vertices, room=room
     )

@@ -55,10 +55,14 @@ class DenseEdges(Edges):
         self.num_vertices, self.lift, self.weight_error = weights.num_vertices, weights.lift, weights.error
         self.pairs = pairs_before(self.num_vertices, self.num_vertices)
         self.side = _SIDE_ON_A_CPU if backend.name == "cpu" else _SIDE_ON_A_GPU
-        self.spans = squares(self.num_vertices, self.side)[share[0] :: share[1]]
+        self.share = share
         self.clock = PassClock()
         self._free = backend.free_bytes()
         self.store = Store(self._room(_USUAL_OUTPUT * self.num_vertices))
+
+    @cached_property
+    def spans(self) -> list[Span]:
+        return squares(self.num_vertices, self.side)[self.share[0] :: self.share[1]]
 
     def _room(self, output_edges: int) -> int:
         """For kept tiles: what the rest of the work leaves of the budget, or of half the free memory."""

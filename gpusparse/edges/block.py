@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from ..backend import Array, Backend
-from .merging import merge_pairs, offsets_of
+from ..backend import LANES, Array, Backend
+from .merging import Pairs, offsets_of
 
 T = TypeVar("T")
 
@@ -122,9 +122,9 @@ class Edges(EdgeSet):
         """The edges that join the given pairs, as `Block.listed` gives them."""
         return self.gather(_found_edges, src, dst)
 
-    def caution(self, degrees: Array) -> Callable[[Array], Array]:
+    def caution(self, degrees: Array) -> Callable[[Array], Array] | None:
         """A rising function through which scores pass their resistances, for kinds of graph that need it."""
-        return lambda resistances: resistances
+        return None
 
     def with_true_weights(self, some: "Block") -> "Block":
         """Some of these edges, without any rounding of their weights."""
@@ -211,7 +211,10 @@ class Block(Edges):
         return replace(self, weight=weight)
 
     def contracted(self, group: Array, groups: int) -> "Block":
-        pairs = merge_pairs(self.backend, groups, group[self.src], group[self.dst], self.weight)
+        if self.num_edges == 0:
+            return Block(self.backend, groups, *self.arrays)
+        src, dst = (self.backend.xp.take(group, ids) for ids in (self.src, self.dst))
+        pairs = Pairs(*self.backend.sum_pairs(groups, src, dst, self.weight))
         return Block(self.backend, groups, pairs.src, pairs.dst, pairs.summed)
 
     def components(self) -> tuple[Array, int]:
@@ -230,7 +233,20 @@ class Block(Edges):
 
     def laplacian_product(self, x: Array) -> Array:
         """The product with a (vertices, LANES) array."""
-        return self.backend.scatter("laplacian_product", self.num_edges, x.shape, **self.as_edges, x=x)
+        if not self.backend.gathers:
+            return self.backend.scatter("laplacian_product", self.num_edges, x.shape, **self.as_edges, x=x)
+        sums, stretch = self.backend.cleared(x.shape), min(max(self.num_edges >> 14, 16), 256)
+        items = -(-self.num_edges // stretch) * LANES
+        self.backend.launch(
+            "laplacian_by_lanes",
+            items,
+            stretch=stretch,
+            edges=self.num_edges,
+            **self.as_edges,
+            x=x,
+            sums=sums,
+        )
+        return sums
 
     def laplacian_products(self, batches: Array) -> Array:
         """With each array of a (batches, vertices, LANES) one, in the same pass."""
@@ -262,9 +278,12 @@ class Block(Edges):
         starts = xp.searchsorted(self.src, xp.arange(vertices + 1, dtype=np.int32))
         new_starts = offsets_of(self.backend, xp.take(starts[1:] - starts[:-1], order))
         src, dst, weight = (xp.empty_like(array) for array in self.arrays)
+        stretch = 16 * self.backend.run_length
         self.backend.launch(
             "reorder_rows",
-            vertices,
+            -(-self.num_edges // stretch),
+            vertices=vertices,
+            stretch=stretch,
             starts=starts,
             new_starts=new_starts,
             order=order,

@@ -108,15 +108,6 @@ def merge_hyperedges(
             break  # no two different hyperedges share a fingerprint
     starts = backend.run_starts(~same)
     summed = xp.empty(len(starts))
-    backend.launch(
-        "sum_segments",
-        len(starts),
-        starts=starts,
-        segments=len(starts),
-        size=count,
-        values=weight[order],
-        positive=summed,
-        negative=None,
-    )
+    backend.sum_segments(starts, weight[order], summed, None)
     by_first = xp.argsort(order[starts])
     return *take_pins(backend, offsets, pins, order[starts][by_first]), summed[by_first]

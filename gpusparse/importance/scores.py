@@ -17,7 +17,6 @@ RUNS = 8
 # so they can be sampled more densely at a small share of the output.
 _MOST_BOOST = 8.0
 _BOOST_SHARE = 0.02
-_STRONG_EXCESS = 0.75  # a merge time over four times the local one, as in kernels/sampling.cu; less is noise
 _SATURATION = 1.15  # as in kernels/sampling.cu
 _SURE_SCORE = 0.95  # over the square root of the rate; that is about 0.63·epsilon
 _BINS = 16 * 64  # sixteen to a factor of two, as in kernels/sampling.cu
@@ -77,27 +76,26 @@ class Scores(NamedTuple):
 
 
 def edge_scores(edges: Edges, times: MergeTimes, degrees: Array) -> Scores:
-    xp, vertices = edges.backend.xp, edges.num_vertices
-    inverse = 1 / degrees
-    everyone = xp.arange(vertices, dtype=np.int32)
-    excess = 1 - (inverse[times.src] + inverse[times.dst]) / times.time
-    inside = xp.flatnonzero(excess < _STRONG_EXCESS)
-    cell, cells = edges.backend.united(vertices, times.src[inside], times.dst[inside])
-    lightest = xp.take(edges.backend.group_minima(cell, inverse, cells), cell)
-    hubs = edges.backend.group_minima(
-        cell, xp.where(inverse == lightest, everyone, vertices).astype(np.float64), cells
-    )
-    in_cell = times.between(everyone, xp.take(hubs.astype(np.int32), cell))
-    to_hub = times.between(everyone, xp.full(vertices, int(degrees.argmax()), np.int32))
-    raised = edges.caution(degrees)
-    terms = xp.ascontiguousarray(
-        xp.stack((xp.sqrt(raised(inverse)), cell.astype(np.float64), raised(in_cell), raised(to_hub)), axis=1)
-    )
-    strong = (excess - _STRONG_EXCESS) / (1 - _STRONG_EXCESS)
-    bottlenecks = float(xp.where(strong > 0, strong, 0.0).sum())
-    boost = min(max(_BOOST_SHARE * vertices / max(bottlenecks, 1e-9), 1.0), _MOST_BOOST)
-    parent, height = times.forest.merge_tree
-    return Scores(terms, parent, raised(height), boost, xp.empty((vertices, 0)), 0)
+    backend, xp, vertices = edges.backend, edges.backend.xp, edges.num_vertices
+    links = dict(src=times.src, dst=times.dst, time=times.time)
+    ends = xp.empty(len(times.src), np.int32)
+    strong = backend.scatter("cut_at_bottlenecks", len(ends), (1,), **links, degree=degrees, ends=ends)
+    boost = min(max(_BOOST_SHARE * vertices / max(float(strong[0]), 1e-9), 1.0), _MOST_BOOST)
+    cell, cells = backend.united(vertices, times.src, ends)
+    # The last place is for the heaviest vertex of all.
+    lightest, hub = (xp.full(cells + 1, np.uint64(2**64 - 1)) for _ in range(2))
+    for out in None, hub:
+        backend.launch(
+            "offer_hubs", vertices, degree=degrees, cell=cell, cells=cells, lightest=lightest, hub=out
+        )
+    terms, tree = xp.empty((vertices, 4)), times.forest.merge_tree
+    given = dict(degree=degrees, cell=cell, cells=cells, hub=hub, **tree._asdict())
+    backend.launch("set_vertex_terms", vertices, **given, vertex_terms=terms)
+    if raised := edges.caution(degrees):
+        terms[:, 0] = xp.sqrt(raised(1 / degrees))
+        terms[:, 2:] = raised(terms[:, 2:])
+        tree = tree._replace(height=raised(tree.height))
+    return Scores(terms, *tree, boost, xp.empty((vertices, 0)), 0)
 
 
 def local_scores(backend: Backend, degrees: Array) -> Scores:

@@ -45,12 +45,15 @@ KERNEL(flag_past_hurdles, PINS, const double* hurdle, const double* factor, bool
     FOR_EACH(e) kept[e] = hurdle[e] < factor_of(PINS_OF(e), factor);
 }
 
-// Moves each factor toward the wanted degree. `give` is how much the degree gains as the factor doubles.
-KERNEL(steer_odds, const double* wanted, const double* degree, const double* give, double step,
-       double* factor) {
+// Moves each factor toward the wanted degree. `response` and `unsure` are the sums of set_hurdles.
+KERNEL(steer_odds, const double* wanted, const double* degree, const double* response, const double* unsure,
+       double spare, double step, double* factor) {
     FOR_EACH(v) {
-        if (!(give[v] > 0)) continue;
-        const double change = step * (wanted[v] - degree[v]) / give[v];
+        // How much the degree gains as the factor doubles. One edge's worth more damps a vertex that has few.
+        // A gap under 1e-4 of the degree does no harm, and may be rounding.
+        const double give = response[v] * (1 + spare / larger(unsure[v], 1)) + 1e-4 * wanted[v];
+        if (!(give > 0)) continue;
+        const double change = step * (wanted[v] - degree[v]) / give;
         factor[v] = change > 0 ? factor[v] * (1 + smaller(change, 1)) : factor[v] / (1 + smaller(-change, 1));
     }
 }

@@ -13,6 +13,12 @@ INLINE u64 clock_stream(u64 seed, i64 bundle, const i64* clock_key, i64 e, i32 u
     return draw(bundle_stream(seed, bundle), clock_key ? (u64)clock_key[e] : pair_key(u, v));
 }
 
+// `totals` holds the sum of the degrees, and how many are not zero.
+KERNEL(set_horizons, double reach, const double* degree, const double* totals, double* horizon) {
+    const double average = totals[0] / larger(totals[1], 1);
+    FOR_EACH(v) horizon[v] = reach / smaller(degree[v], average);
+}
+
 // Flags each (edge, bundle) in which a clock may ring in time. Edges inside a group are passed over.
 KERNEL(flag_early_clocks, CLOCKS, const i32* group, bool* early) {
     // An exponential variable is never below the uniform one that it is made from.
@@ -40,7 +46,7 @@ KERNEL(flag_early_clocks, CLOCKS, const i32* group, bool* early) {
 // Writes the early clocks of flagged items in runs first_run, first_run + 1, ... as edges on the
 // runs' own copies of the vertices. Without `ends`, the running total of `room`, it only finds that
 // room, by a bound that needs no logarithm. What stays unused is filled with self-loops.
-KERNEL(list_early_clocks, CLOCKS, const i64* flagged, i64 first_run, i64 runs, i64 vertices, u8* room,
+KERNEL(list_early_clocks, CLOCKS, const i64* flagged, i64 first_run, i64 runs, i64 vertices, i64* room,
        const i64* ends, i32* out_src, i32* out_dst, double* out_clock) {
     FOR_EACH(i) {
         i64 e = bundles == 1 ? flagged[i] : flagged[i] / bundles, bundle = flagged[i] - e * bundles;
@@ -68,7 +74,7 @@ KERNEL(list_early_clocks, CLOCKS, const i64* flagged, i64 first_run, i64 runs, i
             }
             ++place;
         }
-        if (!ends) room[i] = (u8)place;
+        if (!ends) room[i] = place;
         for (; ends && place < ends[i]; ++place) out_src[place] = out_dst[place] = 0, out_clock[place] = 0;
     }
 }

@@ -77,18 +77,73 @@ TILED_KERNEL(slot_weights, SCATTER, const i32* src, const i32* dst, const double
     }
 }
 
-// Sums values[starts[i]] up to the next start, in order, and the negative ones apart if asked.
-KERNEL(sum_segments, const i64* starts, i64 segments, i64 size, const double* values, double* positive,
-       double* negative) {
-    FOR_EACH(segment) {
-        i64 end = segment + 1 < segments ? starts[segment + 1] : size;
-        double above = 0, below = 0;
-        for (i64 i = starts[segment]; i < end; ++i) {
-            above += larger(values[i], 0);
-            below += larger(-values[i], 0);
+// A self-loop and an edge with no weight get the key -1.
+KERNEL(pack_pairs, const i32* src, const i32* dst, const double* weight, i32 vertices, i64* keys) {
+    FOR_EACH(e) {
+        const i32 u = src[e] % vertices, v = dst[e] % vertices;
+        keys[e] =
+            u == v || (weight && !(weight[e] > 0)) ? -1 : (i64)(u < v ? pair_key(u, v) : pair_key(v, u));
+    }
+}
+
+KERNEL(unpack_pairs, const i64* keys, i32* low, i32* high) {
+    FOR_EACH(e) low[e] = (i32)(keys[e] >> 32), high[e] = (i32)keys[e];
+}
+
+KERNEL(flag_new_keys, const u64* keys, bool* is_first) {
+    FOR_EACH(i) is_first[i] = i == 0 || keys[i] != keys[i - 1];
+}
+
+// The weights in `order`, negative where an edge is listed backwards. `found` gets a count of those, and of
+// the edges that pack_pairs has marked.
+TILED_KERNEL(signed_weights, SCATTER, const i64* order, const i64* keys, const i32* src, const i32* dst,
+             const double* weight, double* signed_weight) {
+    FOR_SCATTER_TILE(tile, found) {
+        i64 backward = 0, marked = 0;
+        FOR_TILE(i, tile) {
+            const i64 e = order[i];
+            signed_weight[i] = (weight ? weight[e] : 1) * (src[e] > dst[e] ? -1 : 1);
+            backward += keys[e] >= 0 && src[e] > dst[e], marked += keys[e] < 0;
         }
+        accumulate(found, (double)backward), accumulate(found + 1, (double)marked);
+    }
+}
+
+// The end of a scatter. An item takes `stretch` of the sums.
+TILED_KERNEL(add_copies, i64 stretch, i64 copies, i64 width, const double* all_sums, double* total) {
+    FOR_EACH(item) {
+        const i64 begin = item * stretch, end = begin + stretch < width ? begin + stretch : width;
+        for (i64 i = begin; i < end; ++i) total[i] = all_sums[i];
+        for (i64 copy = 1; copy < copies; ++copy)
+            for (i64 i = begin; i < end; ++i) total[i] += all_sums[copy * width + i];
+    }
+}
+
+// Sums values[starts[i]] up to the next start, and the negative ones apart if asked. With `heads`, a segment
+// stops at its first multiple of LONG_WALK, and takes the rest from there.
+KERNEL(sum_segments, const i64* starts, i64 segments, i64 size, const double* values, const double* heads,
+       double* positive, double* negative) {
+    FOR_EACH(segment) {
+        const i64 end = segment + 1 < segments ? starts[segment + 1] : size;
+        const i64 walked = heads ? end_of_walk(starts[segment], end) : end;
+        double above = 0, below = 0;
+        for (i64 i = starts[segment]; i < walked; ++i)
+            above += larger(values[i], 0), below += larger(-values[i], 0);
+        for (i64 i = walked; i < end; i += LONG_WALK)
+            above += heads[i / LONG_WALK * 2], below += heads[i / LONG_WALK * 2 + 1];
         positive[segment] = above;
         if (negative) negative[segment] = below;
+    }
+}
+
+// From each multiple of LONG_WALK on, the sums as far as that segment goes, or to the next multiple.
+KERNEL(sum_segment_heads, const i64* starts, i64 segments, i64 size, const double* values, double* heads) {
+    FOR_EACH(head) {
+        const i64 begin = head * LONG_WALK, next = segment_at(starts, segments, begin) + 1;
+        const i64 end = end_of_walk(begin, next < segments ? starts[next] : size);
+        double above = 0, below = 0;
+        for (i64 i = begin; i < end; ++i) above += larger(values[i], 0), below += larger(-values[i], 0);
+        heads[2 * head] = above, heads[2 * head + 1] = below;
     }
 }
 
@@ -104,6 +159,19 @@ TILED_KERNEL(group_sums, SCATTER, const i32* group, const double* values) {
     FOR_SCATTER_TILE(tile, sums)
         FOR_TILE(i, tile)
             if (values[i] != 0) accumulate(sums + group[i], values[i]);
+}
+
+// The sum of the values, and how many are positive.
+TILED_KERNEL(sum_and_count, SCATTER, const double* values) {
+    FOR_SCATTER_TILE(tile, sums) {
+        double sum = 0, count = 0;
+        FOR_TILE(i, tile) sum += values[i], count += values[i] > 0;
+        accumulate(sums, sum), accumulate(sums + 1, count);
+    }
+}
+
+KERNEL(rank_keys, const i64* keys, const i64* distinct, i64 count, i32* rank) {
+    FOR_EACH(i) rank[i] = (i32)segment_at(distinct, count, keys[i]);
 }
 
 // Lowers the bits of minima[group[i]] to values[i], which must not be negative.

@@ -15,6 +15,14 @@ KERNEL(find_roots, i32* parent, i32* root) {
     FOR_EACH(v) root[v] = root_of(parent, (i32)v);
 }
 
+KERNEL(flag_roots, const i32* root, bool* is_root) {
+    FOR_EACH(v) is_root[v] = root[v] == v;
+}
+
+KERNEL(number_listed, const i64* listed, i32* number) {
+    FOR_EACH(i) number[listed[i]] = (i32)i;
+}
+
 // The larger root goes under the smaller, so a component's root is its first vertex. A retry
 // means that another thread has made progress.
 KERNEL(unite_ends, const i32* src, const i32* dst, i32* parent) {
@@ -39,11 +47,14 @@ KERNEL(offer_keys, const i32* src, const i32* dst, const double* key, u64 flip, 
 }
 
 // Ties go by a hash of the edge's place: by the place alone, a path would chain into one group.
+// Where edges have been dropped, `origin` gives the places that the others had.
 KERNEL(offer_edges, const i32* src, const i32* dst, const double* key, u64 flip, const u64* best_key,
-       u64* best_edge) {
+       const i64* origin, u64* best_edge) {
     FOR_EACH(e) {
         if (src[e] == dst[e]) continue;
-        u64 rank = bits_of(key[e]) ^ flip, ticket = mix(e) >> 33 << 32 | (u64)e;
+        const u64 rank = bits_of(key[e]) ^ flip;
+        if (best_key[src[e]] != rank && best_key[dst[e]] != rank) continue;
+        const u64 ticket = mix(origin ? origin[e] : e) >> 33 << 32 | (u64)e;
         if (best_key[src[e]] == rank) lower_to(best_edge + src[e], ticket);
         if (best_key[dst[e]] == rank) lower_to(best_edge + dst[e], ticket);
     }
@@ -58,13 +69,13 @@ INLINE i64 chosen_edge(const u64* best_edge, const double* key, const double* li
 // Hangs each vertex under the far end of its best edge, unless that edge's key is past its limit.
 // Of two that chose each other the first stays a root, and its `joined_by` is -1.
 KERNEL(hook_vertices, const i32* src, const i32* dst, const double* key, const u64* best_edge,
-       const double* limit, i32* parent, i64* joined_by, double* height) {
+       const double* limit, const i64* origin, i32* parent, i64* joined_by, double* height) {
     FOR_EACH(v) {
         i64 e = chosen_edge(best_edge, key, limit, v);
         i32 other = e < 0 ? (i32)v : src[e] == v ? dst[e] : src[e];
         bool stays = e < 0 || (v < other && chosen_edge(best_edge, key, limit, other) == e);
         parent[v] = stays ? (i32)v : other;
-        joined_by[v] = stays ? -1 : e;
+        joined_by[v] = stays ? -1 : origin ? origin[e] : e;
         height[v] = e < 0 ? infinity() : key[e];
     }
 }

@@ -77,3 +77,16 @@ INLINE Row where_equal(const Row& names, double name, double value) {
     FOR_PARTS(k) result.part[k] = names.part[k] == name ? Part{} + value : Part{};
     return result;
 }
+
+// `values` in the lanes whose flag is not zero, and zero in the others.
+INLINE Row where_set(const Row& flags, const Row& values) {
+    Row result;
+    FOR_PARTS(k) result.part[k] = flags.part[k] != 0 ? values.part[k] : Part{};
+    return result;
+}
+
+INLINE Row magnitude(const Row& row) {
+    Row result;
+    FOR_PARTS(k) result.part[k] = row.part[k] < 0 ? -row.part[k] : row.part[k];
+    return result;
+}

@@ -27,14 +27,45 @@ TILED_KERNEL(laplacian_product, SCATTER, const i32* src, const i32* dst, const d
     }
 }
 
+// The same for a GPU. Eight neighbouring threads take the lanes of one stretch of edges, so their loads and
+// their atomic adds fall on the two memory sectors of one row.
+TILED_KERNEL(laplacian_by_lanes, i64 stretch, i64 edges, const i32* __restrict src, const i32* __restrict dst,
+             const double* __restrict weight, const double* __restrict x, double* __restrict sums) {
+    FOR_EACH(item) {
+        const i64 lane = item % LANES, begin = item / LANES * stretch;
+        const i64 end = begin + stretch < edges ? begin + stretch : edges;
+        i64 row = src[begin];
+        double here = x[row * LANES + lane], outflow = 0;
+        for (i64 e = begin; e < end; ++e) {
+            if (src[e] != row) {
+                accumulate(sums + row * LANES + lane, outflow);
+                row = src[e], here = x[row * LANES + lane], outflow = 0;
+            }
+            const i64 at = (i64)dst[e] * LANES + lane;
+            const double flow = (x[at] - here) * weight[e];
+            outflow -= flow;
+            accumulate(sums + at, flow);
+        }
+        accumulate(sums + row * LANES + lane, outflow);
+    }
+}
+
 // Copies the edges of vertex order[i] to new_starts[i] and on, with their ends renamed to their places.
-KERNEL(reorder_rows, const i64* starts, const i64* new_starts, const i32* order, const i32* place,
-       const i32* dst, const double* weight, i32* new_src, i32* new_dst, double* new_weight) {
-    FOR_EACH(i) {
-        for (i64 from = starts[order[i]], to = new_starts[i]; to < new_starts[i + 1]; ++from, ++to) {
-            new_src[to] = (i32)i;
-            new_dst[to] = place[dst[from]];
-            new_weight[to] = weight[from];
+// An item writes `stretch` edges, whatever the lengths of the rows.
+TILED_KERNEL(reorder_rows, i64 vertices, i64 stretch, const i64* starts, const i64* new_starts,
+             const i32* order, const i32* place, const i32* dst, const double* weight, i32* new_src,
+             i32* new_dst, double* new_weight) {
+    FOR_EACH(item) {
+        const i64 edges = new_starts[vertices],
+                  end = (item + 1) * stretch < edges ? (item + 1) * stretch : edges;
+        for (i64 to = item * stretch, i = -1; to < end;) {
+            i = i >= 0 && new_starts[i + 2] > to ? i + 1 : segment_at(new_starts, vertices, to);
+            const i64 stop = new_starts[i + 1] < end ? new_starts[i + 1] : end;
+            for (i64 from = starts[order[i]] + to - new_starts[i]; to < stop; ++from, ++to) {
+                new_src[to] = (i32)i;
+                new_dst[to] = place[dst[from]];
+                new_weight[to] = weight[from];
+            }
         }
     }
 }
@@ -69,6 +100,26 @@ TILED_KERNEL(lane_dots, SCATTER, const double* x, const double* y, const double*
         accumulate_row(sums, 0, with_y);
         accumulate_row(sums, 1, with_z);
     }
+}
+
+// The two halves of a step of checks/proof.py. Each takes its factor from sums that lie on the device,
+// exactly as the host works it out afterwards. `limits` has the rows on_original, on_sparse and running.
+KERNEL(step_residual, const double* limits, const double* size, const double* energies,
+       const double* original, const double* sparse, double* residual) {
+    const Row on_original = row_at(limits, 0), on_sparse = row_at(limits, 1);
+    const Row curvature = on_original * row_at(energies, 0) + on_sparse * row_at(energies, 1);
+    const Row alpha = where_set(row_at(limits, 2), magnitude(row_at(size, 0)) / curvature);
+    const Row first = alpha * on_original, second = alpha * on_sparse;
+    FOR_EACH(v)
+        set_row(residual, v,
+                (row_at(residual, v) - row_at(original, v) * first) - row_at(sparse, v) * second);
+}
+
+KERNEL(step_direction, const double* limits, const double* size, const double* size_before,
+       const double* smoothed, double* direction) {
+    const Row beta =
+        where_set(row_at(limits, 2), magnitude(row_at(size, 0)) / magnitude(row_at(size_before, 0)));
+    FOR_EACH(v) set_row(direction, v, row_at(smoothed, v) + row_at(direction, v) * beta);
 }
 
 // out = scales[0] * x + scales[1] * y + scales[2] * z, lane by lane. z may be null, and out may be any.

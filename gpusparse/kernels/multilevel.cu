@@ -16,30 +16,56 @@ KERNEL(edge_affinities, const i32* src, const i32* dst, const double* weight, co
 }
 
 // The members of group g are the vertices from starts[g] up to starts[g + 1].
-KERNEL(sum_members, const i64* starts, const double* x, double* sums) {
+// With `heads`, a group stops at its first multiple of LONG_WALK, and takes the rest from there.
+KERNEL(sum_members, const i64* starts, const double* x, const double* heads, double* sums) {
     FOR_EACH(g) {
+        const i64 end = starts[g + 1], walked = heads ? end_of_walk(starts[g], end) : end;
         Row sum = zero_row();
-        for (i64 v = starts[g]; v < starts[g + 1]; ++v) sum = sum + row_at(x, v);
+        for (i64 v = starts[g]; v < walked; ++v) sum = sum + row_at(x, v);
+        for (i64 v = walked; v < end; v += LONG_WALK) sum = sum + row_at(heads, v / LONG_WALK);
         set_row(sums, g, sum);
     }
 }
 
+KERNEL(sum_member_heads, const i64* starts, i64 groups, const double* x, double* heads) {
+    FOR_EACH(head) {
+        const i64 begin = head * LONG_WALK,
+                  end = end_of_walk(begin, starts[segment_at(starts, groups, begin) + 1]);
+        Row sum = zero_row();
+        for (i64 v = begin; v < end; ++v) sum = sum + row_at(x, v);
+        set_row(heads, head, sum);
+    }
+}
+
+// An item takes `stretch` vertices, whatever the sizes of their groups. It visits each group's part of them.
+#define FOR_PARTS_OF_GROUPS(item, g, members)                                             \
+    const i64 first = item * stretch,                                                     \
+              last = first + stretch < starts[groups] ? first + stretch : starts[groups]; \
+    for (i64 g = segment_at(starts, groups, first); g < groups && starts[g] < last; ++g)  \
+        if (const Tile members{starts[g] > first ? starts[g] : first,                     \
+                               starts[g + 1] < last ? starts[g + 1] : last, 1};           \
+            true)
+
 // One level of the preconditioner: a Jacobi step, whose part that is constant on each group is
 // replaced by the coarse solution.
-KERNEL(refine_solution, const i64* starts, const double* diagonal, const double* group_diagonal,
-       const double* residual, const double* coarse_residual, const double* coarse, double* fine) {
-    FOR_EACH(g) {
-        const Row mean = row_at(coarse_residual, g) / group_diagonal[g];
-        for (i64 v = starts[g]; v < starts[g + 1]; ++v)
-            set_row(fine, v, row_at(coarse, g) + (row_at(residual, v) / diagonal[v] - mean));
+TILED_KERNEL(refine_solution, const i64* starts, const double* diagonal, const double* group_diagonal,
+             i64 groups, i64 stretch, const double* residual, const double* coarse_residual,
+             const double* coarse, double* fine) {
+    FOR_EACH(item) {
+        FOR_PARTS_OF_GROUPS(item, g, members) {
+            const Row mean = row_at(coarse_residual, g) / group_diagonal[g];
+            FOR_TILE(v, members)
+                set_row(fine, v, row_at(coarse, g) + (row_at(residual, v) / diagonal[v] - mean));
+        }
     }
 }
 
 // Gives each group of `noise` the sum `coarse`, by shifting its members in proportion to their diagonal.
-KERNEL(refine_noise, const i64* starts, const double* diagonal, const double* group_diagonal,
-       const double* own_sums, const double* coarse, double* noise) {
-    FOR_EACH(g) {
-        for (i64 v = starts[g]; v < starts[g + 1]; ++v) {
+TILED_KERNEL(refine_noise, const i64* starts, const double* diagonal, const double* group_diagonal,
+             i64 groups, i64 stretch, const double* own_sums, const double* coarse, double* noise) {
+    FOR_EACH(item) {
+        FOR_PARTS_OF_GROUPS(item, g, members)
+        FOR_TILE(v, members) {
             const double share = diagonal[v] / group_diagonal[g];
             set_row(noise, v, (row_at(noise, v) - row_at(own_sums, g) * share) + row_at(coarse, g) * share);
         }

@@ -104,16 +104,37 @@ INLINE Tile tile_of(i64 tile, i64 tiles, i64 size) {
 #define FOR_SCATTER(tile, sums, divide)                              \
     FOR_EACH(tile_index)                                             \
         if (const Tile tile = divide(tile_index, tiles, size); true) \
-            if (double* const sums = sums_of(all_sums, tile_index, copies, width); true)
+            if (double* const sums = sums_of(all_sums, tile_index, tiles, copies, width); true)
 #define FOR_SCATTER_TILE(tile, sums) FOR_SCATTER(tile, sums, tile_of)
 // For kernels that sum over neighbouring elements first, and so make fewer atomic adds on a GPU.
 #define FOR_SCATTER_STRETCH(tile, sums) FOR_SCATTER(tile, sums, stretch_of)
 
-// One copy is shared, and arrives cleared. Else each tile clears its own.
-INLINE double* sums_of(double* all_sums, i64 tile, i64 copies, i64 width) {
-    if (copies == 1) return all_sums;
+// Tiles that share a copy find it cleared. A tile with its own clears it.
+INLINE double* sums_of(double* all_sums, i64 tile, i64 tiles, i64 copies, i64 width) {
+    if (copies == 1 || copies < tiles) return all_sums + tile % copies * width;
     for (i64 i = 0; i < width; ++i) all_sums[tile * width + i] = 0;
     return all_sums + tile * width;
+}
+
+// The last of `count` rising starts that is at most `place`.
+INLINE i64 segment_at(const i64* starts, i64 count, i64 place) {
+    i64 low = 0;
+    for (i64 high = count; high - low > 1;) {
+        const i64 middle = (low + high) / 2;
+        if (starts[middle] <= place)
+            low = middle;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+// A GPU waits for its slowest thread. So a long sum is cut at the multiples of this; see Backend.heads.
+const i64 LONG_WALK = 256;
+
+INLINE i64 end_of_walk(i64 begin, i64 end) {
+    const i64 limit = (begin / LONG_WALK + 1) * LONG_WALK;
+    return limit < end ? limit : end;
 }
 
 INLINE double infinity() { return from_bits(0x7ff0000000000000ull); }

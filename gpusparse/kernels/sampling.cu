@@ -9,6 +9,41 @@ struct VertexTerms {
     double inverse_root, cell, time_in_cell, time_to_hub;
 };
 
+// A forest edge whose merge time is over four times the local one is a strong bottleneck; less is noise.
+// Such an edge becomes a self-loop, with `ends` in place of `dst`. The sum counts them, each by its strength.
+TILED_KERNEL(cut_at_bottlenecks, SCATTER, const i32* src, const i32* dst, const double* time,
+             const double* degree, i32* ends) {
+    FOR_SCATTER_TILE(tile, sums) {
+        double count = 0;
+        FOR_TILE(e, tile) {
+            const double excess = 1 - (1 / degree[src[e]] + 1 / degree[dst[e]]) / time[e];
+            ends[e] = excess < 0.75 ? dst[e] : src[e];
+            count += larger((excess - 0.75) * 4, 0);
+        }
+        accumulate(sums, count);
+    }
+}
+
+// Without `hub`, finds the least inverse degree in each cell and in all. With it, the first vertex that has
+// that.
+KERNEL(offer_hubs, const double* degree, const i32* cell, i64 cells, u64* lightest, u64* hub) {
+    FOR_EACH(v)
+        for (int whole = 0; whole < 2; ++whole) {
+            const i64 place = whole ? cells : cell[v];
+            const u64 inverse = bits_of(1 / degree[v]);
+            if (!hub) lower_to(lightest + place, inverse);
+            if (hub && lightest[place] == inverse) lower_to(hub + place, v);
+        }
+}
+
+KERNEL(set_vertex_terms, const double* degree, const i32* cell, i64 cells, const u64* hub, const i32* parent,
+       const double* height, double* vertex_terms) {
+    FOR_EACH(v)
+        ((VertexTerms*)vertex_terms)[v] = {sqrt(1 / degree[v]), (double)cell[v],
+                                           merge_height(parent, height, (i32)v, (i32)hub[cell[v]]),
+                                           merge_height(parent, height, (i32)v, (i32)hub[cells])};
+}
+
 // Merge times are an ultrametric, so this is at least that of the two vertices, and needs no look-up.
 INLINE double latest_time(const VertexTerms& a, const VertexTerms& b) {
     return a.cell == b.cell ? larger(a.time_in_cell, b.time_in_cell) : larger(a.time_to_hub, b.time_to_hub);

@@ -14,7 +14,6 @@ from ..edges import Block, Edges, HyperBlock
 from .groups import Groups, held_by_sure_edges, thinly_joined
 
 _ODDS_STEPS = (0.8,) * 3 + (0.4,) * 4  # shorter toward the end, where a step changes single edges
-_LEAST_GIVE = 1e-4  # of a degree. A smaller gap does no harm, and may be rounding.
 _SWEEPS = 8
 _MOST_PAIRED_GROUPS = 128  # up to this many, the weights between each two are mended as well
 _DEAR_PASS = 20  # times the sample's edges
@@ -65,9 +64,7 @@ def evenly_kept(candidates: Candidates, degrees: Array) -> Array:
         ticket=hurdle,
         drawn_weight=drawn,
     )
-    # One edge's worth more damps the steps of a vertex that has few.
-    give = sums[0] * (1 + spare / xp.maximum(sums[1], 1.0)) + _LEAST_GIVE * degrees
-    factor = xp.ones(shape)
+    factor = xp.full(shape, 1.0)
     for step in _ODDS_STEPS:
         now = backend.scatter(
             "degrees_past_hurdles",
@@ -79,7 +76,15 @@ def evenly_kept(candidates: Candidates, degrees: Array) -> Array:
             factor=factor,
         )
         backend.launch(
-            "steer_odds", len(factor), wanted=degrees, degree=now, give=give, step=step, factor=factor
+            "steer_odds",
+            len(factor),
+            wanted=degrees,
+            degree=now,
+            response=sums[0],
+            unsure=sums[1],
+            spare=spare,
+            step=step,
+            factor=factor,
         )
     kept = xp.empty(edges.num_edges, bool)
     backend.launch(
@@ -146,7 +151,7 @@ def sinkhorn(edges: Block | HyperBlock, adjustable: Array, degrees: Array) -> Ar
     which may be part of a faint cut.
     """
     backend, xp = edges.backend, edges.backend.xp
-    factor = xp.ones(edges.num_vertices)
+    factor = xp.full(edges.num_vertices, 1.0)
     weight = xp.empty(edges.num_edges)
 
     def scaled_degrees(scaled: Array | None) -> Array:

@@ -26,10 +26,6 @@ _BUDGET_PASSES = 75
 _SPECTRUM_PASSES = 10
 
 
-def tolerance_for(epsilon: float) -> float:
-    return epsilon / 200
-
-
 class Request(NamedTuple):
     """The checked options of `sparsify`."""
 
@@ -59,7 +55,7 @@ class Request(NamedTuple):
         """The relative error that a computed weight may have. It comes out of epsilon."""
         if self.method in GRAPH_THEOREMS:
             return 0.0
-        return min(tolerance_for(self.epsilon), 3e-4 if self.clusters or self.max_edges else 1.0)
+        return min(self.epsilon / 200, 3e-4 if self.clusters or self.max_edges else 1.0)
 
 
 def sparsified(given: Edges | HyperBlock, request: Request, rng: Rng) -> Outcome:

@@ -98,8 +98,8 @@ class Sampler(ABC):
         if isinstance(self.edges, Edges):
             kept = self.edges.with_true_weights(kept.links)
         weight = self.edges.representable(self._weights(kept, probability))
-        growth = float((weight / kept.weight).max())
-        give = 1 - float(probability.sum()) / len(index)
+        growth, chances = map(float, self.backend.fetched((weight / kept.weight).max(), probability.sum()))
+        give = 1 - chances / len(index)
         return Sample(kept.reweighted(weight), index, growth, give)
 
     def _missing_links(self, kept: Block | HyperBlock) -> tuple[Array, Array]:

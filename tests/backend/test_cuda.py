@@ -66,7 +66,7 @@ def test_host_edges_go_up_once_and_the_libraries_are_used(meter):
     graph = generate("random", vertices=500, density=0.5)
     small = gs.sparsify(graph, rng=0, device="cuda")
     assert meter.uploads.count(graph.num_edges) == 3 and isinstance(small.graph.weight, np.ndarray)
-    assert "laplacian_product" in meter.kernels and small.device == "cuda:0"
+    assert "laplacian_by_lanes" in meter.kernels and small.device == "cuda:0"
     meter.reset()
     gs.strengths(families.dumbbell(100), rng=0, device="cuda")
     assert "cugraph" in meter.kernels

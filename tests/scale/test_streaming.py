@@ -16,7 +16,6 @@ from gpusparse.generate import generate
 from gpusparse.io.options import ReadOptions
 from gpusparse.scale import source
 from gpusparse.scale.scratch import scratch_folder
-from gpusparse.sparsifiers.samplers import _find_edges
 from tests import families, oracles
 
 LIMIT = "6M"
@@ -125,7 +124,7 @@ def test_edge_places_beyond_32_bits():
         backend, 3, [Vast((ids[:1], ids[1:2], np.ones(1))), Slice((ids[1:2], ids[2:], np.ones(1)))], 1 << 30
     )
     assert edges.num_edges == 2**32 + 1 and edges.total(Block.boundaries, None, 3).tolist() == [1, 2, 1]
-    assert edges.gather(_find_edges, ids[1:2], ids[2:])[0].tolist() == [2**32]
+    assert edges.find(ids[1:2], ids[2:])[0].tolist() == [2**32]
 
 
 def test_the_scratch_of_a_killed_process_is_swept_but_not_that_of_a_live_one(tmp_path):

@@ -27,7 +27,8 @@ class Meter:
         self.downloads, self.uploads, self.syncs, self.kernels = [], [], 0, []
         self.refusals = self.largest = 0
         self.claimed_free = None  # a lie, as when another process takes memory meanwhile
-        self.launches = self.bytes_moved = self.atomic_adds = 0
+        self.launches = self.bytes_moved = self.atomic_adds = self.float64_instructions = 0
+        self.walks = []  # the longest thread of each launch
         self.zeros_added = Counter()  # by kernel
         self.stream = None  # the default one
         self.busy = set()  # the devices with work that nobody has waited for
@@ -39,8 +40,10 @@ class Meter:
             self.bytes_moved += _bytes_of(values)
             self.busy.add(self.device)
 
-    def count_kernel(self, name, bytes_moved=0, atomic_adds=0, zeros_added=0):
-        """Only the translated PTX knows the last three."""
+    def count_kernel(self, name, bytes_moved=0, atomic_adds=0, zeros_added=0, float64_instructions=0, walk=0):
+        """Only the translated PTX knows the counts."""
+        self.walks.append(walk)
+        self.float64_instructions += float64_instructions
         self.kernels.append(name)
         self.count_call(name)
         self.bytes_moved += bytes_moved

@@ -18,6 +18,7 @@ class Device:
 
     def __enter__(self):
         self.before, meter.device = meter.device, self.id
+        return self
 
     def __exit__(self, *_):
         meter.device = self.before
