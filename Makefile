@@ -7,9 +7,10 @@ comma := ,
 gpu := $(if $(CUDA),$(comma)cu$(CUDA))
 extras_test := [test$(gpu)]
 extras_lint := [lint,dask]
-extras_bench := [bench$(gpu)]
+extras_bench := [bench$(or $(gpu),$(comma)simulator)]
+extras_simulated := [test,simulator]
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-simulated lint bench
 .PRECIOUS: .venv-%/installed
 
 demo: .venv-demo/installed
@@ -18,6 +19,11 @@ demo: .venv-demo/installed
 # The workers fill the cores, where spinning BLAS threads would only slow them.
 test: .venv-test/installed
 	OPENBLAS_NUM_THREADS=1 .venv-test/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+# The tests that need a GPU, with the real CuPy on a simulated one. ARGS='-m ""' runs all tests so.
+test-simulated: .venv-simulated/installed
+	PYTHONPATH=$(CURDIR)/tests/simulator/site OPENBLAS_NUM_THREADS=1 \
+	  .venv-simulated/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal -m gpu $(ARGS)
 
 lint: .venv-lint/installed
 	.venv-lint/bin/ruff check .

@@ -36,15 +36,13 @@ def meter(monkeypatch):
     open_gpu.cache_clear()
 
 
-@pytest.fixture(params=["cpu", "standin", "gpu"])
+@pytest.fixture(params=["cpu", pytest.param("gpu", marks=pytest.mark.gpu)])
 def device(request):
-    if request.param == "standin":
-        request.getfixturevalue("meter")
     if request.param == "gpu":
         try:
             open_gpu(0)
         except gs.DeviceError as error:
-            pytest.skip(f"no real GPU: {str(error).partition(';')[0]}")
+            pytest.skip(f"no GPU, real or simulated: {str(error).partition(';')[0]}")
     return "cpu" if request.param == "cpu" else "cuda"
 
 

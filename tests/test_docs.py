@@ -12,7 +12,7 @@ import gpusparse as gs
 from gpusparse.cli import main
 from gpusparse.commands.options import TASKS
 from gpusparse.generate import FAMILIES, generate
-from gpusparse.io.formats import FORMATS
+from gpusparse.io.format_names import FORMATS
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}

@@ -45,6 +45,10 @@ CALLS = {
         gs.verify(g, families.reweighted(g, g.weight * (1 + (g.src < 3))), rng=0).worst_error,
     ),
     "plan": lambda g, _: ([], [row.edges for row in gs.plan(g, epsilons=[0.5], clusters=[3], rng=0)]),
+    "partition": lambda g, _: (
+        [],
+        [gs.partition(g, rng=0).value, gs.partition(g, "normalized_cut", 3, rng=0).value],
+    ),
     "cut_values": lambda g, _: (gs.cut_values(g, np.eye(g.num_vertices, dtype=bool)), []),
     "min_cut": lambda g, _: (
         [

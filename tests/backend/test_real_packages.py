@@ -27,6 +27,14 @@ def test_the_kernels_compile_under_nvrtc_without_warnings(architecture):
     assert len(names) > 30 and all(f".text.{name}\0".encode() in binary for name in names)
 
 
+@pytest.mark.parametrize("planted", [False, True])
+def test_no_kernel_spills_registers(planted):
+    require("cuda.bindings.nvrtc")
+    log = compile_for("sm_80", kernel_source(), "--ptxas-options=-v", *["--maxrregcount=24"] * planted).log
+    spills = re.findall(r"(\d+) bytes spill (?:stores|loads)", log)
+    assert len(spills) > 100 and (set(spills) != {"0"}) == planted
+
+
 def test_nvrtc_rejects_host_only_code():
     require("cuda.bindings.nvrtc")
     assert compile_for("sm_80", kernel_source() + "\nKERNEL(wrong, int64_t* x) {}")[0] != 0

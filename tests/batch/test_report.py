@@ -7,6 +7,7 @@ from urllib.parse import unquote
 import pytest
 
 import gpusparse as gs
+from gpusparse.backend import choose_backend
 from gpusparse.cli import main
 from tests import families, oracles
 
@@ -26,7 +27,7 @@ def test_a_batch_from_its_progress_to_its_report(saved, tmp_path, capfd):
     said = capfd.readouterr()
     endings = re.findall(r"^run (\d) of 6, .*: (done|failed.*?)( \(about .* left\))?$", said.err, re.M)
     assert [number for number, *_ in endings] == list("123456") and endings[0][2]
-    assert "missing.txt" in endings[-1][1] and (said.out + said.err).count("cpu") == 1
+    assert "missing.txt" in endings[-1][1] and (said.out + said.err).count(choose_backend("auto").name) == 1
 
     page = (results / "report.html").read_text()
     parts = "What went wrong", "Edges kept against ε", "Outputs (5)", "<h2>sweep", "<h2>lost"

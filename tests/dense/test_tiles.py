@@ -138,7 +138,7 @@ def test_products_with_fewer_bits_cannot_forge_a_certificate(backend, monkeypatc
         return rows @ others.T
 
     rows = families.blobs(0, 3, SIZE, 3)
-    graph, expected = gs.similarity(rows, bandwidth=0.25), long_double_weights(rows, bandwidth=0.25)
+    graph, expected = gs.similarity(rows, bandwidth=0.4), long_double_weights(rows, bandwidth=0.4)
     assert "all 24" in doctor._float32_products(backend)
     monkeypatch.setattr(Backend, "inner_products", as_tf32)
     edges = graph._on(backend, 1.5e-3)

@@ -103,7 +103,7 @@ def _counted(space, kind):
 
 
 # A volatile access may race; a plain one may not, and ThreadSanitizer watches those.
-@_form(r"ld(\.volatile)?(\.global|\.local)?\.([subf]\d+)")
+@_form(r"ld(\.volatile)?(\.global|\.local)?(?:\.nc)?\.([subf]\d+)")
 def _load(volatile, space, kind, target, address):
     pointer = _pointer(address, kind)
     read = f"__atomic_load_n({pointer}, __ATOMIC_RELAXED)" if volatile else f"*{pointer}"
@@ -188,6 +188,12 @@ def _compare(comparison, or_unordered, kind, target, first, second):
     return _set(target, "pred", test)
 
 
+@_form(r"setp\.nan\.f64")
+def _is_nan(target, first, second):
+    return _set(target, "pred", f"isunordered({_value(first, 'f64')}, {_value(second, 'f64')})")
+
+
+@_form(r"(add|sub|mul)\.rn\.ftz\.(f32)")
 @_form(r"(add|sub|mul|div)\.rn\.(f64)")
 @_form(rf"(div|rem)\.({_INTEGER})")
 def _arithmetic(operation, kind, target, first, second):

@@ -35,16 +35,25 @@ static inline int32_t saturated_s32(double value) {
 
 // Each host thread counts its own, so that counting is no race.
 typedef struct {
-    word bytes, atomic_adds, zeros_added;
+    word bytes, atomic_adds, zeros_added, float64_instructions;
+    word longest_walk;  // the most times that one thread has passed one label
 } Counts;
 
+// If set, each atomic add is noted here: its warp, its number in its thread, and its address.
+word *trace, trace_room, traced;
+
 typedef struct {
-    word ctaid, ntid, tid, nctaid;
+    word ctaid, ntid, tid, nctaid, adds;
     Counts counts;
 } Thread;
 
 static inline word atomic_add_f64(Thread* thread, word* at, word value) {
     thread->counts.atomic_adds += 1;
+    const word place = trace ? __atomic_fetch_add(&traced, 1, __ATOMIC_RELAXED) : 0;
+    if (place < trace_room) {
+        trace[3 * place] = (thread->ctaid * thread->ntid + thread->tid) / 32;
+        trace[3 * place + 1] = thread->adds++, trace[3 * place + 2] = (word)at;
+    }
     thread->counts.zeros_added += as_f64(value) == 0;
     word old = __atomic_load_n(at, __ATOMIC_RELAXED);
     while (!__atomic_compare_exchange_n(at, &old, from_f64(as_f64(old) + as_f64(value)), 1, __ATOMIC_RELAXED,
@@ -80,7 +89,7 @@ static void* run_half(void* given) {
     Thread thread = {.ntid = half->block, .nctaid = half->grid};
     for (word step = 0; step < count; step += 2) {
         const word place = half->parity ? count - 1 - step : step;
-        thread.ctaid = place / half->block, thread.tid = place % half->block;
+        thread.ctaid = place / half->block, thread.tid = place % half->block, thread.adds = 0;
         half->kernel(half->parameters, &thread);
     }
     half->counts = thread.counts;
@@ -97,4 +106,7 @@ void launch(Routine* kernel, const word* parameters, word grid, word block, Coun
     counts->bytes = even.counts.bytes + odd.counts.bytes;
     counts->atomic_adds = even.counts.atomic_adds + odd.counts.atomic_adds;
     counts->zeros_added = even.counts.zeros_added + odd.counts.zeros_added;
+    counts->float64_instructions = even.counts.float64_instructions + odd.counts.float64_instructions;
+    const word walks[] = {even.counts.longest_walk, odd.counts.longest_walk};
+    counts->longest_walk = walks[walks[1] > walks[0]];
 }

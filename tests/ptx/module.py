@@ -48,7 +48,7 @@ class RawModule:
     def get_function(self, name):
         def launch(grid, block, args):
             words = [_as_word(*pair) for pair in zip(args, self.widths[name], strict=True)]
-            counts, sizes = (ctypes.c_uint64 * 3)(), map(ctypes.c_uint64, (*grid, *block))
+            counts, sizes = (ctypes.c_uint64 * 5)(), map(ctypes.c_uint64, (*grid, *block))
             self.library.launch(self.library[name], (ctypes.c_uint64 * len(words))(*words), *sizes, counts)
             meter.count_kernel(name, *counts)
 

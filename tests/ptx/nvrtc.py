@@ -13,7 +13,7 @@ class Compiled(NamedTuple):
     code: bytes
 
 
-def compile_for(architecture, source):
+def compile_for(architecture, source, *more):
     """A binary for an architecture such as sm_80, and PTX for one such as compute_80."""
     from cuda.bindings import nvrtc
 
@@ -24,7 +24,7 @@ def compile_for(architecture, source):
         return bytes(text)
 
     _, program = nvrtc.nvrtcCreateProgram(source.encode(), b"kernels.cu", 0, [], [])
-    options = [text.encode() for text in (f"-arch={architecture}", *ADDED_BY_CUPY, *COMPILE_OPTIONS)]
+    options = [text.encode() for text in (f"-arch={architecture}", *ADDED_BY_CUPY, *COMPILE_OPTIONS, *more)]
     (status,) = nvrtc.nvrtcCompileProgram(program, len(options), options)
     code = b"" if status else fetch("CUBIN" if architecture.startswith("sm_") else "PTX")
     return Compiled(int(status), fetch("ProgramLog").strip(b"\0 \n").decode(), code)

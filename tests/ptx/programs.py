@@ -21,7 +21,8 @@ def run_self_test():
 def run_planted_race():
     """The sums of groups, with a plain addition in place of the atomic one."""
     source = "\n".join(
-        (cuda.KERNEL_FOLDER / name).read_text() for name in ("prelude.h", "random.h", "pins.h", "edges.cu")
+        (cuda.KERNEL_FOLDER / name).read_text()
+        for name in ("prelude.h", "random.h", "pins.h", "lanes.h", "edges.cu")
     )
     cuda.kernel_source = lambda: source.replace("atomicAdd(at, value)", "*at += value")
     backend = cuda.CudaBackend(0, sys.modules["cupy"], None)

@@ -26,11 +26,14 @@ def _body(body):
     registers = set(re.findall(r"%(\w+)\b(?![.<])", body))
     passed = set(re.findall(r"\.param \.b\d+ (\w+);", body))
     yield from (f"word {name} = 0;" for name in sorted(registers | passed | {"func_retval0"}))
+    yield from (f"word at_{label} = 0;" for label in re.findall(r"\$(\w+):", body))
     for piece in _PIECE.findall(body):
         if piece in "{}" or piece.startswith((".reg ", ".param ", ".pragma ")):
             continue
         if piece.startswith("$"):
-            yield f"{piece[1:]};"
+            count = f"at_{piece[1:-1]}"
+            longest = "thread->counts.longest_walk"
+            yield f"{piece[1:]} if (++{count} > {longest}) {longest} = {count};"
         elif local := re.fullmatch(r"\.local \.align (\d+) \.b8\s+(\S+)", piece):
             yield f"_Alignas({local[1]}) char {local[2]};"
         elif piece.startswith("."):
@@ -38,4 +41,6 @@ def _body(body):
         else:
             negated, guard, opcode, operands = _INSTRUCTION.fullmatch(piece).groups()
             condition = f"if ({negated}({word(guard)} & 1)) " if guard else ""
+            if ".f64" in opcode and not opcode.startswith(("ld.", "st.", "mov.", "selp.")):
+                yield "++thread->counts.float64_instructions;"
             yield f"{condition}{statement(opcode, _OPERAND.findall(operands))};"
