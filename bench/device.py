@@ -1,57 +1,126 @@
 """What a GPU would be asked to do, counted with no GPU: the real PTX runs under the tests' stand-in."""
 
+import os
+import tempfile
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
 import gpusparse as gs
+from gpusparse.backend import LANES
 from gpusparse.backend.cuda import open_gpu
+from gpusparse.edges import Block
 from gpusparse.generate import generate
 
 from . import graphs
-from .measure import EPSILON, Setup, table
+from .measure import EPSILON, Setup, in_fresh_process, table
 
 # For the estimate alone. None of these was measured.
 _LAUNCH_SECONDS = 20e-6
 _SYNCHRONISATION_SECONDS = 30e-6
 _BYTES_A_SECOND = 1e12
 _ATOMIC_ADDS_A_SECOND = 2e10
+_SECONDS_AN_ELEMENT = 0.3e-6  # for one thread, which waits for memory at each
+
+_ON_GPU = {"rng": 0, "device": "cuda"}
+_COLD_START = """
+import gpusparse as gs, logging
+from gpusparse.generate import generate
+from tests.simulator.native import counts
+logging.disable()
+gs.sparsify(generate("random", vertices=4000, density=0.25), rng=0, device="cuda")
+print(counts["modules loaded"])
+"""
 
 
-def _calls(setup: Setup):
-    on_gpu = {"rng": 0, "device": "cuda"}
-    for name, graph in graphs.each(setup.data, "G(4000, 0.25)", "100 nearest of 20,000"):
-        small = gs.sparsify(graph, epsilon=EPSILON, rng=0, device="cpu").graph
-        yield name, "sparsify", lambda graph=graph: gs.sparsify(graph, epsilon=EPSILON, **on_gpu)
-        yield name, "verify", lambda graph=graph, small=small: gs.verify(graph, small, **on_gpu)
-        yield name, "strengths", lambda graph=graph: gs.strengths(graph, **on_gpu)
-    graph = generate("random", vertices=400, density=0.25)
-    yield "G(400, 0.25)", "1,000 Karger runs", lambda: gs.min_cut(graph, method="karger", runs=1000, **on_gpu)
-    rows = gs.similarity(generate("points", vertices=2000))
-    yield "similarity of 2,000 rows", "sparsify", lambda: gs.sparsify(rows, epsilon=EPSILON, **on_gpu)
-
-
-def counts(setup: Setup) -> None:
+@contextmanager
+def _metered(module):
     from pytest import MonkeyPatch
 
     from tests import standin
-    from tests.ptx.module import RawModule
 
-    def rows(meter):
+    open_gpu.cache_clear()
+    with MonkeyPatch.context() as patch:
+        yield standin.install(patch, module)
+    open_gpu.cache_clear()
+
+
+def _calls(setup: Setup):
+    for name, graph in graphs.each(setup.data, "G(4000, 0.25)", "100 nearest of 20,000"):
+        small = gs.sparsify(graph, epsilon=EPSILON, rng=0, device="cpu").graph
+        yield name, "sparsify", lambda graph=graph: gs.sparsify(graph, epsilon=EPSILON, **_ON_GPU)
+        yield name, "verify", lambda graph=graph, small=small: gs.verify(graph, small, **_ON_GPU)
+        yield name, "strengths", lambda graph=graph: gs.strengths(graph, **_ON_GPU)
+    yield (
+        "R-MAT on 32,768",
+        "sparsify",
+        lambda: gs.sparsify(generate("rmat", vertices=1 << 15, degree=200), **_ON_GPU),
+    )
+    graph = generate("random", vertices=400, density=0.25)
+    yield (
+        "G(400, 0.25)",
+        "1,000 Karger runs",
+        lambda: gs.min_cut(graph, method="karger", runs=1000, **_ON_GPU),
+    )
+    rows = gs.similarity(generate("points", vertices=2000))
+    yield "2,000 rows", "sparsify", lambda: gs.sparsify(rows, epsilon=EPSILON, **_ON_GPU)
+    yield "2,000 rows", "partition", lambda: gs.partition(rows, **_ON_GPU)
+
+
+def _work(setup: Setup):
+    from tests.ptx.counting import RolledModule
+
+    with _metered(RolledModule) as meter:
         for name, call, work in _calls(setup):
             meter.reset()
-            meter.capacity = meter.used + (4 << 30)
+            meter.capacity = meter.used + (8 << 30)
             work()
             estimate = meter.launches * _LAUNCH_SECONDS + meter.syncs * _SYNCHRONISATION_SECONDS
             estimate += meter.bytes_moved / _BYTES_A_SECOND + meter.atomic_adds / _ATOMIC_ADDS_A_SECOND
-            yield (
-                name,
-                call,
-                meter.launches,
-                meter.syncs,
-                meter.bytes_moved / 1e9,
-                meter.atomic_adds / 1e6,
-                estimate,
-            )
+            estimate += sum(meter.walks) * _SECONDS_AN_ELEMENT
+            walk, kernel = max(zip(meter.walks, meter.kernels, strict=True))
+            moved = meter.bytes_moved / 1e9, meter.atomic_adds / 1e6
+            yield name, call, meter.launches, meter.syncs, *moved, f"{walk:,} ({kernel})", estimate
 
-    header = "Input", "Call", "Launches", "Synchronisations", "GB moved", "Atomic adds, millions"
-    open_gpu.cache_clear()
-    with MonkeyPatch.context() as patch:
-        table("Work for a GPU", (*header, "Estimated seconds"), rows(standin.install(patch, RawModule)))
-    open_gpu.cache_clear()
+
+def _kernel_counts():
+    from tests.ptx.counting import TracedModule
+
+    with _metered(TracedModule) as meter:
+        backend, graph = open_gpu(0), generate("random", vertices=1000)
+        graph._on(backend).laplacian_product(x := backend.uniforms(0, 1000, LANES))
+        yield (
+            "Memory sectors that a Laplacian product's atomic adds touch, an edge",
+            TracedModule.sectors / graph.num_edges,
+        )
+        rows = gs.similarity(generate("points", vertices=1000, dimensions=20))
+        matrix = gs.api.calls.unstored(gs.read(rows).to_scipy().toarray().astype(np.float32))
+        for name, source in ("kept tiles", rows), ("a float32 matrix", matrix):
+            edges = source._on(backend, 1e-3)
+            pairs, meter.float64_instructions = edges.degrees.size * 999 // 2, 0
+            edges.total(Block.laplacian_product, x)
+            yield f"Float64 instructions a pair, in a product over {name}", meter.float64_instructions / pairs
+        gs.sparsify(gs.similarity(generate("points", vertices=2000, dimensions=20)), **_ON_GPU)
+        yield "Kernels whose atomic adds crowd onto a few addresses", ", ".join(TracedModule.crowded) or 0
+    site = Path(__file__).parents[1] / "tests" / "simulator" / "site"
+    with tempfile.TemporaryDirectory() as cache:
+        path = os.pathsep.join(filter(None, (str(site), os.environ.get("PYTHONPATH"))))
+        yield (
+            "Modules compiled in a cold sparsify",
+            int(in_fresh_process(_COLD_START, PYTHONPATH=path, CUPY_CACHE_DIR=cache)),
+        )
+
+
+def counts(setup: Setup) -> None:
+    header = (
+        "Input",
+        "Call",
+        "Launches",
+        "Synchronisations",
+        "GB moved",
+        "Atomic adds, millions",
+        "Longest walk",
+    )
+    table("Work for a GPU", (*header, "Estimated seconds"), _work(setup))
+    table("Kernels", ("Count", "Value"), _kernel_counts())

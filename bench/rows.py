@@ -2,6 +2,7 @@
 
 import json
 import logging
+import tempfile
 import warnings
 
 import numpy as np
@@ -12,11 +13,10 @@ from . import graphs
 from .measure import EPSILON, Setup, in_fresh_process, require, resident, table, timed
 
 _CLASSES = 10
-_DENSE_ROWS = 20_000  # beyond this the rbf affinity, which takes three n × n arrays, is not tried
 _SWEEP_ROWS = 2_000
 
 
-def _data(name: str) -> tuple[np.ndarray, np.ndarray]:
+def blobs_or_images(name: str) -> tuple[np.ndarray, np.ndarray]:
     """Rows and their true classes. A number names that many rows in ten blobs that overlap."""
     if name == "MNIST":
         return graphs.mnist_images()
@@ -30,7 +30,7 @@ def _data(name: str) -> tuple[np.ndarray, np.ndarray]:
     return centres[classes] + rng.normal(size=(len(classes), 50)), classes
 
 
-def _sweep_seconds(rows: np.ndarray, gamma: float) -> float:
+def sweep_seconds(rows: np.ndarray, gamma: float) -> float:
     """The unit: scikit-learn's kernel over all pairs, summed by rows. It is timed on the first rows."""
     from sklearn.metrics.pairwise import rbf_kernel
 
@@ -45,7 +45,7 @@ def print_run(name: str, way: str, device: str) -> None:
 
     logging.getLogger("gpusparse").setLevel(logging.ERROR)
     warnings.simplefilter("ignore")
-    rows, classes = _data(name)
+    rows, classes = blobs_or_images(name)
     graph = gs.similarity(rows)
     facts = {}
     gamma = 0.5 / graph.bandwidth**2
@@ -63,7 +63,7 @@ def print_run(name: str, way: str, device: str) -> None:
     seconds, found = timed(lambda: model.fit_predict(given))
     facts |= {"seconds": shrinking + seconds, "peak": resident("VmHWM"), "rows": len(rows)}
     if shrinking:
-        facts["sweeps"] = shrinking / _sweep_seconds(rows, gamma)
+        facts["sweeps"] = shrinking / sweep_seconds(rows, gamma)
     print(json.dumps(facts | {"agreement": adjusted_rand_score(classes, found)}))
 
 
@@ -72,13 +72,10 @@ def rows(setup: Setup) -> None:
     ours = []
 
     def compared():
-        for name in ("digits", "MNIST", "10000", "100000"):
+        for name in ("digits", "MNIST", "10000"):
             blobs = name.isdecimal()
             title = f"{int(name):,} in blobs" if blobs else name
             for way in ("default" if blobs else "clusters=10", "rbf", "nearest_neighbors"):
-                if way == "rbf" and blobs and int(name) > _DENSE_ROWS:
-                    yield title, way, "does not fit", f"over {8 * int(name) ** 2 / 2**20:,.0f}", ""
-                    continue
                 run = json.loads(in_fresh_process(script, name, way, setup.device))
                 if "edges" in run:
                     ours.append((title, run))
@@ -101,3 +98,20 @@ def rows(setup: Setup) -> None:
             for title, run in ours
         ),
     )
+
+
+def reading_rows(setup: Setup) -> None:
+    import pyarrow as pa
+    from pyarrow import csv
+
+    values = np.random.default_rng(0).normal(size=(500, 60_000)).round(4)
+    columns = {"gene": [f"g{row}" for row in range(60_000)]} | {
+        f"s{place}": v for place, v in enumerate(values)
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        csv.write_csv(pa.table(columns), path := f"{folder}/rows.csv")
+        theirs = setup.median(lambda _: csv.read_csv(path), lambda read: len(read) == 60_000)[0]
+        ours = setup.median(
+            lambda _: gs.similarity(path, bandwidth=1), lambda read: np.array_equal(read._rows, values.T)
+        )[0]
+    table("Reading 60,000 rows of 500", ("similarity", "pyarrow", "Ratio"), [(ours, theirs, ours / theirs)])
