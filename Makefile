@@ -7,8 +7,7 @@ comma := ,
 gpu := $(if $(CUDA),$(comma)cu$(CUDA))
 extras_test := [test$(gpu)]
 extras_lint := [lint,dask]
-extras_bench := [bench$(or $(gpu),$(comma)simulator)]
-extras_simulated := [test,simulator]
+extras_bench := [bench$(gpu)]
 
 .PHONY: demo test test-simulated lint bench
 .PRECIOUS: .venv-%/installed
@@ -21,9 +20,9 @@ test: .venv-test/installed
 	OPENBLAS_NUM_THREADS=1 .venv-test/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 # The tests that need a GPU, with the real CuPy on a simulated one. ARGS='-m ""' runs all tests so.
-test-simulated: .venv-simulated/installed
-	PYTHONPATH=$(CURDIR)/tests/simulator/site OPENBLAS_NUM_THREADS=1 \
-	  .venv-simulated/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal -m gpu $(ARGS)
+test-simulated: .venv-test/installed .venv-simulator/installed
+	PYTHONPATH=$(CURDIR)/tests/simulator/site:$(CURDIR)/.venv-simulator OPENBLAS_NUM_THREADS=1 \
+	  .venv-test/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal -m gpu $(ARGS)
 
 lint: .venv-lint/installed
 	.venv-lint/bin/ruff check .
@@ -31,8 +30,14 @@ lint: .venv-lint/installed
 	.venv-lint/bin/mypy
 	.venv-lint/bin/hadolint Dockerfile
 
-bench: .venv-bench/installed
+bench: .venv-bench/installed .venv-simulator/installed
 	.venv-bench/bin/python -m bench $(ARGS)
+
+# CuPy lies apart from the other packages, so that only the simulator's runs see it.
+.venv-simulator/installed: tests/simulator/requirements.txt
+	$(PYTHON) -m venv $(@D)/tools
+	$(@D)/tools/bin/pip install --quiet --no-deps --upgrade --target $(@D) --requirement $<
+	touch $@
 
 .venv-%/installed: $(BUILD_INPUTS)
 	$(PYTHON) -m venv .venv-$*

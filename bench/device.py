@@ -103,9 +103,10 @@ def _kernel_counts():
             yield f"Float64 instructions a pair, in a product over {name}", meter.float64_instructions / pairs
         gs.sparsify(gs.similarity(generate("points", vertices=2000, dimensions=20)), **_ON_GPU)
         yield "Kernels whose atomic adds crowd onto a few addresses", ", ".join(TracedModule.crowded) or 0
-    site = Path(__file__).parents[1] / "tests" / "simulator" / "site"
+    root = Path(__file__).parents[1]
+    folders = root / "tests" / "simulator" / "site", root / ".venv-simulator"
     with tempfile.TemporaryDirectory() as cache:
-        path = os.pathsep.join(filter(None, (str(site), os.environ.get("PYTHONPATH"))))
+        path = os.pathsep.join(filter(None, (*map(str, folders), os.environ.get("PYTHONPATH"))))
         yield (
             "Modules compiled in a cold sparsify",
             int(in_fresh_process(_COLD_START, PYTHONPATH=path, CUPY_CACHE_DIR=cache)),

@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, settings
 import gpusparse as gs
 from gpusparse.backend import choose_backend
 from gpusparse.backend.cuda import open_gpu
-from tests import standin
+from tests import simulator, standin
 
 settings.register_profile(
     "seeded",
@@ -39,6 +39,8 @@ def meter(monkeypatch):
 @pytest.fixture(params=["cpu", pytest.param("gpu", marks=pytest.mark.gpu)])
 def device(request):
     if request.param == "gpu":
+        if simulator.is_running() and request.node.get_closest_marker("many_launches"):
+            request.getfixturevalue("meter")
         try:
             open_gpu(0)
         except gs.DeviceError as error:

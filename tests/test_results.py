@@ -37,6 +37,7 @@ def test_labels_stay_text_in_a_terminal_and_a_notebook():
         assert "<b>" not in result._repr_html_() and "&lt;b&gt;bold" in result._repr_html_()
 
 
+@pytest.mark.many_launches
 def test_large_results_print_in_a_few_lines(device):
     graph = families.dumbbell(200)
     small = gs.sparsify(graph, epsilon=0.5, rng=0, device=device)

@@ -193,10 +193,9 @@ def _pipeline(backend: Backend) -> list[Array]:
     ratios = eigvalsh(_dense_laplacian(small), _dense_laplacian(graph))
     _expect(abs(ratios - 1).max() <= _EPSILON, f"a false certificate: the ratios span {ratios[[0, -1]]}")
     _expect(verify(graph, small, _EPSILON, _FAILURE, _rng()).status == "certified", "verify did not certify")
-    doubled = graph.reweighted(graph.weight * (1 + (graph.src == 0)))
-    _expect(
-        verify(graph, doubled, _EPSILON, _FAILURE, _rng()).status == "violated", "verify missed a bad cut"
-    )
+    few: Block = _graph(backend, vertices=80)
+    doubled = few.reweighted(few.weight * (1 + (few.src == 0)))
+    _expect(verify(few, doubled, _EPSILON, _FAILURE, _rng()).status == "violated", "verify missed a bad cut")
     clustered = clusters.sparsify(graph, 6, _EPSILON, _FAILURE, _rng())
     _expect((clustered.signal_kept or 0) > 0.95, "the clusters were lost")
     _expect(visible_in(small, _EPSILON, _rng()).clusters > 1, "no cluster is visible")

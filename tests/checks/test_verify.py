@@ -16,11 +16,13 @@ def assert_violated(original, sparse, error, device, epsilon=0.3):
     assert verdict.worst_error == pytest.approx(abs(after / before - 1)) == pytest.approx(error)
 
 
+@pytest.mark.many_launches
 def test_a_dropped_bridge(device):
     graph = families.dumbbell(120)
     assert_violated(graph, families.reweighted(graph, (graph.src < 60) == (graph.dst < 60)), 1, device)
 
 
+@pytest.mark.many_launches
 def test_one_inflated_vertex(device):
     graph = generate("random", vertices=200)
     assert_violated(
@@ -29,6 +31,7 @@ def test_one_inflated_vertex(device):
 
 
 @pytest.mark.parametrize("between", [0.005, 0.3])
+@pytest.mark.many_launches
 def test_a_thinned_bottleneck(device, between):
     graph = generate("planted", vertices=200, blocks=2, inside=0.8, between=between)
     crosses = (graph.src < 100) != (graph.dst < 100)
@@ -36,6 +39,7 @@ def test_a_thinned_bottleneck(device, between):
 
 
 @pytest.mark.parametrize("faint", [1e-9, 1e-18, 1e-40, 1e-250])
+@pytest.mark.many_launches
 def test_a_doubled_faint_cut(device, faint):
     graph = families.two_scales(4, 30, [1, 1e-3, 1, 1], faint)
     crosses = (graph.src < 60) != (graph.dst < 60)
@@ -44,6 +48,7 @@ def test_a_doubled_faint_cut(device, faint):
     assert gs.verify(graph, graph, rng=0, device=device).status == "certified"
 
 
+@pytest.mark.many_launches
 def test_an_edge_between_components_is_an_infinite_error(device):
     graph = families.dumbbell(60)
     verdict = gs.verify(
@@ -52,6 +57,7 @@ def test_an_edge_between_components_is_an_infinite_error(device):
     assert (verdict.status, verdict.worst_error) == ("violated", np.inf)
 
 
+@pytest.mark.many_launches
 def test_a_cut_sparsifier_that_is_not_spectral_is_not_refuted(device):
     """One light chord barely changes a cut of a long path, but it changes its smoothest vector."""
     path = [(v, v + 1) for v in range(99)]
@@ -80,6 +86,7 @@ def test_vertices_are_matched_by_label():
         gs.verify(original, gs.Graph.from_edges([0], [1], labels="ax"))
 
 
+@pytest.mark.many_launches
 def test_hypergraphs_are_searched_and_low_ranks_certified(device):
     for rank, status in ((3, "certified"), (5, "not_refuted")):
         graph = families.random_hypergraph(0, 40, 1500, rank)
@@ -176,6 +183,7 @@ def test_the_start_noise_has_the_preconditioners_covariance(backend, monkeypatch
 
 
 @pytest.mark.parametrize("orders", [3, 9, 20, 150, 320])
+@pytest.mark.many_launches
 def test_bounds_enclose_every_cut_whatever_the_weights(backend, orders):
     sides, useful = oracles.all_sides(10), 0
     for seed in range(15):

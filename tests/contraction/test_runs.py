@@ -72,6 +72,7 @@ def test_weighted_merge_times_sum_to_the_rank(backend, family):
 
 
 @pytest.mark.parametrize("graph", [families.cycle(12), families.dumbbell(16)])
+@pytest.mark.many_launches
 def test_single_runs_succeed_as_often_as_karger_proves(backend, graph):
     block, size = graph._on(backend), graph.num_vertices
     sides = np.concatenate([to_host(found) for found in contraction_runs(block, 20_000, 0, last_cuts)])
@@ -82,6 +83,7 @@ def test_single_runs_succeed_as_often_as_karger_proves(backend, graph):
         assert len(counts) == 66 and stats.chisquare(counts).pvalue > 1e-3
 
 
+@pytest.mark.many_launches
 def test_outcomes_follow_the_exact_distribution(backend):
     pairs = [(0, 1), (0, 2), (1, 2), (1, 3), (2, 4), (3, 4), (3, 5), (4, 5), (0, 5)]
     weights = [3.0, 1.0, 2.5, 0.7, 1.2, 4.0, 0.5, 2.0, 0.3]

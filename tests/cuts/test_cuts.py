@@ -32,6 +32,7 @@ def test_sides_must_be_bools_of_the_right_length():
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.many_launches
 def test_minimum_cuts_against_brute_force_and_igraph(device, method):
     for seed in range(32):
         graph = families.random_weighted(seed, 13)
@@ -44,6 +45,7 @@ def test_minimum_cuts_against_brute_force_and_igraph(device, method):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.many_launches
 def test_a_planted_cut_that_is_no_single_vertex(device, method):
     graph = generate("planted", vertices=60, blocks=3, inside=0.9, between=0.01)
     cut = gs.min_cut(graph, method=method, rng=0, device=device)

@@ -99,7 +99,7 @@ def _store_parameter(address, source):
 
 
 def _counted(space, kind):
-    return "" if space == ".local" else f", thread->counts.bytes += {int(kind[1:]) // 8}"
+    return "" if space == ".local" else f", COUNTING && (thread->counts.bytes += {int(kind[1:]) // 8})"
 
 
 # A volatile access may race; a plain one may not, and ThreadSanitizer watches those.

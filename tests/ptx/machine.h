@@ -33,6 +33,13 @@ static inline int32_t saturated_s32(double value) {
     return isnan(value) ? INT32_MIN : (int32_t)fmax(fmin(value, INT32_MAX), INT32_MIN);
 }
 
+// The sanitizer would check each count as a store, which takes longer than the kernels do.
+#ifdef __SANITIZE_THREAD__
+#define COUNTING 0
+#else
+#define COUNTING 1
+#endif
+
 // Each host thread counts its own, so that counting is no race.
 typedef struct {
     word bytes, atomic_adds, zeros_added, float64_instructions;
@@ -48,13 +55,12 @@ typedef struct {
 } Thread;
 
 static inline word atomic_add_f64(Thread* thread, word* at, word value) {
-    thread->counts.atomic_adds += 1;
-    const word place = trace ? __atomic_fetch_add(&traced, 1, __ATOMIC_RELAXED) : 0;
-    if (place < trace_room) {
+    if (COUNTING) thread->counts.atomic_adds += 1, thread->counts.zeros_added += as_f64(value) == 0;
+    const word place = COUNTING && trace ? __atomic_fetch_add(&traced, 1, __ATOMIC_RELAXED) : 0;
+    if (COUNTING && place < trace_room) {
         trace[3 * place] = (thread->ctaid * thread->ntid + thread->tid) / 32;
         trace[3 * place + 1] = thread->adds++, trace[3 * place + 2] = (word)at;
     }
-    thread->counts.zeros_added += as_f64(value) == 0;
     word old = __atomic_load_n(at, __ATOMIC_RELAXED);
     while (!__atomic_compare_exchange_n(at, &old, from_f64(as_f64(old) + as_f64(value)), 1, __ATOMIC_RELAXED,
                                         __ATOMIC_RELAXED)) {

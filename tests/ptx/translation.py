@@ -33,7 +33,7 @@ def _body(body):
         if piece.startswith("$"):
             count = f"at_{piece[1:-1]}"
             longest = "thread->counts.longest_walk"
-            yield f"{piece[1:]} if (++{count} > {longest}) {longest} = {count};"
+            yield f"{piece[1:]} if (COUNTING && ++{count} > {longest}) {longest} = {count};"
         elif local := re.fullmatch(r"\.local \.align (\d+) \.b8\s+(\S+)", piece):
             yield f"_Alignas({local[1]}) char {local[2]};"
         elif piece.startswith("."):
@@ -42,5 +42,5 @@ def _body(body):
             negated, guard, opcode, operands = _INSTRUCTION.fullmatch(piece).groups()
             condition = f"if ({negated}({word(guard)} & 1)) " if guard else ""
             if ".f64" in opcode and not opcode.startswith(("ld.", "st.", "mov.", "selp.")):
-                yield "++thread->counts.float64_instructions;"
+                yield "if (COUNTING) ++thread->counts.float64_instructions;"
             yield f"{condition}{statement(opcode, _OPERAND.findall(operands))};"

@@ -95,6 +95,7 @@ def test_the_error_of_the_weights_comes_out_of_epsilon():
         assert certify(edges, heavier, 0.3, 1e-6, np.random.default_rng(0)).error > 0.3
 
 
+@pytest.mark.many_launches
 def test_the_other_calls(device):
     rows = awkward("plain")[:120]
     graph = gs.similarity(rows, bandwidth=2, labels=[f"r{row}" for row in range(120)])

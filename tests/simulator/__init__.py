@@ -1,7 +1,7 @@
 """The unchanged CuPy wheel on a simulated GPU. docs/gpu.md says what is real here and what is not.
 
 Just before `import cupy`, the functions that CuPy takes from the CUDA runtime and driver are swapped.
-That is private to CuPy, so the extra `simulator` pins its version. It needs x86-64 Linux and g++.
+That is private to CuPy, so requirements.txt pins its version. It needs x86-64 Linux and g++.
 """
 
 import os

@@ -48,6 +48,7 @@ def test_brute_force_confirms_it_on_small_graphs(device, epsilon):
         ([1e-290] * 4, 1e-305),
     ],
 )
+@pytest.mark.many_launches
 def test_faint_cuts_survive_while_heavy_parts_shrink(device, weights, faint):
     graph = families.two_scales(4, 150, weights, faint)
     small = gs.sparsify(graph, epsilon=0.3, rng=0, device=device)
@@ -59,6 +60,7 @@ def test_faint_cuts_survive_while_heavy_parts_shrink(device, weights, faint):
     assert gs.verify(graph, small.graph, epsilon=0.3, rng=1, device=device).status == "certified"
 
 
+@pytest.mark.many_launches
 def test_all_cuts_of_small_graphs_with_wild_weights(device):
     for seed in range(12):
         rng = np.random.default_rng(seed)
@@ -111,6 +113,7 @@ def test_a_check_that_never_passes_keeps_everything(monkeypatch):
 
 
 @pytest.mark.parametrize("budget", [199, 260, 1000, 6000])
+@pytest.mark.many_launches
 def test_a_budget_is_met_and_its_epsilon_is_true(device, budget):
     graph = generate("kernel", vertices=200)
     small = gs.sparsify(graph, max_edges=budget, rng=0, device=device)
@@ -187,6 +190,7 @@ def test_a_budget_is_repaired_where_a_cut_between_blocks_weighs_as_much_as_a_ver
 
 
 @pytest.mark.parametrize("between", [4e-4, 1.6e-3])
+@pytest.mark.many_launches
 def test_thinly_joined_clusters_have_their_cuts_mended(device, monkeypatch, between):
     """Each cut weighs about as much as one vertex's, and gets a few dozen edges."""
     whole = families.complete(900)

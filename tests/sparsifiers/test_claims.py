@@ -23,6 +23,7 @@ def test_communities_and_minimum_cuts_of_hypergraphs_stay_within_epsilon(shape):
 
 
 @pytest.mark.parametrize("shape", families.PLANTED)
+@pytest.mark.many_launches
 def test_verify_finds_the_worst_community(device, shape):
     graph, communities = families.communities(*families.PLANTED[shape], seed=1)
     sparse = gs.sparsify(graph, oversampling=12, rng=0).graph

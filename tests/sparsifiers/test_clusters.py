@@ -49,6 +49,7 @@ def test_a_dense_eigensolver_confirms_that_the_clusters_are_kept(case):
     assert_kept(graph, gs.sparsify(graph, clusters=count, rng=0), count, rng=0)
 
 
+@pytest.mark.many_launches
 def test_the_plain_call_loses_faint_clusters_and_says_so(device):
     graph = weighted_blocks(0.5)
     plain = gs.sparsify(graph, rng=0, device=device)
@@ -111,6 +112,7 @@ def test_an_inputs_own_noise_is_not_counted_as_clusters(blocks, inside):
     assert inside == 0.5 or oracles.leading_values(small.graph, 16)[blocks] > 0.3
 
 
+@pytest.mark.many_launches
 def test_five_clear_blocks_are_visible_and_hypergraphs_have_no_count(device):
     blocks = generate("planted", vertices=1000, blocks=5)
     assert gs.sparsify(blocks, rng=0, device=device).visible_clusters == 5

@@ -22,6 +22,7 @@ def test_each_sampler_meets_epsilon_on_all_cuts(device, graph, method, exact):
 
 
 @pytest.mark.parametrize(("graph", "method"), CASES)
+@pytest.mark.many_launches
 def test_each_sampler_is_unbiased(backend, graph, method):
     rng, rounds = np.random.default_rng(0), 600
     theorem, weights = (
@@ -77,6 +78,7 @@ def test_uniform_uses_each_components_own_minimum_cut(device):
 
 
 @pytest.mark.parametrize("graph", [HYPERGRAPH, families.complete(400)])
+@pytest.mark.many_launches
 def test_plan_foretells_the_sizes(device, graph):
     for estimate in gs.plan(graph, epsilons=[0.8], rng=1, device=device):
         small = gs.sparsify(graph, epsilon=0.8, method=estimate.method, rng=1, device=device)
