@@ -26,7 +26,8 @@ def run_planted_race():
     )
     cuda.kernel_source = lambda: source.replace("atomicAdd(at, value)", "*at += value")
     backend = cuda.CudaBackend(0, sys.modules["cupy"], None)
-    backend.group_sums(backend.put(np.arange(10_000, dtype=np.int32) % 7), backend.xp.ones(10_000), 7)
+    # Many sums have one copy, which all threads share.
+    backend.group_sums(backend.put(np.arange(10_000, dtype=np.int32) % 7), backend.xp.ones(10_000), 9999)
 
 
 if __name__ == "__main__":
