@@ -207,7 +207,8 @@ class CudaBackend(Backend):
         with self.active():
             if sum(array.nbytes for array in arrays) > _MOST_JOINED_BYTES:  # then the waits do not matter
                 return [array.get() for array in arrays]
-            words = [array.ravel().view(np.int32) for array in arrays]
+            word = np.int64 if all(array.dtype.itemsize == 8 for array in arrays) else np.int32
+            words = [array.ravel().view(word) for array in arrays]
             joined = self.xp.concatenate(words).get()
         parts = np.split(joined, np.cumsum([len(each) for each in words[:-1]]))
         return [
