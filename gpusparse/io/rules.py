@@ -140,10 +140,16 @@ def direction_tally(pairs: Pairs) -> Counter[str]:
     if pairs.backward is None:
         return Counter(pairs=len(pairs.forward))
     xp = backend_of(pairs.forward).xp
-    larger, smaller = xp.maximum(pairs.forward, pairs.backward), xp.minimum(pairs.forward, pairs.backward)
-    equal = (larger - smaller <= EQUAL_WITHIN * larger) & (smaller > 0)
-    counts = {"pairs": larger, "both_ways": smaller, "equal_both_ways": equal}
-    return Counter({name: int(xp.count_nonzero(values)) for name, values in counts.items()})
+    forward, backward = pairs.forward.ravel(), pairs.backward.ravel()
+    ahead, behind = forward > 0, backward > 0
+    both = xp.flatnonzero(ahead & behind)
+    forward, backward = forward[both], backward[both]
+    equal = abs(forward - backward) <= EQUAL_WITHIN * xp.maximum(forward, backward)
+    return Counter(
+        pairs=int(xp.count_nonzero(ahead | behind)),
+        both_ways=len(both),
+        equal_both_ways=int(xp.count_nonzero(equal)),
+    )
 
 
 def duplicates_rule(tally: Counter[str], options: ReadOptions) -> str:
