@@ -49,6 +49,16 @@ INLINE double latest_time(const VertexTerms& a, const VertexTerms& b) {
     return a.cell == b.cell ? larger(a.time_in_cell, b.time_in_cell) : larger(a.time_to_hub, b.time_to_hub);
 }
 
+// What repairs add to an edge's score, before it is rounded.
+INLINE double repair_score(i32 u, i32 v, double weight, const double* directions, i64 columns) {
+    double added = 0;
+    for (i64 column = 0; column < columns; ++column) {
+        double gap = directions[u * columns + column] - directions[v * columns + column];
+        added += weight * gap * gap;
+    }
+    return added;
+}
+
 INLINE double edge_score(i32 u, i32 v, double weight, SCORES) {
     const VertexTerms* terms = (const VertexTerms*)vertex_terms;
     const double a = terms[u].inverse_root, b = terms[v].inverse_root, local = a * a + b * b;
@@ -60,11 +70,7 @@ INLINE double edge_score(i32 u, i32 v, double weight, SCORES) {
             score += weight * (time - local + (bottleneck_boost - 1) * larger(time - 4 * local, 0));
     }
     if (columns == 0) return score;
-    double added = 0;
-    for (i64 column = 0; column < columns; ++column) {
-        double gap = directions[u * columns + column] - directions[v * columns + column];
-        added += weight * gap * gap;
-    }
+    const double added = repair_score(u, v, weight, directions, columns);
     // Rounded to the middle of its octave, or to nothing. The last digits of the directions depend on how the
     // edges are sharded, and must not decide a draw.
     return score + (16 * added > score ? 1.5 * from_bits(bits_of(added) >> 52 << 52) : 0);
@@ -86,18 +92,24 @@ KERNEL(flag_candidates, const i32* src, const i32* dst, const double* weight, SC
        double sure_score, double spare, u64 seed, bool* flagged) {
     const VertexTerms* terms = (const VertexTerms*)vertex_terms;
     // No chance is above this times its score. Most edges miss even that, and are never scored in full.
-    const double steepest = columns ? infinity() : 1.001 * spare * larger(rate, 1 / sure_score);
-    FOR_EACH(e) {
+    const double steepest = 1.001 * spare * larger(rate, 1 / sure_score);
+    const auto most_score = [&](i64 e) {
         const VertexTerms &a = terms[src[e]], &b = terms[dst[e]];
-        const double ticket = uniform(draw(seed, pair_key(src[e], dst[e])));
         const double local = a.inverse_root * a.inverse_root + b.inverse_root * b.inverse_root;
-        flagged[e] =
-            ticket < steepest * weight[e] * (local + bottleneck_boost * larger(latest_time(a, b) - local, 0));
-    }
+        return weight[e] * (local + bottleneck_boost * larger(latest_time(a, b) - local, 0));
+    };
+    const auto ticket = [&](i64 e) { return uniform(draw(seed, pair_key(src[e], dst[e]))); };
+    if (columns == 0)  // a loop of its own, which compiles to vector instructions
+        FOR_EACH(e) flagged[e] = ticket(e) < steepest * most_score(e);
+    else
+        FOR_EACH(e) {
+            const double repaired = 1.5 * repair_score(src[e], dst[e], weight[e], directions, columns);
+            flagged[e] = !(ticket(e) >= steepest * (most_score(e) + repaired));
+        }
     FOR_EACH(e) {
         if (!flagged[e]) continue;
         const Chance chance(SCORE_OF(e), rate, sure_score);
-        flagged[e] = uniform(draw(seed, pair_key(src[e], dst[e]))) * chance.below < spare * chance.above;
+        flagged[e] = ticket(e) * chance.below < spare * chance.above;
     }
 }
 
