@@ -37,8 +37,10 @@ _LEAF = 24
 _BATCH = 1024
 _USUAL_SUM = 100  # of a row's ratios beyond some depth, times exp(depth)
 _STEP_ROUNDING = 2  # rounding to a subnormal float64 may double a ratio
-_CAUTION, _MOST_CAUTION = 1.12, 4.0
-_SCARCE_SHARE, _MOST_SCARCE = 0.15, 3.0  # a degree is scarce under this share of the median, and this weight
+# By columns: the share by which a usual row's resistance is raised, among 3,000 rows.
+_WARINESS = {1: 0.135, 2: 0.115, 3: 0.03}
+_MOST_SCARCE = 1.9  # a degree, in weights of 1
+_MOST_CAUTION = 4.0
 _BYTES_PER_EDGE = 48  # with the copy that the certificate renumbers
 
 
@@ -172,19 +174,19 @@ class _Near(Edges):
     """What the near pairs have in memory and in shards alike."""
 
     _exact: Callable[[], Edges] | None
+    wariness: float
 
     @property
     def exact(self) -> Edges:
         return self._exact() if self._exact else self
 
     def caution(self, degrees: Array) -> Callable[[Array], Array]:
-        """In few dimensions a cut has more resistance than its degrees tell, and most of all where rows are
+        """In few dimensions a pair has more resistance than its degrees tell, the more so where rows are
         scarce. Each such spot could fail a sample. They hold few edges, so it is cheap to keep more there.
         """
-        scarce = min(_SCARCE_SHARE * float(np.median(to_host(degrees))), _MOST_SCARCE * LIFT)
-        return lambda resistances: (
-            resistances * _CAUTION * self.backend.xp.clip(scarce * resistances, 1.0, _MOST_CAUTION)
-        )
+        scarce = min(self.wariness * float(np.median(to_host(degrees))), _MOST_SCARCE * LIFT)
+        xp = self.backend.xp
+        return lambda resistances: resistances * xp.minimum(1 + scarce * resistances, _MOST_CAUTION)
 
     def places(self, some: Block, index: Array) -> Array:
         return pdist_places(some.src, some.dst, self.num_vertices)
@@ -194,6 +196,7 @@ class _Near(Edges):
 class _NearBlock(_Near, Block):
     weight_error: float = 0.0
     _exact: Callable[[], Edges] | None = None
+    wariness: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -217,7 +220,14 @@ class NearShards(_Near, Shards):
 
     def whole(self) -> Block:
         arrays = super().whole().arrays
-        return _NearBlock(self.backend, self.num_vertices, *arrays, lift=LIFT, weight_error=self.weight_error)
+        return _NearBlock(
+            self.backend,
+            self.num_vertices,
+            *arrays,
+            lift=LIFT,
+            weight_error=self.weight_error,
+            wariness=self.wariness,
+        )
 
 
 def _edges(
@@ -229,14 +239,26 @@ def _edges(
     budget: int | None,
 ) -> Edges:
     vertices = len(counts)
+    # More rows have more spots, of which the worst decides.
+    wariness = _WARINESS.get(search.tree.dimensions, 0.0) * math.log(vertices) / math.log(3000)
     room = min(budget or backend.free_bytes() // 2, CpuBackend().free_bytes())
     if counts.sum() * _BYTES_PER_EDGE + 3 * vertices * BYTES_PER_VERTEX <= room:
         src, dst, weight = map(backend.put, search.listed(0, counts))
-        return _NearBlock(backend, vertices, src, dst, weight, lift=LIFT, weight_error=error, _exact=exact)
+        return _NearBlock(
+            backend,
+            vertices,
+            src,
+            dst,
+            weight,
+            lift=LIFT,
+            weight_error=error,
+            _exact=exact,
+            wariness=wariness,
+        )
     cuts = np.searchsorted(np.cumsum(counts), np.arange(shard_edges(room), counts.sum(), shard_edges(room)))
     firsts = np.unique([0, *cuts, vertices]).tolist()
     shards = NearShards(
         backend, vertices, [_Band(search, a, counts[a:b]) for a, b in itertools.pairwise(firsts)], room
     )
-    shards.weight_error, shards._exact = error, exact
+    shards.weight_error, shards._exact, shards.wariness = error, exact, wariness
     return shards
