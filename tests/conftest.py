@@ -23,6 +23,8 @@ settings.load_profile("seeded")
 
 def require(module):
     """One of NVIDIA's packages. Without it a test skips, except in the step of CI that has them."""
+    if module == "pylibcugraph" and simulator.is_running():
+        pytest.skip("the simulator stands in for cuGraph")
     if os.environ.get("GPUSPARSE_REQUIRE_CUDA_PACKAGES"):
         return import_module(module)
     return pytest.importorskip(module, reason=f"{module} comes with the extra cu13")

@@ -18,6 +18,7 @@ LANES = 8
 """Vectors that the Laplacian kernels handle at once; see kernels/lanes.h."""
 
 _LONG_WALK = 256  # as in kernels/prelude.h
+_COUNTED_STRETCH = 128
 _SEARCHED_ITEMS = 64
 _DLPACK_CUDA_KINDS = (2, 13)  # device and managed memory
 
@@ -149,9 +150,12 @@ class Backend(ABC):
         )
         return total
 
-    def heads(self, kernel: str, size: int, width: int, /, **args: Any) -> Array | None:
-        """Partial sums, with which no thread of a GPU walks far along one segment. A CPU needs none."""
-        if not self.gathers or size <= 2 * _LONG_WALK:
+    def heads(self, kernel: str, size: int, longest: int, width: int, /, **args: Any) -> Array | None:
+        """Partial sums, with which no thread of a GPU walks far along one segment. A CPU needs none.
+
+        No segment of the `size` elements is longer than `longest`.
+        """
+        if not self.gathers or longest <= _LONG_WALK:
             return None
         heads = self.xp.empty((-(-size // _LONG_WALK), width))
         self.launch(kernel, len(heads), **args, heads=heads)
@@ -159,7 +163,7 @@ class Backend(ABC):
 
     def sum_segments(self, starts: Array, values: Array, positive: Array, negative: Array | None) -> None:
         given = dict(starts=starts, segments=len(starts), size=len(values), values=values)
-        heads = self.heads("sum_segment_heads", len(values), 2, **given)
+        heads = self.heads("sum_segment_heads", len(values), len(values) - len(starts) + 1, 2, **given)
         self.launch("sum_segments", len(starts), **given, heads=heads, positive=positive, negative=negative)
 
     def fetched(self, *arrays: Array) -> list[Array]:
@@ -192,22 +196,32 @@ class Backend(ABC):
         values = self.xp.sort(values)
         return self.xp.take(values, self.key_starts(values))
 
-    def number_roots(self, root: Array) -> tuple[Array, int]:
-        """Rename groups from their root vertices to 0, 1, ..., and count them."""
-        xp = self.xp
-        is_root, number = xp.empty(len(root), bool), xp.empty(len(root), np.int32)
-        self.launch("flag_roots", len(root), root=root, is_root=is_root)
-        roots = xp.flatnonzero(is_root)
-        self.launch("number_listed", len(roots), listed=roots, number=number)
-        return xp.take(number, root), len(roots)
+    def number_roots(self, parent: Array) -> tuple[Array, int]:
+        """Each vertex's tree, numbered in the order of the roots, and their count. Roots are own parents."""
+        group, groups, _ = self.number_roots_and_pack(parent, None)
+        return group, groups
+
+    def number_roots_and_pack(self, parent: Array, values: Array | None) -> tuple[Array, int, Array | None]:
+        """Also gives the int64 `values` of the vertices that are no roots."""
+        xp, vertices = self.xp, len(parent)
+        number, group = xp.empty(vertices, np.int32), xp.empty(vertices, np.int32)
+        counts = xp.empty(-(-vertices // _COUNTED_STRETCH), np.int32)
+        shared = dict(stretch=_COUNTED_STRETCH, parent=parent, number=number)
+        self.launch("count_roots", len(counts), vertices=vertices, **shared, counts=counts)
+        # The host waits for the total anyway. A scan on a GPU would take several launches more.
+        counts = to_host(counts)
+        groups, before = int(counts.sum()), self.put(np.cumsum(counts, dtype=np.int32) - counts)
+        packed = None if values is None else xp.empty(vertices - groups, np.int64)
+        self.launch(
+            "name_by_roots", vertices, **shared, before=before, group=group, values=values, packed=packed
+        )
+        return group, groups, packed
 
     def united(self, vertices: int, src: Array, dst: Array) -> tuple[Array, int]:
         """Each vertex's component, numbered in order of first vertices, and their count. By union-find."""
         parent = self.xp.arange(vertices, dtype=np.int32)
-        root = self.xp.empty(vertices, np.int32)
         self.launch("unite_ends", len(src), src=src, dst=dst, parent=parent)
-        self.launch("find_roots", vertices, parent=parent, root=root)
-        return self.number_roots(root)
+        return self.number_roots(parent)
 
     def components(self, vertices: int, src: Array, dst: Array) -> tuple[Array, int]:
         """The same, by cuGraph on a GPU. That builds a graph on each call, so inner loops use `united`."""

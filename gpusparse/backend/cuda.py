@@ -2,8 +2,10 @@
 
 import functools
 import importlib
+import math
 import os
 import re
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -29,7 +31,10 @@ _MOST_TILES = 1 << 17
 _LEAST_TILE = 16
 _FEW_SUMS = 1024
 _MOST_JOINED_BYTES = 1 << 24
-_MOST_COPIES = 256
+_MOST_COPIES = 255
+_MOST_STOCKED = 1 << 16  # values; clearing a larger array takes longer than asking for it
+_LEAST_STOCK, _ARRAYS_A_STOCK = 1 << 15, 16
+_ALIGNMENT = 32  # values
 _MOST_CUGRAPH_EDGES = (1 << 30) - 1  # both directions must count in 32 bits
 
 
@@ -93,6 +98,7 @@ class CudaBackend(Backend):
         self.xp, self._cugraph = cupy, cugraph
         self._module = cupy.RawModule(code=kernel_source(), options=COMPILE_OPTIONS)
         self._kernels: dict[str, Any] = {}
+        self._thread = threading.local()
 
     def describe(self) -> str:
         runtime = self.xp.cuda.runtime
@@ -123,7 +129,19 @@ class CudaBackend(Backend):
     def tiling(self, size: int, width: int) -> tuple[int, int]:
         tiles = max(min(size // _LEAST_TILE, _MOST_TILES), 1)
         # Atomic adds onto a few addresses would queue, so few sums get many copies.
-        return tiles, max(min(tiles // 2, _MOST_COPIES), 1) if width <= _FEW_SUMS else 1
+        # Their number is odd, so that odd and even threads share each: the race check runs those apart.
+        return tiles, min(tiles // 2 | 1, _MOST_COPIES) if width <= _FEW_SUMS else 1
+
+    def cleared(self, shape: tuple[int, ...]) -> Array:
+        """Small arrays are cut from a stock that is cleared at once."""
+        size, stock = math.prod(shape), getattr(self._thread, "stock", None)
+        if stock is None or not 0 < size <= _MOST_STOCKED:
+            return self.xp.zeros(shape)
+        taken = -(-size // _ALIGNMENT) * _ALIGNMENT
+        if len(stock) < taken:
+            stock = self.xp.zeros(max(_ARRAYS_A_STOCK * taken, _LEAST_STOCK))
+        self._thread.stock = stock[taken:]
+        return stock[:size].reshape(shape)
 
     def put(self, array: Any) -> Array:
         array = untracked(array)
@@ -225,6 +243,10 @@ class CudaBackend(Backend):
 
     @contextmanager
     def active(self) -> Iterator[None]:
+        # A stock is cleared on the stream of one call, and so must not outlive it.
+        is_outermost = not hasattr(self._thread, "stock")
+        if is_outermost:
+            self._thread.stock = ()
         try:
             with self.xp.cuda.Device(self.number), np.errstate(all="ignore"):
                 yield
@@ -234,3 +256,6 @@ class CudaBackend(Backend):
             raise OutOfMemoryError(
                 f"out of memory on {self.name}, where {format_bytes(self.free_bytes())} are free: {error}"
             ) from None
+        finally:
+            if is_outermost:
+                vars(self._thread).pop("stock", None)

@@ -45,6 +45,8 @@ class Preconditioner:
             starts = xp.searchsorted(xp.take(group, self.order), xp.arange(groups + 1, dtype=np.int32))
             group_diagonal = backend.group_sums(group, diagonal, groups)
             self.levels.insert(0, _Level(starts, xp.take(diagonal, self.order), group_diagonal))
+        all_starts = backend.fetched(*(level.starts for level in self.levels)) if self.levels else []
+        self.largest_group = max((int(np.diff(starts).max()) for starts in all_starts), default=0)
 
     def _factor_coarsest(self, hierarchy: Hierarchy, ground: Array) -> None:
         """Groups with no edge left come last, and are held by the ground alone."""
@@ -113,14 +115,14 @@ class Preconditioner:
     def _sums(self, level: _Level, x: Array) -> Array:
         sums = self.backend.xp.empty((len(level.group_diagonal), LANES))
         heads = self.backend.heads(
-            "sum_member_heads", len(x), LANES, starts=level.starts, groups=len(sums), x=x
+            "sum_member_heads", len(x), self.largest_group, LANES, starts=level.starts, groups=len(sums), x=x
         )
         self.backend.launch("sum_members", len(sums), starts=level.starts, x=x, heads=heads, sums=sums)
         return sums
 
     def _triangular(self, matrix: Array, tail: Array, x: Array, upper: bool) -> Array:
         backend, parts = self.backend, self.backend.items_per_row
-        product = backend.xp.zeros_like(x)
+        product = backend.cleared(x.shape)
         backend.launch(
             "triangular_product",
             len(x) * parts,

@@ -94,10 +94,10 @@ def merge_round(
     limit: Array | None,
     origin: Array | None = None,
 ) -> tuple[Level, Array]:
-    """Merge each vertex along its best edge. Also gives that edge, or -1 for one vertex of each group."""
+    """Merge each vertex along its best edge. Also gives the edges that were used."""
     xp = backend.xp
-    flip = _ALL_ONES if heaviest else 0
-    best = xp.full((2, vertices), np.uint64(_ALL_ONES))
+    flip = 0 if heaviest else _ALL_ONES
+    best = backend.cleared((2, vertices)).view(np.uint64)
     best_key, best_edge = best[0], best[1]
     backend.launch("offer_keys", len(src), src=src, dst=dst, key=key, flip=flip, best_key=best_key)
     backend.launch(
@@ -112,7 +112,6 @@ def merge_round(
         best_edge=best_edge,
     )
     parent = xp.empty(vertices, np.int32)
-    root = xp.empty(vertices, np.int32)
     joined_by = xp.empty(vertices, np.int64)
     height = xp.empty(vertices)
     backend.launch(
@@ -128,8 +127,8 @@ def merge_round(
         joined_by=joined_by,
         height=height,
     )
-    backend.launch("find_roots", vertices, parent=parent, root=root)
-    return Level(*backend.number_roots(root), height), joined_by
+    group, groups, used = backend.number_roots_and_pack(parent, joined_by)
+    return Level(group, groups, height), used
 
 
 def spanning_forest(
@@ -153,12 +152,10 @@ def spanning_forest(
     levels = list[Level]()
     chosen = [xp.empty(0, np.int64)]
     while len(src) and count > 1:
-        (group, groups, height), joined_by = merge_round(
-            backend, count, src, dst, key, heaviest, limit, origin
-        )
+        (group, groups, height), used = merge_round(backend, count, src, dst, key, heaviest, limit, origin)
         if groups == count:
             break
-        chosen.append(joined_by)
+        chosen.append(used)
         renamed = (src, dst) if levels else (xp.empty_like(src), xp.empty_like(dst))
         crosses = xp.empty(len(src), bool)
         backend.launch(
@@ -184,5 +181,4 @@ def spanning_forest(
             limit = backend.group_minima(group, limit, groups)
         levels.append(Level(group, groups, height))
         count = groups
-    joined = xp.concatenate(chosen)
-    return Forest(backend, vertices, xp.take(joined, xp.flatnonzero(joined >= 0)), levels)
+    return Forest(backend, vertices, xp.concatenate(chosen), levels)

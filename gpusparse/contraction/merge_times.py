@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ..backend import Array
 from ..backend.seeds import Rng, kernel_seed
-from ..edges import Edges
+from ..edges import Block, Edges
 from .forest import Forest, spanning_forest
 from .runs import Runs, contraction_runs
 
@@ -34,7 +34,7 @@ def mean_merge_times(edges: Edges, runs: int, rng: Rng) -> MergeTimes:
             offered = xp.flatnonzero(batch.src < min(_CANDIDATE_RUNS * vertices, 2**31 - 1))
             low, high = (xp.take(ends, offered) for ends in (batch.src, batch.dst))
             pairs = backend.distinct(backend.pair_keys(low, high, None, vertices))
-            state = *backend.pairs_of(pairs), xp.zeros(len(pairs))
+            state = *backend.pairs_of(pairs), backend.cleared(pairs.shape)
         else:
             state = src, dst, total.copy()
         tree = batch.forest().merge_tree
@@ -55,4 +55,5 @@ def mean_merge_times(edges: Edges, runs: int, rng: Rng) -> MergeTimes:
         src, dst, total = state
     mean = total * (1 / runs)
     forest = spanning_forest(backend, vertices, src, dst, mean)
-    return MergeTimes(src[forest.edges], dst[forest.edges], mean[forest.edges], forest)
+    src, dst, mean = Block(backend, vertices, src, dst, mean).take(forest.edges).arrays
+    return MergeTimes(src, dst, mean, forest)

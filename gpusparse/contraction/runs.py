@@ -16,6 +16,7 @@ import numpy as np
 from ..backend import Array, Backend
 from ..backend.batches import in_batches
 from ..edges import Block, Edges, Luck
+from ..edges.merging import joined
 from .forest import Forest, spanning_forest
 
 T = TypeVar("T")
@@ -84,7 +85,7 @@ def _contract(edges: Edges, seed: int, bundle: int, first: int, count: int) -> R
         limit = backend.group_minima(group, xp.tile(horizon, count), groups)
         ends = (src, dst) if core is None else (xp.take(group, src), xp.take(group, dst))
         forest = spanning_forest(backend, groups, *ends, clock, limit=limit)
-        found.append([xp.take(array, forest.edges) for array in (src, dst, clock)])
+        found.append(Block(backend, groups, src, dst, clock).take(forest.edges).arrays)
         group = xp.take(forest.tree_of, group)
         groups = forest.num_trees
         if groups == count or reach == math.inf:
@@ -98,13 +99,13 @@ def _contract(edges: Edges, seed: int, bundle: int, first: int, count: int) -> R
         # Fewer sets can afford a longer reach, and a stall needs one.
         reach *= min(max(before / unfinished, _GROWTH[0]), _GROWTH[1])
         horizon = xp.take(_horizons(backend, reach, boundary), core)
-    return Runs(backend, vertices, first, count, *(xp.concatenate(part) for part in zip(*found, strict=True)))
+    return Runs(backend, vertices, first, count, *joined(backend, found))
 
 
 def _luck(backend: Backend, reach: Array, core: Array | None, seed: int) -> Luck:
     """The edges whose first bundle may hold an early clock. Those inside a core are passed over."""
     cell = backend.xp.arange(len(reach), dtype=np.int32) if core is None else core
-    return Luck(seed, cell, backend.xp.zeros_like(reach), reach)
+    return Luck(seed, cell, backend.cleared(reach.shape), reach)
 
 
 def _horizons(backend: Backend, reach: float, degrees: Array) -> Array:

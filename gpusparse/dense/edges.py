@@ -15,12 +15,13 @@ import numpy as np
 from ..arguments.sizes import format_bytes
 from ..backend import LANES, Array, Backend
 from ..edges import Block, Edges, Luck
+from ..edges.merging import joined
 from ..edges.shards import BYTES_PER_KEPT_EDGE, BYTES_PER_VERTEX, require_room
 from ..errors import OutOfMemoryError
 from . import steps
 from .clock import Forecast, PassClock, forecast
 from .store import Store
-from .tiles import Span, Tile, Weights, bands, pairs_before, pdist_places, squares
+from .tiles import Span, Tile, Weights, bands, pairs_before, squares
 
 T = TypeVar("T")
 
@@ -39,8 +40,8 @@ class _Pairs(Block):
     """Pairs from some tiles. They are not sorted."""
 
     def listed(self, places: Array) -> tuple[Array, ...]:
-        src, dst, weight = self.take(places).arrays
-        return pdist_places(src, dst, self.num_vertices), src, dst, weight
+        some = self.take(places)
+        return some.pdist_places(), *some.arrays
 
 
 class DenseEdges(Edges):
@@ -113,16 +114,14 @@ class DenseEdges(Edges):
         return some.reweighted(self.weights.of_pairs(self.backend, some.src, some.dst))
 
     def find(self, src: Array, dst: Array) -> tuple[Array, ...]:
-        return (
-            pdist_places(src, dst, self.num_vertices),
-            src,
-            dst,
-            self.weights.of_pairs(self.backend, src, dst),
+        found = Block(
+            self.backend, self.num_vertices, src, dst, self.weights.of_pairs(self.backend, src, dst)
         )
+        return found.pdist_places(), *found.arrays
 
     def places(self, some: Block, index: Array) -> Array:
         if self.weights.counts_all_pairs:
-            return pdist_places(some.src, some.dst, self.num_vertices)
+            return some.pdist_places()
         xp, before = self.backend.xp, 0
         places = xp.zeros(some.num_edges, np.int64)
         for span, listed in self._sorted_bands():
@@ -143,8 +142,7 @@ class DenseEdges(Edges):
                 f"({needed:,} bytes), and {format_bytes(free)} are free; sparsify it first"
             )
         self.store.resize(min(self.store.room, free - needed))
-        columns = zip(*(listed for _, listed in self._sorted_bands()), strict=True)
-        src, dst, weight = map(self.backend.xp.concatenate, columns)
+        src, dst, weight = joined(self.backend, [listed for _, listed in self._sorted_bands()])
         return Block(self.backend, self.num_vertices, src, dst, weight, lift=self.lift)
 
     def _sorted_bands(self) -> Iterator[tuple[Span, tuple[Array, Array, Array]]]:
@@ -171,9 +169,7 @@ class DenseEdges(Edges):
         for span in spans:
             waiting.append(steps.listed_pairs(backend, self._tile(backend, span), luck))
             if span is spans[-1] or sum(len(src) for src, _, _ in waiting) >= _LISTED_TILES * self.side**2:
-                yield _Pairs(
-                    backend, self.num_vertices, *map(backend.xp.concatenate, zip(*waiting, strict=True))
-                )
+                yield _Pairs(backend, self.num_vertices, *joined(backend, waiting))
                 waiting = []
 
     def total(self, step: Callable[..., Array], *args: Any) -> Array:

@@ -64,10 +64,6 @@ def pairs_before(row: Any, vertices: int) -> Any:
     return row * (2 * vertices - row - 1) // 2
 
 
-def pdist_places(src: Array, dst: Array, vertices: int) -> Array:
-    return pairs_before(src.astype(np.int64), vertices) + (dst - src - 1)
-
-
 class Tile(NamedTuple):
     span: Span
     cells: Array

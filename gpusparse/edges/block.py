@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 import numpy as np
 
 from ..backend import LANES, Array, Backend
-from .merging import Pairs, offsets_of
+from .merging import Pairs, joined, offsets_of
 
 T = TypeVar("T")
 
@@ -63,10 +63,7 @@ class EdgeSet(ABC):
     def gather(
         self, step: Callable[..., tuple[Array, ...]], *args: Any, luck: Luck | None = None
     ) -> tuple[Array, ...]:
-        results = list(self.each_lucky(luck, step, *args))
-        if len(results) == 1:
-            return results[0]
-        return tuple(self.backend.xp.concatenate(column) for column in zip(*results, strict=True))
+        return joined(self.backend, list(self.each_lucky(luck, step, *args)))
 
     @cached_property
     def least_weight(self) -> float:
@@ -185,12 +182,22 @@ class Block(Edges):
         return self
 
     def take(self, places: Array) -> "Block":
-        src, dst, weight = (self.backend.xp.take(array, places) for array in self.arrays)
+        src, dst, weight = (self.backend.xp.empty(len(places), array.dtype) for array in self.arrays)
+        taken = dict(out_src=src, out_dst=dst, out_weight=weight)
+        self.backend.launch("take_edges", len(places), places=places, **self.as_edges, **taken)
         return Block(self.backend, self.num_vertices, src, dst, weight)
 
     def listed(self, places: Array) -> tuple[Array, ...]:
         """Some edges as a pass returns them: their places in the whole graph, their ends and weights."""
         return places + self.first_edge, *self.take(places).arrays
+
+    def pdist_places(self) -> Array:
+        """Each edge's place among all pairs."""
+        place = self.backend.xp.empty(self.num_edges, np.int64)
+        self.backend.launch(
+            "pdist_places", len(place), src=self.src, dst=self.dst, vertices=self.num_vertices, place=place
+        )
+        return place
 
     def locate(self, src: Array, dst: Array) -> Array:
         """The place of each pair, or -1."""

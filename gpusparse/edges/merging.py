@@ -1,6 +1,7 @@
 """From edges and hyperedges as they were listed to distinct ones."""
 
 import itertools
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,6 +49,13 @@ def merge_pairs(backend: Backend, vertices: int, src: Array, dst: Array, weight:
     if _in_order(src, dst, weight):
         return Pairs(src, dst, xp.ones(len(src)) if weight is None else weight, None)
     return Pairs(*backend.sum_pairs(vertices, src, dst, weight))
+
+
+def joined(backend: Backend, parts: Sequence[Sequence[Array]]) -> tuple[Array, ...]:
+    """The parts' first arrays as one, their second arrays as one, and so on."""
+    if len(parts) == 1:
+        return tuple(parts[0])
+    return tuple(backend.xp.concatenate(column) for column in zip(*parts, strict=True))
 
 
 def offsets_of(backend: Backend, sizes: Array) -> Array:

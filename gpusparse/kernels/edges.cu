@@ -90,6 +90,16 @@ KERNEL(unpack_pairs, const i64* keys, i32* low, i32* high) {
     FOR_EACH(e) low[e] = (i32)(keys[e] >> 32), high[e] = (i32)keys[e];
 }
 
+KERNEL(take_edges, const i64* places, const i32* src, const i32* dst, const double* weight, i32* out_src,
+       i32* out_dst, double* out_weight) {
+    FOR_EACH(i) out_src[i] = src[places[i]], out_dst[i] = dst[places[i]], out_weight[i] = weight[places[i]];
+}
+
+// Where each pair lies in the order of SciPy's pdist.
+KERNEL(pdist_places, const i32* src, const i32* dst, i64 vertices, i64* place) {
+    FOR_EACH(e) place[e] = src[e] * (2 * vertices - src[e] - 1) / 2 + (dst[e] - src[e] - 1);
+}
+
 KERNEL(flag_new_keys, const u64* keys, bool* is_first) {
     FOR_EACH(i) is_first[i] = i == 0 || keys[i] != keys[i - 1];
 }

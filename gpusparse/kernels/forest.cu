@@ -11,16 +11,25 @@ INLINE i32 root_of(i32* parent, i32 v) {
     }
 }
 
-KERNEL(find_roots, i32* parent, i32* root) {
-    FOR_EACH(v) root[v] = root_of(parent, (i32)v);
+// Numbers the roots within each stretch of vertices, and counts them.
+TILED_KERNEL(count_roots, i64 vertices, i32 stretch, const i32* parent, i32* number, i32* counts) {
+    FOR_EACH(item) {
+        const i64 end = (item + 1) * stretch < vertices ? (item + 1) * stretch : vertices;
+        i32 count = 0;
+        for (i64 v = item * stretch; v < end; ++v) number[v] = count, count += parent[v] == v;
+        counts[item] = count;
+    }
 }
 
-KERNEL(flag_roots, const i32* root, bool* is_root) {
-    FOR_EACH(v) is_root[v] = root[v] == v;
-}
-
-KERNEL(number_listed, const i64* listed, i32* number) {
-    FOR_EACH(i) number[listed[i]] = (i32)i;
+// `before` counts the roots of all earlier stretches. If there are `values`, those of the vertices that are
+// no roots are packed too.
+KERNEL(name_by_roots, i32 stretch, i32* parent, const i32* number, const i32* before, i32* group,
+       const i64* values, i64* packed) {
+    FOR_EACH(v) {
+        const i32 root = root_of(parent, (i32)v);
+        group[v] = before[(u32)root / (u32)stretch] + number[root];
+        if (values && root != v) packed[v - before[(u32)v / (u32)stretch] - number[v]] = values[v];
+    }
 }
 
 // The larger root goes under the smaller, so a component's root is its first vertex. A retry
@@ -36,13 +45,14 @@ KERNEL(unite_ends, const i32* src, const i32* dst, i32* parent) {
     }
 }
 
-// Keys are not negative, so they order as their bits do; `flip` is all ones to prefer large keys.
+// Keys are not negative, so they order as their bits do; `flip` is all ones to prefer small keys.
+// The highest offer wins, so that the arrays can start from zero.
 KERNEL(offer_keys, const i32* src, const i32* dst, const double* key, u64 flip, u64* best_key) {
     FOR_EACH(e) {
         if (src[e] == dst[e]) continue;
         u64 rank = bits_of(key[e]) ^ flip;
-        lower_to(best_key + src[e], rank);
-        lower_to(best_key + dst[e], rank);
+        raise_to(best_key + src[e], rank);
+        raise_to(best_key + dst[e], rank);
     }
 }
 
@@ -54,20 +64,20 @@ KERNEL(offer_edges, const i32* src, const i32* dst, const double* key, u64 flip,
         if (src[e] == dst[e]) continue;
         const u64 rank = bits_of(key[e]) ^ flip;
         if (best_key[src[e]] != rank && best_key[dst[e]] != rank) continue;
-        const u64 ticket = mix(origin ? origin[e] : e) >> 33 << 32 | (u64)e;
-        if (best_key[src[e]] == rank) lower_to(best_edge + src[e], ticket);
-        if (best_key[dst[e]] == rank) lower_to(best_edge + dst[e], ticket);
+        const u64 ticket = ~(mix(origin ? origin[e] : e) >> 33 << 32 | (u64)e);
+        if (best_key[src[e]] == rank) raise_to(best_edge + src[e], ticket);
+        if (best_key[dst[e]] == rank) raise_to(best_edge + dst[e], ticket);
     }
 }
 
 INLINE i64 chosen_edge(const u64* best_edge, const double* key, const double* limit, i64 v) {
-    if (best_edge[v] == ~0ull) return -1;
-    i64 e = (i64)(best_edge[v] & 0xffffffffull);
+    if (best_edge[v] == 0) return -1;
+    i64 e = (i64)(~best_edge[v] & 0xffffffffull);
     return limit && key[e] > limit[v] ? -1 : e;
 }
 
 // Hangs each vertex under the far end of its best edge, unless that edge's key is past its limit.
-// Of two that chose each other the first stays a root, and its `joined_by` is -1.
+// Of two that chose each other the first stays a root.
 KERNEL(hook_vertices, const i32* src, const i32* dst, const double* key, const u64* best_edge,
        const double* limit, const i64* origin, i32* parent, i64* joined_by, double* height) {
     FOR_EACH(v) {
@@ -75,7 +85,7 @@ KERNEL(hook_vertices, const i32* src, const i32* dst, const double* key, const u
         i32 other = e < 0 ? (i32)v : src[e] == v ? dst[e] : src[e];
         bool stays = e < 0 || (v < other && chosen_edge(best_edge, key, limit, other) == e);
         parent[v] = stays ? (i32)v : other;
-        joined_by[v] = stays ? -1 : origin ? origin[e] : e;
+        joined_by[v] = origin && !stays ? origin[e] : e;
         height[v] = e < 0 ? infinity() : key[e];
     }
 }

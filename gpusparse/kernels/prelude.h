@@ -46,6 +46,9 @@ INLINE bool swap_if(i32* at, i32 old, i32 value) { return atomicCAS(at, old, val
 INLINE void lower_to(u64* at, u64 value) {
     if (value < *(volatile u64*)at) atomicMin(at, value);
 }
+INLINE void raise_to(u64* at, u64 value) {
+    if (value > *(volatile u64*)at) atomicMax(at, value);
+}
 INLINE void accumulate(double* at, double value) { atomicAdd(at, value); }
 INLINE void prefetch(const double*) {}  // other threads hide the wait
 
@@ -72,6 +75,12 @@ INLINE bool swap_if(i32* at, i32 old, i32 value) {
 INLINE void lower_to(u64* at, u64 value) {
     u64 seen = __atomic_load_n(at, __ATOMIC_RELAXED);
     while (value < seen &&
+           !__atomic_compare_exchange_n(at, &seen, value, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {
+    }
+}
+INLINE void raise_to(u64* at, u64 value) {
+    u64 seen = __atomic_load_n(at, __ATOMIC_RELAXED);
+    while (value > seen &&
            !__atomic_compare_exchange_n(at, &seen, value, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {
     }
 }

@@ -11,7 +11,8 @@ KERNEL(shorten_codes, const u32* codes, i64 base, i32 shift, u16* short_codes) {
 }
 
 // Flags the pairs that have a weight. With `cell`, only the lucky ones; see edges.block.Luck.
-KERNEL(flag_pairs, TILE, i64 run_length, u64 seed, const i32* cell, const double* near, const double* far, bool* flagged) {
+KERNEL(flag_pairs, TILE, i64 run_length, u64 seed, const i32* cell, const double* near, const double* far,
+       bool* flagged) {
     const WeightTile tile = THE_TILE;
     FOR_EACH(item) {
         const Run run = THE_RUN(item);
@@ -64,34 +65,34 @@ struct Owner {
     INLINE double weight(const WeightTile& tile, i64 other) const {
         return tile.weight(is_row ? own : other, is_row ? other : own);
     }
+
+    // Folds the pairs into the owner's row of `sums`, by sum = step(sum, own row of x, other, weight).
+    template <class Step>
+    INLINE void gather(const WeightTile& tile, const double* x, double* sums, Step step) const {
+        if (others.begin >= others.end) return;
+        const Row here = row_at(x, own);
+        Row sum = zero_row();
+        FOR_TILE(other, others) sum = step(sum, here, other, weight(tile, other));
+        accumulate_row(sums, own, sum);
+    }
 };
 
 // Adds the tile's part of the Laplacian's product with x.
 TILED_KERNEL(gather_flows, TILE, i64 parts, const double* x, double* sums) {
     const WeightTile tile = THE_TILE;
-    FOR_EACH(item) {
-        const Owner owner(tile, item, parts);
-        if (owner.others.begin >= owner.others.end) continue;
-        const Row here = row_at(x, owner.own);
-        Row flows = zero_row();
-        FOR_TILE(other, owner.others)
-            flows = fused(here - row_at(x, other), owner.weight(tile, other), flows);
-        accumulate_row(sums, owner.own, flows);
-    }
+    const auto add_flow = [&](const Row& sum, const Row& here, i64 other, double weight) {
+        return fused(here - row_at(x, other), weight, sum);
+    };
+    FOR_EACH(item) Owner(tile, item, parts).gather(tile, x, sums, add_flow);
 }
 
 // Adds the weight of each vertex to each group that its row of `slots` names.
 TILED_KERNEL(gather_slots, TILE, i64 parts, const i32* group, const double* slots, double* sums) {
     const WeightTile tile = THE_TILE;
-    FOR_EACH(item) {
-        const Owner owner(tile, item, parts);
-        if (owner.others.begin >= owner.others.end) continue;
-        const Row named = row_at(slots, owner.own);
-        Row found = zero_row();
-        FOR_TILE(other, owner.others)
-            found = found + where_equal(named, group[other], owner.weight(tile, other));
-        accumulate_row(sums, owner.own, found);
-    }
+    const auto add_named = [&](const Row& sum, const Row& named, i64 other, double weight) {
+        return sum + where_equal(named, group[other], weight);
+    };
+    FOR_EACH(item) Owner(tile, item, parts).gather(tile, slots, sums, add_named);
 }
 
 // Adds to each vertex the weight, and the number, of its edges that leave its group.

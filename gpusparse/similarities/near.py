@@ -22,7 +22,7 @@ import numpy as np
 from ..backend import Array, Backend, CpuBackend, to_host
 from ..backend.library import run_on_host
 from ..contraction.forest import spanning_forest
-from ..dense.tiles import pairs_before, pdist_places
+from ..dense.tiles import pairs_before
 from ..edges import Block, Edges
 from ..edges.merging import offsets_of
 from ..edges.shards import BYTES_PER_VERTEX, Shards, shard_edges
@@ -189,7 +189,7 @@ class _Near(Edges):
         return lambda resistances: resistances * xp.minimum(1 + scarce * resistances, _MOST_CAUTION)
 
     def places(self, some: Block, index: Array) -> Array:
-        return pdist_places(some.src, some.dst, self.num_vertices)
+        return some.pdist_places()
 
 
 @dataclass(frozen=True, eq=False)

@@ -94,9 +94,9 @@ def evenly_kept(candidates: Candidates, degrees: Array) -> Array:
 
 
 def rebalanced(
-    kept: Block | HyperBlock, probability: Array, original: Edges | HyperBlock, seed: int
+    kept: Block | HyperBlock, probability: Array, original: Edges | HyperBlock, degrees: Array, seed: int
 ) -> Array:
-    """Weights over their probabilities, scaled so that each vertex has its original degree.
+    """Weights over their probabilities, scaled so that the vertices have the original's `degrees`.
 
     Edges that were sure to be kept hold their weight.
     """
@@ -110,7 +110,7 @@ def rebalanced(
             joined := thinly_joined(kept.reweighted(drawn), seed)
         ):
             _balance_groups(kept, drawn, adjustable, original, joined)
-    return sinkhorn(kept.reweighted(drawn), adjustable, steadied(original.degrees))
+    return sinkhorn(kept.reweighted(drawn), adjustable, degrees)
 
 
 def _balance_groups(

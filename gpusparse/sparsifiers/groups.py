@@ -51,7 +51,7 @@ def thinly_joined(sample: Block, seed: int) -> Groups | None:
             "relax_rows", vertices, degree=sample.degrees, flows=flows, damping=_DAMPING, x=position
         )
     variance = dots(backend, position, position)[0].sum() / vertices
-    squares = xp.zeros(sample.num_edges)
+    squares = backend.cleared((sample.num_edges,))
     backend.launch(
         "add_squared_distances", sample.num_edges, src=sample.src, dst=sample.dst, x=position, total=squares
     )

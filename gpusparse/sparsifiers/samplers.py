@@ -53,6 +53,10 @@ class Sampler(ABC):
         self.backend, self.rng, self.seed = links.backend, rng, kernel_seed(rng)
         self.times = mean_merge_times(links, RUNS, rng)
 
+    @cached_property
+    def degrees(self) -> Array:
+        return steadied(self.edges.degrees)
+
     @property
     @abstractmethod
     def histogram(self) -> ScoreHistogram: ...
@@ -74,13 +78,13 @@ class Sampler(ABC):
         """The kept edges and their places, followed by those that link the given pairs."""
 
     def _weights(self, kept: Block | HyperBlock, probability: Array) -> Array:
-        return rebalanced(kept, probability, self.edges, self.seed)
+        return rebalanced(kept, probability, self.edges, self.degrees, self.seed)
 
     def draw(self, rate: float) -> Sample:
         """A rebalanced sample with the input's components."""
         xp = self.backend.xp
         candidates, index = self._candidates(rate)
-        places = evenly_kept(candidates, steadied(self.edges.degrees))
+        places = evenly_kept(candidates, self.degrees)
         kept = candidates.edges.take(places)
         index = xp.take(index, places)
         probability = xp.take(candidates.probability, places)
@@ -124,7 +128,8 @@ class GraphSampler(Sampler):
 
     def __init__(self, edges: Edges, rng: Rng) -> None:
         super().__init__(edges, rng)
-        self.edges, self.scores = edges, edge_scores(edges, self.times, steadied(edges.degrees))
+        self.edges = edges
+        self.scores = edge_scores(edges, self.times, self.degrees)
 
     @cached_property
     def histogram(self) -> ScoreHistogram:
@@ -143,7 +148,7 @@ class GraphSampler(Sampler):
         if self.embedding is None:
             return weight
         weight = calibrated(kept.links.reweighted(weight), probability < 1, self.embedding)
-        return sinkhorn(kept.reweighted(weight), probability < 1, steadied(self.edges.degrees))
+        return sinkhorn(kept.reweighted(weight), probability < 1, self.degrees)
 
     def check(self, sample: Sample, epsilon: float | None, failure_probability: float) -> Check:
         return _certified(self.edges, sample.edges.links, epsilon, failure_probability, self.rng)
@@ -180,15 +185,14 @@ def drawn_candidates(
 ) -> tuple[Candidates, Array]:
     """In order, by one pass. Also gives where the pass found them."""
     backend = edges.backend
-    steepest = (
-        1.001 * spare * max(rate, 1 / float(sure_score(rate)))
-    )  # no chance is above this times its score
+    # No chance is above this times its score.
+    steepest = 1.001 * spare * max(rate, 1 / float(sure_score(rate)))
     luck = None if edges.in_order else scores.luck(backend, steepest, seed)
     index, *arrays = edges.gather(_candidates_in, scores, rate, spare, seed, luck=luck)
+    block = Block(backend, edges.num_vertices, *arrays)
     if not edges.in_order:
         order = backend.xp.argsort(index, kind="stable")  # which is quick on sorted runs
-        index, *arrays = (backend.xp.take(array, order) for array in (index, *arrays))
-    block = Block(backend, edges.num_vertices, *arrays)
+        index, block = backend.xp.take(index, order), block.take(order)
     return Candidates(block, *_tickets(backend, score_block(block, scores), rate, seed, block), spare), index
 
 
@@ -214,7 +218,7 @@ class HypergraphSampler(Sampler):
     def __init__(self, edges: HyperBlock, rng: Rng) -> None:
         super().__init__(edges.links, rng)
         self.edges, self.graph, self.searcher = edges, same_cuts_graph(edges), Searcher(edges, rng)
-        on_links = score_block(edges.links, edge_scores(edges.links, self.times, steadied(edges.degrees)))
+        on_links = score_block(edges.links, edge_scores(edges.links, self.times, self.degrees))
         self.scores = edges.largest_over_links(on_links)
 
     @property

@@ -138,7 +138,7 @@ def _store_vector(count, kind, address, sources):
     return ", ".join(f"{place} = {value}" for value, place in _elements(count, kind, address, sources))
 
 
-@_form(r"atom\.global\.(add\.f64|min\.u64|cas\.b32)")
+@_form(r"atom\.global\.(add\.f64|min\.u64|max\.u64|cas\.b32)")
 def _atomic(operation, target, address, *sources):
     kind, arguments = operation[-3:], ", ".join(map(word, sources))
     call = f"atomic_{operation.replace('.', '_')}(thread, {_pointer(address, kind)}, {arguments})"

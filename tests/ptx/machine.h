@@ -67,12 +67,18 @@ static inline word atomic_add_f64(Thread* thread, word* at, word value) {
     }
     return old;
 }
-static inline word atomic_min_u64(Thread* thread, word* at, word value) {
+static inline word atomic_extreme(word* at, word value, int least) {
     word old = __atomic_load_n(at, __ATOMIC_RELAXED);
-    while (!__atomic_compare_exchange_n(at, &old, value < old ? value : old, 1, __ATOMIC_RELAXED,
+    while (!__atomic_compare_exchange_n(at, &old, (value < old) == least ? value : old, 1, __ATOMIC_RELAXED,
                                         __ATOMIC_RELAXED)) {
     }
     return old;
+}
+static inline word atomic_min_u64(Thread* thread, word* at, word value) {
+    return atomic_extreme(at, value, 1);
+}
+static inline word atomic_max_u64(Thread* thread, word* at, word value) {
+    return atomic_extreme(at, value, 0);
 }
 static inline word atomic_cas_b32(Thread* thread, uint32_t* at, uint32_t old, uint32_t value) {
     __atomic_compare_exchange_n(at, &old, value, 0, __ATOMIC_RELAXED, __ATOMIC_RELAXED);

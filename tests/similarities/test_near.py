@@ -7,7 +7,6 @@ from scipy.spatial.distance import pdist
 
 import gpusparse as gs
 from gpusparse.backend import CpuBackend
-from gpusparse.dense.tiles import pdist_places
 from gpusparse.edges import Block, shards
 from gpusparse.similarities import near
 from tests import families, oracles
@@ -23,7 +22,7 @@ def left_out(rows, edges):
     """The sum that near.py bounds, by single linkage over all pairs."""
     exponents = pdist(rows, "sqeuclidean").clip(max=1e6) / 2
     skipped = np.exp(-exponents) > 0
-    skipped[pdist_places(edges.src, edges.dst, len(rows))] = False
+    skipped[edges.pdist_places()] = False
     return np.exp(cophenet(linkage(exponents, "single")) - exponents)[skipped].sum()
 
 
