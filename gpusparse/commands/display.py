@@ -133,7 +133,11 @@ def _sparsify_lines(result: Mapping[str, Any]) -> list[str]:
 def _partition_lines(result: Mapping[str, Any]) -> list[str]:
     value = sentences.value_in_words(result["objective"], result["value"], result["random_value"])
     first = f"{sentences.groups_in_words(result['count'])} of {result['vertices']:,} vertices: {value}."
-    return [first, *(_member_line("Group", group) for group in result["largest"])]
+    several = [group for group in result["largest"] if group["size"] > 1]
+    lines = [first, *(_member_line("Group", group) for group in several)]
+    if len(several) < len(result["largest"]):
+        lines.append(f"Groups of a single vertex: {result['count'] - len(several):,}")
+    return lines
 
 
 def _mincut_lines(result: Mapping[str, Any]) -> list[str]:

@@ -159,3 +159,9 @@ def test_a_job_writes_a_table_that_can_be_a_start_and_is_plotted(saved, tmp_path
     assert (tmp_path / "results" / "report.html").read_text().count('alt="Weight between') == 2
     assert main(["partition", str(tmp_path / "g.csv"), "--objective", CUT, "--groups", "2"]) == 0
     assert "2 groups of 40 vertices: normalised cut 0.005249" in capsys.readouterr().out
+
+
+def test_groups_of_one_vertex_are_counted_and_not_listed(saved, capsys):
+    assert main(["partition", str(saved("a b\nb c\na c\nx\ny\nz\n")), "--device", "cpu"]) == 0
+    printed = capsys.readouterr().out
+    assert "Group 0 has 3" in printed and "Group 1" not in printed and "single vertex: 3" in printed
