@@ -105,6 +105,11 @@ class Graph(GraphBase):
             pairs = merge_pairs(backend, count, src, dst, validation.weights(backend, weight, len(src)))
             return cls(num_vertices=count, src=pairs.src, dst=pairs.dst, weight=pairs.summed, _labels=labels)
 
+    @property
+    def _values(self) -> Array:
+        """An array that tells on which device it lies."""
+        return self.weight
+
     def _on(self, backend: Backend) -> Block:
         return Block(backend, self.num_vertices, *map(backend.put, (self.src, self.dst, self.weight)))
 

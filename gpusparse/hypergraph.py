@@ -75,6 +75,11 @@ class Hypergraph(GraphBase):
             offsets, pins, weight = merge_hyperedges(backend, count, offsets.astype(np.int64), pins, weight)
             return cls(num_vertices=count, offsets=offsets, pins=pins, weight=weight, _labels=labels)
 
+    @property
+    def _values(self) -> Array:
+        """An array that tells on which device it lies."""
+        return self.weight
+
     def _on(self, backend: Backend) -> HyperBlock:
         return HyperBlock(
             backend, self.num_vertices, *map(backend.put, (self.offsets, self.pins, self.weight))

@@ -13,10 +13,7 @@ import numpy as np
 from ..arguments.sizes import format_bytes
 from ..backend import Array, Backend, backend_of, choose_backend
 from ..backend.seeds import Rng, recorded_seed
-from ..dense.clock import Forecast
-from ..dense.edges import DenseEdges
 from ..dense.matrix import Matrix
-from ..edges import Edges, HyperBlock
 from ..errors import InputError, OutOfMemoryError
 from ..graph import Graph
 from ..hypergraph import Hypergraph
@@ -27,16 +24,6 @@ from ..reporting.progress import Journal, Progress, journal
 from ..results import Sparsifier
 from ..scale.source import Placed
 from ..similarities.graph import Similarity
-
-_QUICK_PAIRS = 10**7
-
-
-def announced(edges: Edges | HyperBlock, passes: int, output_edges: int = 0) -> Edges | HyperBlock:
-    """The same edges, once the user has been told if so many passes will take long."""
-    if isinstance(edges, DenseEdges):
-        quick = Forecast(edges.pairs, passes, 0.0)
-        edges.clock.announce(edges.forecast(passes, output_edges) if edges.pairs > _QUICK_PAIRS else quick)
-    return edges
 
 
 @contextmanager
@@ -107,7 +94,7 @@ class Call:
 @contextmanager
 def call(source: object, device: str, rng: Any = 0, progress: Progress | None = None) -> Iterator[Call]:
     seed = recorded_seed(rng)
-    home = backend_of(*(getattr(source, name, None) for name in ("_rows", "cells", "weight")))
+    home = backend_of(getattr(source, "_values", None))
     with journal(progress) as record:
         backend = choose_backend(device, home)
         try:

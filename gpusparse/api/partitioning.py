@@ -19,7 +19,6 @@ from ..partitions.passes import SAMPLED_EDGES
 from ..reporting.progress import Progress
 from ..results import Partition
 from ..scale.source import edges_of
-from .calls import announced
 from .passing import Whereabouts, passing_over
 
 TOLERANCE = 1e-3  # of the weights that steer the search; the value uses true ones
@@ -83,7 +82,7 @@ def partition(
         edges = edges_of(graph, this.backend, TOLERANCE)
         if not isinstance(edges, Edges):
             raise InputError("partition finds groups in a graph, and this is a hypergraph")
-        announced(edges, finding.LIKELY_PASSES, SAMPLED_EDGES * vertices)
+        edges.announce(finding.LIKELY_PASSES, SAMPLED_EDGES * vertices)
         ready = lifted(edges)
         assert isinstance(ready, Edges)
         found = finding.partition(ready, Objective(count, resolution), given, this.rng)

@@ -23,11 +23,10 @@ from ..hypergraph import Hypergraph, from_block
 from ..io.relabel import onto
 from ..reporting.progress import Progress, stage
 from ..results import Sparsifier, Verdict
-from ..scale.source import edges_of
-from ..similarities.graph import Similarity
+from ..scale.source import edges_of, unstreamed_edges
 from ..sparsifiers import planning
 from ..sparsifiers.methods import NO_HYPERGRAPH_CLUSTERS, Request, sparsified
-from .calls import announced, as_graph, call, unstored
+from .calls import as_graph, call, unstored
 from .passing import Whereabouts, passing_over
 
 _PLANNING_TOLERANCE = 1e-5
@@ -97,7 +96,7 @@ def sparsify(
     where = Whereabouts(memory_limit, scratch, client, read_options)
     with passing_over(graph, where, device, rng, progress) as (this, graph):
         edges = edges_of(graph, this.backend, request.tolerance)
-        announced(edges, request.likely_passes, request.likely_output(edges.num_vertices))
+        edges.announce(request.likely_passes, request.likely_output(edges.num_vertices))
         outcome = sparsified(edges, request, this.rng)
         small = from_block(outcome.sample.edges, graph, this.home)
         index = this.deliver(outcome.sample.index)
@@ -160,13 +159,8 @@ def verify(
     with call(original, device, rng, progress) as this:
         if isinstance(original, Matrix) and original.num_edges == sparse.num_edges:
             original = original._stored()  # so that the edges can be compared one by one
-        dense = isinstance(original, Similarity | Matrix)
-        before = (
-            edges_of(original, this.backend, epsilon * _VERIFYING_SHARE)
-            if dense
-            else original._on(this.backend)
-        )
-        announced(before, _VERIFYING_PASSES, sparse.num_edges)
+        before = unstreamed_edges(original, this.backend, epsilon * _VERIFYING_SHARE)
+        before.announce(_VERIFYING_PASSES, sparse.num_edges)
         after = sparse._on(this.backend)
         lift = lift_for(before, after)
         found = verdict.verify(lifted(before, lift), lifted_block(after, lift), epsilon, failure, this.rng)
@@ -218,8 +212,5 @@ def plan(
     with call(graph, device, rng, progress) as this, stage("plan"):
         if counts and isinstance(graph, Hypergraph):
             raise InputError(NO_HYPERGRAPH_CLUSTERS)
-        rows = isinstance(graph, Similarity)
-        edges = lifted(
-            edges_of(graph, this.backend, _PLANNING_TOLERANCE) if rows else graph._on(this.backend)
-        )
+        edges = lifted(unstreamed_edges(graph, this.backend, _PLANNING_TOLERANCE))
         return planning.Plan(planning.plan(edges, epsilons, counts, exact, failure, this.seed))

@@ -32,6 +32,7 @@ _STRETCHES = 8, 256  # each has its own sums, so their number must not depend on
 _LISTED_TILES = 2  # a block is passed on once it has the pairs of so many tiles
 _BYTES_PER_STORED_EDGE = 48
 _BYTES_PER_WORKING_CELL = 96  # of a tile that a thread computes, flags and lists
+_QUICK_PAIRS = 10**7
 _USUAL_OUTPUT = 30  # edges a vertex, until `reserve` tells
 
 
@@ -220,6 +221,10 @@ class DenseEdges(Edges):
             for done, result in enumerate(self.backend.in_parallel(work, stretches), 1):
                 reached(done / len(stretches))
                 yield result
+
+    def announce(self, passes: int, output_edges: int = 0) -> None:
+        quick = Forecast(self.pairs, passes, 0.0)
+        self.clock.announce(self.forecast(passes, output_edges) if self.pairs > _QUICK_PAIRS else quick)
 
     def forecast(self, passes: int, output_edges: int) -> Forecast:
         """From the time of one tile."""

@@ -64,6 +64,11 @@ class Matrix:
         pairs = pairs_before(self.num_vertices, self.num_vertices)
         return self.num_vertices >= _LEAST_VERTICES and self.num_edges >= _LEAST_DENSITY * pairs
 
+    @property
+    def _values(self) -> Array:
+        """An array that tells on which device it lies."""
+        return self.cells
+
     def _on(self, backend: Backend, tolerance: float = 0.0, budget: int | None = None) -> DenseEdges:
         return DenseEdges(backend, _Cells(backend, self, tolerance), budget)
 

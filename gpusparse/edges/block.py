@@ -84,6 +84,10 @@ class EdgeSet(ABC):
         """The memory for a batch of runs: more than is usual, if that much is `wanted` and free."""
         return int(max(self.backend.batch_bytes(), min(wanted + 1, self.backend.free_bytes() // 4)))
 
+    def announce(self, passes: int, output_edges: int = 0) -> None:
+        """Tell the user if so many passes will take long, where that can be foreseen."""
+        return
+
     def reserve(self, output_edges: int) -> None:
         """Refuse at once if a sample of this size would break the memory limit, where there is one."""
         return

@@ -191,8 +191,6 @@ def edges_of(source: Source, backend: Backend, tolerance: float = 0.0) -> Edges 
         if source.client is not None and isinstance(edges, DenseEdges):
             return ClusterDense(edges, tolerance, source.client, source.device)
         return edges
-    if isinstance(source, Similarity | Matrix):
-        return source._on(backend, tolerance)
     if isinstance(source, ShardedGraph):
         return source.edges
     arriving = isinstance(source, Graph) and backend.name != "cpu" and backend_of(source.weight).name == "cpu"
@@ -204,4 +202,10 @@ def edges_of(source: Source, backend: Backend, tolerance: float = 0.0) -> Edges 
         note(f"the graph does not fit {backend.name}, and is streamed through it", logging.INFO)
         shards = slices((source.src, source.dst, source.weight), shard_edges(free))
         return Shards(backend, source.num_vertices, shards, free)
-    return source._on(backend)
+    return unstreamed_edges(source, backend, tolerance)
+
+
+def unstreamed_edges(
+    graph: Graph | Hypergraph | Similarity | Matrix, backend: Backend, tolerance: float
+) -> Edges | HyperBlock:
+    return graph._on(backend, tolerance) if isinstance(graph, Similarity | Matrix) else graph._on(backend)

@@ -60,6 +60,11 @@ class Similarity:
             f"Similarity({self.kind!r}, {setting}, rows={self.num_vertices}, columns={self._rows.shape[1]})"
         )
 
+    @property
+    def _values(self) -> Array:
+        """An array that tells on which device it lies."""
+        return self._rows
+
     def _on(self, backend: Backend, tolerance: float = 0.0, budget: int | None = None) -> Edges:
         """`tolerance` is the relative error that a cut may have."""
         exact = functools.partial(self._on, backend, 0.0, budget)

@@ -13,15 +13,17 @@ is the heaviest one, so an outlier or a far cluster keeps the faint pairs of whi
 import functools
 import itertools
 import math
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..backend import Array, Backend, CpuBackend, to_host
+from ..backend import LANES, Array, Backend, CpuBackend, to_host
 from ..backend.library import run_on_host
 from ..contraction.forest import spanning_forest
+from ..dense.clock import Forecast, PassClock
 from ..dense.tiles import pairs_before
 from ..edges import Block, Edges
 from ..edges.merging import offsets_of
@@ -41,6 +43,9 @@ _STEP_ROUNDING = 2  # rounding to a subnormal float64 may double a ratio
 _WARINESS = {1: 0.135, 2: 0.115, 3: 0.03}
 _MOST_SCARCE = 1.9  # a degree, in weights of 1
 _MOST_CAUTION = 4.0
+_PASSES_IN_FEW_DIMENSIONS = 2  # times the usual number
+_WORK_A_PASS = 2.2  # all the work, over that of the passes alone
+_FIXED_SECONDS = 0.2
 _BYTES_PER_EDGE = 48  # with the copy that the certificate renumbers
 
 
@@ -187,6 +192,17 @@ class _Near(Edges):
         scarce = min(self.wariness * float(np.median(to_host(degrees))), _MOST_SCARCE * LIFT)
         xp = self.backend.xp
         return lambda resistances: resistances * xp.minimum(1 + scarce * resistances, _MOST_CAUTION)
+
+    def announce(self, passes: int, output_edges: int = 0) -> None:
+        """From the time of one pass."""
+        x = self.backend.cleared((self.num_vertices, LANES))
+        start = time.perf_counter()
+        self.total(Block.laplacian_product, x)
+        self.backend.wait()
+        one = time.perf_counter() - start
+        passes *= _PASSES_IN_FEW_DIMENSIONS
+        seconds = _FIXED_SECONDS + one * passes * _WORK_A_PASS
+        PassClock().announce(Forecast(self.num_edges, passes, seconds))
 
     def places(self, some: Block, index: Array) -> Array:
         return some.pdist_places()

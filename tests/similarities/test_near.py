@@ -58,3 +58,9 @@ def test_a_dense_eigensolver_confirms_it(device):
         oracles.spectral_error(gs.read(graph), gs.sparsify(graph, epsilon=0.5, rng=0, device=device).graph)
         <= 0.5
     )
+
+
+def test_a_long_job_on_near_pairs_says_so_first(monkeypatch):
+    monkeypatch.setattr(near, "_FIXED_SECONDS", 14_000)
+    graph = gs.similarity(rows_of("plain", 2), bandwidth=1.2)
+    assert "about 3.9 hours" in gs.sparsify(graph, rng=0, device="cpu").notes[0]
