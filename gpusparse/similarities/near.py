@@ -44,7 +44,7 @@ _WARINESS = {1: 0.135, 2: 0.115, 3: 0.03}
 _MOST_SCARCE = 1.9  # a degree, in weights of 1
 _MOST_CAUTION = 4.0
 _PASSES_IN_FEW_DIMENSIONS = 2  # times the usual number
-_WORK_A_PASS = 2.2  # all the work, over that of the passes alone
+_WORK_A_PASS = 1.7  # all the work, over that of the passes alone
 _FIXED_SECONDS = 0.2
 _BYTES_PER_EDGE = 48  # with the copy that the certificate renumbers
 

@@ -23,7 +23,7 @@ NO_HYPERGRAPH_CLUSTERS = "clusters applies to graphs; for a hypergraph, lower ep
 # Usual counts of passes, from which the time of a long job is told beforehand.
 _PLAIN_PASSES = 30
 _BUDGET_PASSES = 75
-_SPECTRUM_PASSES = 10
+_SPECTRUM_PASSES = 18
 
 
 class Request(NamedTuple):
