@@ -146,6 +146,7 @@ def _similarities(backend: Backend) -> list[Array]:
         for step, *given in (
             (Block.laplacian_product, x),
             (Block.slot_weights, group, slots),
+            (Block.group_weights, group, 1),
             (Block.boundaries, group, 7),
             (Block.adjacency, group, 7),
         ):

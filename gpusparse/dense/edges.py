@@ -15,6 +15,7 @@ import numpy as np
 from ..arguments.sizes import format_bytes
 from ..backend import LANES, Array, Backend
 from ..edges import Block, Edges, Luck
+from ..edges.block import all_slots
 from ..edges.merging import joined
 from ..edges.shards import BYTES_PER_KEPT_EDGE, BYTES_PER_VERTEX, require_room
 from ..errors import OutOfMemoryError
@@ -180,6 +181,10 @@ class DenseEdges(Edges):
             return self.summed(steps.add_flows, args[0].shape, args[0])
         if step is Block.slot_weights:
             return self.summed(steps.add_slots, args[1].shape, *args)
+        if step is Block.group_weights:
+            return self._group_weights(*args)
+        if step is Block.several_boundaries:
+            return self._several_boundaries(*args)
         if step is Block.boundaries and args[0] is not None:
             leaving = self.summed(steps.add_leaving, (2, self.num_vertices), args[0])[0]
             return self.backend.group_sums(args[0], leaving, args[1])
@@ -188,6 +193,18 @@ class DenseEdges(Edges):
             np.fill_diagonal(between, 0)
             return between + between.T
         return super().total(step, *args)
+
+    def _group_weights(self, group: Array, batches: int) -> Array:
+        if self.backend.gathers:
+            return self.total(Block.slot_weights, group, all_slots(self.backend, batches, len(group)))
+        sums = self.summed(steps.add_groups, (batches * LANES, len(group)), group)
+        return sums.reshape(batches, LANES, len(group)).transpose(0, 2, 1)
+
+    def _several_boundaries(self, groupings: Array) -> Array:
+        count, vertices = groupings.shape
+        leaving = self.summed(steps.add_several_leaving, (count, 2, vertices), groupings)
+        sums = [self.backend.group_sums(groupings[row], leaving[row, 0], vertices) for row in range(count)]
+        return self.backend.xp.stack(sums)
 
     def summed(self, add: Callable[..., None], shape: tuple[int, ...], *args: Any) -> Array:
         """add(backend, tile, sums, *args) for each tile."""

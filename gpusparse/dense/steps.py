@@ -44,6 +44,19 @@ def add_leaving(backend: Backend, tile: Tile, sums: Array, group: Array) -> None
     _launch(backend, "tile_leaving", "gather_leaving", tile, group=group, sums=sums[0], counts=sums[1])
 
 
+def add_several_leaving(backend: Backend, tile: Tile, sums: Array, groupings: Array) -> None:
+    for row in range(len(groupings)):
+        add_leaving(backend, tile, sums[row], groupings[row])
+
+
+def add_groups(backend: Backend, tile: Tile, sums: Array, group: Array) -> None:
+    """On the CPU only. `sums` has a row for each group."""
+    groups, vertices = sums.shape
+    backend.launch(
+        "tile_groups", 1, **tile.arguments, group=group, groups=groups, vertices=vertices, sums=sums
+    )
+
+
 def add_between(backend: Backend, tile: Tile, sums: Array, group: Array) -> None:
     """On the CPU only, and to one triangle or the other."""
     backend.launch("tile_between", 1, **tile.arguments, group=group, groups=len(sums), sums=sums)

@@ -14,6 +14,8 @@ from .merging import Pairs, joined, offsets_of
 
 T = TypeVar("T")
 
+FEW_GROUPS = 3 * LANES
+
 
 def _least_weight(block: "Block") -> float:
     return float(block.weight.min()) if block.num_edges else math.inf
@@ -136,6 +138,11 @@ class Edges(EdgeSet):
         return index
 
 
+def all_slots(backend: Backend, batches: int, vertices: int) -> Array:
+    names = np.arange(batches * LANES, dtype=float).reshape(batches, 1, LANES)
+    return backend.xp.tile(backend.put(names), (1, vertices, 1))
+
+
 def _found_edges(block: "Block", src: Array, dst: Array) -> tuple[Array, ...]:
     places = block.locate(src, dst)
     return block.listed(places[places >= 0])
@@ -236,6 +243,11 @@ class Block(Edges):
             "boundary_weights", self.num_edges, (groups,), **self.as_edges, group=group
         )
 
+    def several_boundaries(self, groupings: Array) -> Array:
+        """For each row of `groupings`, in the same pass. Each row of the result is as long."""
+        sums = [self.boundaries(groupings[row], self.num_vertices) for row in range(len(groupings))]
+        return self.backend.xp.stack(sums)
+
     def adjacency(self, group: Array, groups: int) -> Array:
         shape = groups, groups
         return self.backend.scatter(
@@ -282,6 +294,10 @@ class Block(Edges):
             for batch in range(len(slots))
         ]
         return self.backend.xp.stack(sums)
+
+    def group_weights(self, group: Array, batches: int) -> Array:
+        """The same, with slots that name all groups in order. These are at most FEW_GROUPS."""
+        return self.slot_weights(group, all_slots(self.backend, batches, self.num_vertices))
 
     def reordered(self, order: Array, place: Array) -> "Block":
         """With vertex order[i] renamed to i, and v to place[v]. The edges are sorted by src alone."""

@@ -12,6 +12,7 @@ from ..backend import LANES, Array, CpuBackend, to_host
 from ..backend.library import run_on_host
 from ..backend.seeds import Rng, kernel_seed
 from ..edges import Block, Edges
+from ..edges.block import FEW_GROUPS
 from ..importance.scores import local_scores
 from ..sparsifiers.balancing import steadied
 from ..sparsifiers.samplers import drawn_candidates
@@ -23,7 +24,6 @@ _WHOLE_EDGES = 64  # a vertex; an input with no more is its own sample
 _HEAVY_CHANCE = 0.5
 _TOTAL_BITS = 100  # which leaves room for faint weights below, and for squares above
 _LEAST_DEGREE = 1e-300
-_MOST_SLOTS = 3 * LANES
 _SLOTS_AMONG_MANY = 2 * LANES
 _LEAST_DENSE_GROUPS = 400
 
@@ -75,17 +75,21 @@ class Input:
         backend, group = self.edges.backend, numbered(group)
         volumes = np.bincount(group, self.degrees)
         slots = self._slots(group, volumes, objective)
-        batches = np.ascontiguousarray(
-            self._for_all(slots).reshape(self.edges.num_vertices, -1, LANES).transpose(1, 0, 2), float
-        )
-        sums = self.edges.total(Block.slot_weights, backend.put(self._for_all(group)), backend.put(batches))
+        on_device = backend.put(self._for_all(group))
+        if len(volumes) <= FEW_GROUPS:
+            sums = self.edges.total(Block.group_weights, on_device, slots.shape[1] // LANES)
+        else:
+            batches = self._for_all(slots).reshape(self.edges.num_vertices, -1, LANES).transpose(1, 0, 2)
+            sums = self.edges.total(
+                Block.slot_weights, on_device, backend.put(np.ascontiguousarray(batches, float))
+            )
         links = steadied(to_host(sums).transpose(1, 0, 2)[self.linked].reshape(slots.shape) / self.unit)
         inner = np.bincount(group, (links * (slots == group[:, None])).sum(axis=1))
         return Standing(objective.score(volumes, volumes - inner), group, slots, np.ascontiguousarray(links))
 
     def _slots(self, group: Array, volumes: Array, objective: Objective) -> Array:
         """All groups where they are few, and else those that the sample suggests."""
-        if (count := len(volumes)) <= _MOST_SLOTS:
+        if (count := len(volumes)) <= FEW_GROUPS:
             slots = np.full((len(group), -(-count // LANES) * LANES), -1, np.int32)
             slots[:, :count] = np.arange(count)
             return slots

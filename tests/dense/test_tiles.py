@@ -8,6 +8,7 @@ from gpusparse.backend import Backend, CpuBackend, memory, to_host
 from gpusparse.commands import doctor
 from gpusparse.dense import edges as dense_edges
 from gpusparse.dense.edges import DenseEdges
+from gpusparse.edges import Block
 from tests import families, oracles
 
 SIZE = 150
@@ -146,3 +147,19 @@ def test_products_with_fewer_bits_cannot_forge_a_certificate(backend, monkeypatc
     assert "TF32" in doctor._float32_products(backend)
     monkeypatch.setattr(Backend, "keeps_float32_bits", lambda *_: True)
     assert not tiles_are_true(graph._on(backend, 1.5e-3), expected)
+
+
+@pytest.mark.parametrize("groups", [3, 24])
+def test_weights_to_all_groups_and_several_cuts_match_the_matrix(backend, groups):
+    rng = np.random.default_rng(groups)
+    graph = gs.similarity(rng.normal(size=(531, 20)))
+    matrix, group = gs.read(graph).to_scipy().toarray(), rng.integers(groups, size=531, dtype=np.int32)
+    expected = matrix @ np.eye(-(-groups // 8) * 8)[group]
+    tiles = graph._on(backend)
+    for edges in tiles, tiles.whole():
+        found = to_host(edges.total(Block.group_weights, backend.put(group), -(-groups // 8))) / edges.lift
+        assert np.hstack(list(found)) == pytest.approx(expected)
+        both = backend.put(np.stack([np.arange(531, dtype=np.int32), group]))
+        degrees, cuts = to_host(edges.total(Block.several_boundaries, both)) / edges.lift
+        assert degrees == pytest.approx(matrix.sum(axis=1))
+        assert cuts[:groups] == pytest.approx(np.bincount(group, degrees - expected[np.arange(531), group]))

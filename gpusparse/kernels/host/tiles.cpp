@@ -165,3 +165,26 @@ TILED_KERNEL(tile_between, TILE, const i32* group, i64 groups, double* sums) {
             }
         });
 }
+
+// Adds each vertex's weight to each group. `sums` has a row of all vertices for each group.
+TILED_KERNEL(tile_groups, TILE, const i32* group, i64 groups, i64 vertices, double* sums) {
+    const i64 MOST_GROUPS = 3 * LANES;  // FEW_GROUPS of edges/block.py
+    static_assert(HEIGHT == LANES);
+    FOR_EACH(once)
+        each_patch(THE_TILE, [=](const Patch& patch) __attribute__((always_inline)) {
+            const i64 columns = patch.columns;
+            alignas(64) double found[MOST_GROUPS][HEIGHT] = {};
+            for (i64 j = 0; j < columns; ++j) {
+                double column[HEIGHT];
+                _Pragma(UNROLL) for (i64 k = 0; k < HEIGHT; ++k) column[k] = patch.weight[k][j];
+                patch.fetch_ahead(j);
+                accumulate_row(found[group[patch.v + j]], 0, row_at(column, 0));
+            }
+            for (i64 k = 0; k < patch.rows; ++k) {
+                double* __restrict at_others = sums + group[patch.u + k] * vertices + patch.v;
+                for (i64 j = 0; j < columns; ++j) at_others[j] += patch.weight[k][j];
+            }
+            for (i64 g = 0; g < groups; ++g)
+                for (i64 k = 0; k < patch.rows; ++k) sums[g * vertices + patch.u + k] += found[g][k];
+        });
+}
