@@ -12,18 +12,22 @@ import numpy as np
 from ..backend import Array, to_host
 from ..backend.seeds import Rng
 from ..edges import Block, Edges
+from ..edges.block import FEW_GROUPS
 from ..reporting.progress import note, stage
+from .halving import split_by_ties
 from .objectives import Objective, largest_first, numbered
 from .passes import SAMPLED_EDGES, Input, Standing
 
 LIKELY_PASSES = 12
-_TRIES_ON_THE_WHOLE, _TRIES_ON_A_SAMPLE, _TRIES_ON_PIECES = 6, 2, 16
+_TRIES_ON_THE_WHOLE, _TRIES_ON_A_SAMPLE, _TRIES_ON_PIECES = 10, 2, 16
+_TRIES_FOR_A_CUT = 8  # on pieces; each takes two searches
 _MOST_MOVES = 40
 _MOST_ROUNDS = 6
 _WORTH_A_MOVE = 1e-4  # of the score
 _WORTH_A_ROUND = 1e-3
 _WORTH_A_ROUGH_MOVE = 3e-3  # for groups that are only a step on the way
 _PIECES_A_GROUP, _FINEST_PIECES = 30, 2.0
+_PROBING_PASSES = 2
 _TRUSTED = 0.9  # a sample whose groups keep less of their score on the input shows mostly noise
 
 
@@ -49,9 +53,7 @@ def partition(edges: Edges, objective: Objective, start: Array | None, rng: Rng)
             group = _search(source, objective, start)
         group = _with_isolated(group, linked, objective)
     with stage("weigh"):
-        found = [
-            _weighed_exactly(edges.exact, each, objective) for each in (group, start) if each is not None
-        ]
+        found = _weighed_exactly(edges.exact, [group] if start is None else [group, start], objective)
     return min(found, key=lambda each: each.value if objective.groups else -each.value)
 
 
@@ -81,9 +83,8 @@ def _finished(source: Input, objective: Objective, start: Array | None) -> Stand
         if is_noisy:  # then its pieces are random, and halves must first find their own places
             halves = source.weighed(2 * best.group + source.rng.integers(2, size=len(best.group)), objective)
             basis = _settled(source, halves, objective, _WORTH_A_ROUGH_MOVE)
-        best = _settled(
-            source, _regrouped(source, best, _pieces(source, basis), objective, afresh=is_noisy), objective
-        )
+        pieces = _pieces(source, basis, objective, is_noisy)
+        best = _settled(source, _regrouped(source, best, pieces, objective, afresh=is_noisy), objective)
         if best.score - before <= _WORTH_A_ROUND * abs(before):
             break
     return best
@@ -109,11 +110,13 @@ def _settled(
     return standing
 
 
-def _pieces(source: Input, standing: Standing) -> Array:
+def _pieces(source: Input, standing: Standing, objective: Objective, is_noisy: bool) -> Array:
     """As many as one pass can contract: the groups as the sample would split them, and by second choices."""
     if len(standing.group) <= source.most_contracted:
         return source.sample.singletons
     volumes = np.bincount(standing.group, source.degrees)
+    if is_noisy and len(volumes) <= FEW_GROUPS:
+        return _by_ties(source, standing, objective)
     others = (standing.slots >= 0) & (standing.slots != standing.group[:, None])
     pull = np.where(others, standing.links / volumes[standing.slots], -1.0)
     second = standing.slots[np.arange(len(pull)), pull.argmax(axis=1)]
@@ -127,6 +130,24 @@ def _pieces(source: Input, standing: Standing) -> Array:
     return standing.group if len(volumes) <= source.most_contracted else piece
 
 
+def _by_ties(source: Input, standing: Standing, objective: Objective) -> Array:
+    """The ties to some probing sets place the vertices, which gives better sets for the next pass.
+
+    The pieces ignore the groups' borders. Else the groups would be sharp, and all their rivals blurred.
+    """
+    everyone, probes = np.zeros_like(standing.group), standing
+    for _ in range(_PROBING_PASSES):
+        sets = split_by_ties(everyone, _ties(source, probes), FEW_GROUPS)
+        probes = source.weighed(sets, objective)
+    ties = np.hstack((_ties(source, standing), _ties(source, probes)))
+    return split_by_ties(everyone, ties, source.most_contracted)
+
+
+def _ties(source: Input, standing: Standing) -> Array:
+    volumes = np.bincount(standing.group, source.degrees)
+    return standing.links[:, : len(volumes)] / source.degrees[:, None] / np.sqrt(volumes / volumes.sum())
+
+
 def _regrouped(
     source: Input, best: Standing, piece: Array, objective: Objective, afresh: bool = False
 ) -> Standing:
@@ -136,7 +157,9 @@ def _regrouped(
     if len(start) < objective.groups:
         return best
     coarse = source.contracted(piece)
-    tries = _TRIES_ON_PIECES if len(start) <= source.most_contracted else _TRIES_ON_A_SAMPLE
+    tries = _TRIES_FOR_A_CUT if objective.groups else _TRIES_ON_PIECES
+    if len(start) > source.most_contracted:
+        tries = _TRIES_ON_A_SAMPLE
     group = coarse.searched(objective, tries, source.rng, None if afresh else start).group[piece]
     if np.array_equal(largest_first(group), largest_first(best.group)):
         return best
@@ -155,9 +178,15 @@ def _with_isolated(group: Array, linked: Array, objective: Objective) -> Array:
     return group
 
 
-def _weighed_exactly(edges: Edges, group: Array, objective: Objective) -> Groups:
-    group, degrees = largest_first(group), to_host(edges.degrees)
-    cuts = to_host(edges.total(Block.boundaries, edges.backend.put(group), int(group.max()) + 1))
-    return Groups(
-        group, objective.value(np.bincount(group, degrees), cuts), objective.random_value(group, degrees)
-    )
+def _weighed_exactly(edges: Edges, groupings: list[Array], objective: Objective) -> list[Groups]:
+    """In one pass, which also gives the true degrees."""
+    groupings = [largest_first(group) for group in groupings]
+    everyone = np.arange(edges.num_vertices, dtype=np.int32)
+    stacked = edges.backend.put(np.stack([everyone, *groupings]))
+    degrees, *boundaries = to_host(edges.total(Block.several_boundaries, stacked))
+    found = []
+    for group, cuts in zip(groupings, boundaries, strict=True):
+        volumes = np.bincount(group, degrees)
+        value = objective.value(volumes, cuts[: len(volumes)])
+        found.append(Groups(group, value, objective.random_value(group, degrees)))
+    return found

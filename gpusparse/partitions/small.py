@@ -12,7 +12,10 @@ from .objectives import Objective, numbered
 
 _ROUNDS = 3
 _LAST_ROUNDS = 10
+# Searches start at unlike resolutions, so that they do not all fall into one trap.
+_COARSEST_START, _START_RANGE = 0.8, 4.0
 _FINEST_START = 8  # times the resolution; the searches for a normalised cut start at resolutions up to this
+_MOST_MERGED, _FINE_ENOUGH = 8, 1.1  # times the wanted groups; a resolution
 
 
 class Found(NamedTuple):
@@ -63,15 +66,25 @@ class Small(NamedTuple):
         return Found(float(score[0]) - 1 if objective.groups else float(score[0]) / total, group)
 
     def _afresh(self, objective: Objective, seed: int, rounds: int) -> Found:
+        luck = np.random.default_rng(seed).random()
         if not objective.groups:
-            return self.improved(self.singletons, objective, seed, rounds)
-        resolution = _FINEST_START ** np.random.default_rng(seed).random()
+            first = Objective(resolution=objective.resolution * _COARSEST_START * _START_RANGE**luck)
+            group = self.improved(self.singletons, first, seed, 1).group
+            return self.improved(group, objective, seed, rounds - 1)
+        resolution = _FINEST_START**luck
+        enough = self.singletons
         for _ in range(8):
             group = self.improved(self.singletons, Objective(resolution=resolution), seed, 1).group
             if group.max() >= objective.groups:
-                return self.improved(group, objective, seed, rounds)
-            resolution *= 3
-        return self.improved(self.singletons, objective, seed, rounds)
+                enough = group
+                if group.max() < _MOST_MERGED * objective.groups or resolution < _FINE_ENOUGH:
+                    break
+                resolution **= 0.5  # merging so many would take long
+            elif enough.max() < len(enough) - 1:
+                break
+            else:
+                resolution *= 3
+        return self.improved(enough, objective, seed, rounds)
 
     def searched(self, objective: Objective, tries: int, rng: Rng, start: Array | None = None) -> Found:
         """The best of some searches, which is then improved by whole sets on which all of them agree."""
@@ -87,7 +100,9 @@ class Small(NamedTuple):
         core = found[0].group
         for other in found[1:]:
             core = numbered(core.astype(np.int64) * len(core) + other.group)
-        found += [Found(score, group[core]) for score, group in search(self.contracted(core), _LAST_ROUNDS)]
+        if core.max() > found[0].group.max():
+            on_core = search(self.contracted(core), _LAST_ROUNDS)
+            found += [Found(score, group[core]) for score, group in on_core]
         best = max(found, key=lambda each: each.score)
         return self.improved(best.group, objective, kernel_seed(rng), _LAST_ROUNDS)
 

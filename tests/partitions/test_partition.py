@@ -9,6 +9,7 @@ from gpusparse.cli import main
 from gpusparse.edges import shards
 from gpusparse.generate import generate
 from gpusparse.partitions import passes
+from gpusparse.partitions.halving import split_by_ties
 from tests import families, oracles
 
 CUT = "normalized_cut"
@@ -165,3 +166,12 @@ def test_groups_of_one_vertex_are_counted_and_not_listed(saved, capsys):
     assert main(["partition", str(saved("a b\nb c\na c\nx\ny\nz\n")), "--device", "cpu"]) == 0
     printed = capsys.readouterr().out
     assert "Group 0 has 3" in printed and "Group 1" not in printed and "single vertex: 3" in printed
+
+
+def test_halving_finds_the_sets_with_like_ties():
+    rng = np.random.default_rng(0)
+    corner = np.arange(400) % 4
+    ties = np.array([[0, 0], [0, 1], [5, 0], [5, 1]])[corner] + 0.01 * rng.normal(size=(400, 2))
+    piece = split_by_ties(np.zeros(400, np.int32), ties, 7)
+    assert piece.max() == 3 and len(set(zip(piece, corner, strict=True))) == 4
+    assert split_by_ties(np.zeros(9, np.int32), np.ones((9, 2)), 100).max() == 0
