@@ -19,7 +19,7 @@ from .objectives import Objective, largest_first, numbered
 from .passes import SAMPLED_EDGES, Input, Standing
 
 LIKELY_PASSES = 12
-_TRIES_ON_THE_WHOLE, _TRIES_ON_A_SAMPLE, _TRIES_ON_PIECES = 10, 2, 16
+_TRIES_ON_THE_WHOLE, _TRIES_ON_A_SAMPLE, _TRIES_ON_PIECES = 16, 2, 16
 _TRIES_FOR_A_CUT = 8  # on pieces; each takes two searches
 _MOST_MOVES = 40
 _MOST_ROUNDS = 6

@@ -1,5 +1,6 @@
 """Groups of a graph that is small enough for the host: a sample, or a contracted input."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,8 @@ from .objectives import Objective, numbered
 
 _ROUNDS = 3
 _LAST_ROUNDS = 10
-# Searches start at unlike resolutions, so that they do not all fall into one trap.
+# Searches start from random groups or at unlike resolutions, so that they do not all fall into one trap.
+_RANDOM_STARTS = 0.5
 _COARSEST_START, _START_RANGE = 0.8, 4.0
 _FINEST_START = 8  # times the resolution; the searches for a normalised cut start at resolutions up to this
 _MOST_MERGED, _FINE_ENOUGH = 8, 1.1  # times the wanted groups; a resolution
@@ -65,13 +67,16 @@ class Small(NamedTuple):
         )
         return Found(float(score[0]) - 1 if objective.groups else float(score[0]) / total, group)
 
-    def _afresh(self, objective: Objective, seed: int, rounds: int) -> Found:
-        luck = np.random.default_rng(seed).random()
-        if not objective.groups:
-            first = Objective(resolution=objective.resolution * _COARSEST_START * _START_RANGE**luck)
-            group = self.improved(self.singletons, first, seed, 1).group
-            return self.improved(group, objective, seed, rounds - 1)
-        resolution = _FINEST_START**luck
+    def _fresh_modules(self, objective: Objective, seed: int, rounds: int) -> Found:
+        luck, size = np.random.default_rng(seed), self.block.num_vertices
+        resolution = objective.resolution * _COARSEST_START * _START_RANGE ** luck.random()
+        if luck.random() < _RANDOM_STARTS:
+            return self.improved(luck.integers(math.isqrt(size), size=size), objective, seed, rounds)
+        group = self.improved(self.singletons, Objective(resolution=resolution), seed, 1).group
+        return self.improved(group, objective, seed, rounds - 1)
+
+    def _fresh_cut(self, objective: Objective, seed: int, rounds: int) -> Found:
+        resolution = _FINEST_START ** np.random.default_rng(seed).random()
         enough = self.singletons
         for _ in range(8):
             group = self.improved(self.singletons, Objective(resolution=resolution), seed, 1).group
@@ -91,9 +96,8 @@ class Small(NamedTuple):
 
         def search(graph: Small, rounds: int) -> list[Found]:
             seeds = [kernel_seed(rng) for _ in range(tries)]
-            return list(
-                CpuBackend().in_parallel(lambda _, seed: graph._afresh(objective, seed, rounds), seeds)
-            )
+            afresh = graph._fresh_cut if objective.groups else graph._fresh_modules
+            return list(CpuBackend().in_parallel(lambda _, seed: afresh(objective, seed, rounds), seeds))
 
         found = [] if start is None else [self.improved(start, objective, kernel_seed(rng))]
         found += search(self, _ROUNDS)
