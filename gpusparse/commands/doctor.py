@@ -143,6 +143,7 @@ def _similarities(backend: Backend) -> list[Array]:
             np.allclose(*(to_host(each.weight) for each in (some, edges.with_true_weights(some)))),
             "a weight is wrong",
         )
+        results.append(some.pdist_places())
         for step, *given in (
             (Block.laplacian_product, x),
             (Block.slot_weights, group, slots),
