@@ -139,6 +139,7 @@ def test_one_seed_gives_one_result_at_any_thread_count(monkeypatch):
 
 def test_rows_go_up_once_and_nothing_of_the_size_of_all_pairs_exists(meter, monkeypatch):
     monkeypatch.setattr("gpusparse.dense.edges._SIDE_ON_A_GPU", 200)
+    monkeypatch.setattr("gpusparse.backend.cuda._MOST_STOCKED", 0)  # a stock joins many small arrays
     rows = generate("points", vertices=1600, dimensions=23)
     small = gs.sparsify(gs.similarity(rows), epsilon=0.7, rng=0, device="cuda")
     assert meter.uploads.count(rows.size) == 1 and meter.largest < 1600**2 / 16
