@@ -45,7 +45,7 @@ _MOST_SCARCE = 1.9  # a degree, in weights of 1
 _MOST_CAUTION = 4.0
 _PASSES_IN_FEW_DIMENSIONS = 2  # times the usual number
 _WORK_A_PASS = 1.7  # all the work, over that of the passes alone
-_FIXED_SECONDS = 0.2
+_FIXED_SECONDS = 0.12
 _BYTES_PER_EDGE = 48  # with the copy that the certificate renumbers
 
 
