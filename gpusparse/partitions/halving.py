@@ -10,16 +10,17 @@ _POWER_STEPS = 4
 
 def split_by_ties(piece: Array, ties: Array, most: int) -> Array:
     """Halve each piece again and again, along the direction in which its rows of `ties` differ most."""
+    from scipy.sparse import csc_array
+
+    places = np.arange(len(piece) + 1)
     while 2 * (count := piece.max() + 1) <= most:
-        centred = ties - (_sums(piece, ties) / np.bincount(piece)[:, None])[piece]
-        along = centred[:, centred.std(axis=0).argmax()]
+        members = csc_array((np.ones(len(piece)), piece, places))
+        centred = ties - (members @ ties / np.bincount(piece)[:, None])[piece]
+        along = centred[:, np.einsum("vt,vt->t", centred, centred).argmax()]
         for _ in range(_POWER_STEPS):
-            along = (centred * _sums(piece, centred * along[:, None])[piece]).sum(axis=1)
+            members.data[:] = along
+            along = np.einsum("vt,vt->v", centred, (members @ centred)[piece])
         piece = numbered(2 * piece + (along > 0))
         if piece.max() < count:
             break
     return piece
-
-
-def _sums(piece: Array, rows: Array) -> Array:
-    return np.column_stack([np.bincount(piece, column) for column in rows.T])
