@@ -66,7 +66,7 @@ class RowWeights(Weights):
             finest = max(FINEST_ERROR, 2e-13 * given.shape[1])  # also covers the sum of squared differences
             self._prepare_gaussians(backend, given, np.float64, computed := max(left, finest))
         self.error = computed + rounded + computed * rounded
-        self.own_bytes = given.nbytes + self.rows.nbytes
+        self.own_bytes = 2 * given.nbytes + self.rows.nbytes  # the caller often holds the rows too
         self._narrow_halves = (
             self.prepared.terms.astype(np.float32) if self.rows.dtype == np.float32 else None
         )
