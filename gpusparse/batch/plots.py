@@ -14,6 +14,7 @@ _NOISE = "#e6eaf0"
 _FAINT = "#8b97a8"
 _ALARM = "#c2410c"
 COLOURS = "#1d5fb4", "#c2410c", "#15803d", "#7e22ce", "#a16207", "#0e7490", "#be185d", "#475569"
+_DARKEST = 4  # times the ratio inside the largest group
 _STYLE: Any = {
     "svg.hashsalt": "gpusparse",
     "svg.fonttype": "none",
@@ -99,10 +100,16 @@ def heat_map(ratios: Sequence[Sequence[float]]) -> bytes:
 
     def draw(axes: Any) -> None:
         places, ticks = np.arange(len(ratios)), _group_ticks(len(ratios))
-        cells = axes.pcolormesh(places, places, ratios, cmap="Blues", norm=PowerNorm(0.5, vmin=0))
+        # A tiny group's ratio is huge, and would leave all others white.
+        highest = float(np.max(ratios))
+        darkest = min(highest, _DARKEST * max(ratios[0][0], 1.0))
+        axes.figure.subplots_adjust(right=0.9)
+        cells = axes.pcolormesh(places, places, ratios, cmap="Blues", norm=PowerNorm(0.5, 0, darkest))
         axes.set(xlabel="group", ylabel="group", xticks=ticks, yticks=ticks, aspect="equal")
         axes.invert_yaxis()
-        axes.figure.colorbar(cells, label="times the expected weight")
+        axes.figure.colorbar(
+            cells, label="times the expected weight", extend="max" if darkest < highest else "neither"
+        )
 
     return _drawn(draw)
 
