@@ -137,6 +137,13 @@ def test_one_seed_gives_one_result_at_any_thread_count(monkeypatch):
     assert results[0] == results[1]
 
 
+def test_the_stock_of_small_arrays_is_far_smaller_than_all_pairs(meter, monkeypatch):
+    monkeypatch.setattr("gpusparse.dense.edges._SIDE_ON_A_GPU", 400)
+    rows = generate("points", vertices=3200, dimensions=23)
+    gs.sparsify(gs.similarity(rows), epsilon=0.7, rng=0, device="cuda")
+    assert meter.largest < 3200**2 / 16
+
+
 def test_rows_go_up_once_and_nothing_of_the_size_of_all_pairs_exists(meter, monkeypatch):
     monkeypatch.setattr("gpusparse.dense.edges._SIDE_ON_A_GPU", 200)
     monkeypatch.setattr("gpusparse.backend.cuda._MOST_STOCKED", 0)  # a stock joins many small arrays
