@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .backend import Array
+from .vocabulary import SIMILARITIES, SimilarityTraits
 
 
 class Recipe(NamedTuple):
@@ -20,6 +21,10 @@ class Recipe(NamedTuple):
     negative: str | None
     centre: Array | None
     """For a Gaussian: the point, on the host, that is subtracted from the rows to keep products accurate."""
+
+    @property
+    def traits(self) -> SimilarityTraits:
+        return SIMILARITIES[self.kind]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

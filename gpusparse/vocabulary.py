@@ -1,6 +1,6 @@
 """The words that options take. Nothing heavy is imported, so that `--help` can use them."""
 
-from typing import Final, Literal, get_args
+from typing import Final, Literal, NamedTuple, get_args
 
 from .errors import InputError
 
@@ -16,7 +16,6 @@ ObjectiveName = Literal["modularity", "normalized_cut"]
 DUPLICATES = get_args(Duplicates)
 MISSING = get_args(Missing)
 NEGATIVE = get_args(Negative)
-SIMILARITIES = get_args(SimilarityKind)
 GRAPH_THEOREMS = ("strength", "uniform", "connectivity")
 HYPERGRAPH_THEOREMS = ("sensitivity", "draws")
 GRAPH_METHODS = ("auto", "certified", *GRAPH_THEOREMS)
@@ -26,6 +25,29 @@ RANDOMISED_CUT_METHODS = ("karger", "karger-stein")
 CUT_METHODS = get_args(CutMethod)
 OBJECTIVES = get_args(ObjectiveName)
 DEVICES = r"auto|cpu|cuda(:[0-9]{1,4})?"
+
+
+class SimilarityTraits(NamedTuple):
+    """How a kind of similarity turns rows into weights."""
+
+    is_cosine: bool
+    """Whether a weight is a power of the transformed rows' cosine. If not, it falls with their distance."""
+    is_centred: bool = False
+    """Whether each row loses its mean first, which makes the cosine a correlation."""
+    transform: Literal["ranks"] | None = None
+    """What replaces each row's values before that."""
+    filled_from: Literal["row", "column"] = "column"
+    """Whose mean a missing cell takes."""
+
+
+SIMILARITIES = {
+    "gaussian": SimilarityTraits(is_cosine=False),
+    "cosine": SimilarityTraits(is_cosine=True),
+    "correlation": SimilarityTraits(is_cosine=True, is_centred=True, filled_from="row"),
+    "spearman": SimilarityTraits(is_cosine=True, is_centred=True, transform="ranks", filled_from="row"),
+}
+COSINES = tuple(kind for kind, traits in SIMILARITIES.items() if traits.is_cosine)
+CORRELATIONS = tuple(kind for kind, traits in SIMILARITIES.items() if traits.is_centred)
 
 EPSILON = 0.3
 FAILURE_PROBABILITY = 1e-6
@@ -77,8 +99,8 @@ def check_objective(objective: str, groups: object, resolution: float) -> None:
 
 
 def check_modules(kind: str | None, merge: float) -> None:
-    if kind not in (None, "correlation", "spearman"):
-        raise InputError(f"modules needs the similarity correlation or spearman, and this is {kind}")
+    if kind not in (None, *CORRELATIONS):
+        raise InputError(f"modules needs the similarity {' or '.join(CORRELATIONS)}, and this is {kind}")
     if merge > 1:
         raise InputError(f"merge is a correlation, and so at most 1, not {merge:g}")
 
@@ -89,9 +111,7 @@ def check_runs(method: str, runs: object) -> None:
 
 
 def check_similarity(kind: str | None, bandwidth: object, power: object, negative: object) -> None:
-    if bandwidth is not None and kind != "gaussian":
+    if bandwidth is not None and kind in (None, *COSINES):
         raise InputError("bandwidth applies only to the similarity gaussian")
-    if (power not in (None, 1) or negative == "shift") and kind in (None, "gaussian"):
-        raise InputError(
-            "power, and negative=shift, apply only to the similarities cosine, correlation and spearman"
-        )
+    if (power not in (None, 1) or negative == "shift") and kind not in COSINES:
+        raise InputError(f"power, and negative=shift, apply only to the similarities {', '.join(COSINES)}")

@@ -12,8 +12,8 @@ import gpusparse as gs
 from gpusparse.algorithms.partition import passes
 from gpusparse.api import opening
 from gpusparse.storage import shards
-from gpusparse.storage.dense import edges as dense_edges
 from gpusparse.storage.dense import matrix as dense_matrix
+from gpusparse.storage.dense import schedule
 from tests import oracles
 
 INPUTS = int(os.environ.get("GPUSPARSE_PROPERTY_INPUTS", 24))
@@ -101,7 +101,7 @@ def check_groups(weights, found, groups):
 def test_each_form_gives_the_plain_graph_and_its_answers(seed, tmp_path, monkeypatch):
     # Small inputs take the paths of large ones: tiles, shards, and a sample in place of the whole.
     monkeypatch.setattr(dense_matrix, "_LEAST_VERTICES", 2)
-    monkeypatch.setattr(dense_edges, "_SIDE_ON_A_CPU", 32)
+    monkeypatch.setattr(schedule, "_SIDE_ON_A_CPU", 32)
     monkeypatch.setattr(shards, "_SHARD_RANGE", (600, 600))
     monkeypatch.setattr(opening, "BYTES_PER_TEXT_BYTE", 10**9)
     monkeypatch.setattr(passes, "_WHOLE_EDGES", 64 * (seed % 2))

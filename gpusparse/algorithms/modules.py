@@ -21,9 +21,10 @@ from ..backend.cpu import single_threaded_blas
 from ..backend.seeds import Rng
 from ..reporting.progress import advance, stage
 from ..storage import Edges
+from ..storage.accuracy import preferring_float32
 from ..storage.similarity.table import RowTable
 from .partition.objectives import Objective
-from .partition.passes import SAMPLED_EDGES, SampledInput, on_approximate_weights
+from .partition.passes import FLOAT32_ERROR, SAMPLED_EDGES, WHOLE_EDGES, SampledInput
 
 _LIKELY_PASSES = 2
 _WORKING_COPIES = 3  # of the rows; with less memory, the standardised ones are held in float32
@@ -50,7 +51,8 @@ class Found(NamedTuple):
 
 def modules(edges: Edges, table: RowTable, settings: Settings, budget: int, rng: Rng) -> Found:
     """`budget` is the memory that the host has for data."""
-    seeds = on_approximate_weights(edges, lambda edges: _seed_groups(edges, rng))
+    largest_sample = WHOLE_EDGES * edges.num_vertices // 2
+    seeds = preferring_float32(edges, largest_sample, FLOAT32_ERROR, lambda edges: _seed_groups(edges, rng))
     is_tight = _WORKING_COPIES * table.values.nbytes > budget
     rows = table.standardised(dtype=np.float32 if is_tight else np.float64)
     with stage("modules"), single_threaded_blas():

@@ -13,7 +13,7 @@ from ..storage import Block, HyperBlock
 from ..storage.weight_scale import weight_scale_for
 from .certify.certificate import Certifier
 from .cut_search.candidates import AnyBlock, AnyEdges
-from .cut_search.search import EXHAUSTIVE_VERTICES, Findings, Searcher, all_cuts, likely_worst_cuts
+from .cut_search.search import EXHAUSTIVE_VERTICES, Findings, Searcher, all_cuts, likely_worst_sets, weigh
 
 CERTIFIABLE_RANK = 3
 _MOST_SCALED_DEGREE = 2.0**992
@@ -66,7 +66,8 @@ def verify(
     directions = list[Array]()
     # Each addition of a cut's sum may round by half of the last digit.
     rounding = (
-        min((original.num_edges + sparse.num_edges + 4) * 2.0**-53, 1e-12) + 2 * original.exact.weight_error
+        min((original.num_edges + sparse.num_edges + 4) * 2.0**-53, 1e-12)
+        + 2 * original.exact.accuracy.relative
     )
     bounds = _edge_by_edge(original, sparse)
     if original.num_vertices <= EXHAUSTIVE_VERTICES:
@@ -82,7 +83,7 @@ def verify(
         with stage("search"):
             settled = bounds is not None and bounds.error <= allowed
             found = (
-                likely_worst_cuts(original, sparse, directions)
+                weigh(original.exact, sparse, likely_worst_sets(original, sparse, directions))
                 if settled
                 else Searcher(original, rng).search(sparse, directions)
             )
@@ -103,7 +104,7 @@ def _of_all(original: AnyEdges, found: Findings, rounding: float) -> _Bounds:
 
 def _edge_by_edge(original: AnyEdges, sparse: AnyBlock) -> _Bounds | None:
     """Where both have the same edges, no cut can change by more than an edge does."""
-    listed = None if original.omits_faint_pairs else original.resident
+    listed = None if original.accuracy.omits_pairs else original.resident
     if listed is None or isinstance(listed, HyperBlock) != isinstance(sparse, HyperBlock):
         return None
     if (original.num_edges, original.num_pins) != (sparse.num_edges, sparse.num_pins):

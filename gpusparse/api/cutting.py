@@ -58,7 +58,7 @@ def cut_values(graph: GraphLike, sides: Any, *, device: str = "auto") -> NDArray
             raise InputError("sides must hold one bool a vertex, not vertex ids")
         edges = source.edges(context.backend)
         return context.to_input_device(
-            values.cut_values(edges, sides.astype(bool, copy=False)) / edges.weight_scale
+            values.cut_values(edges.exact, sides.astype(bool, copy=False)) / edges.weight_scale
         )
 
 

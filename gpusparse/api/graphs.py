@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
+from .. import validation
 from ..backend import Backend, backend_of, choose_backend
 from ..errors import InputError
 from ..graph import Graph
@@ -17,7 +18,7 @@ from ..results import Modules, Partition
 from ..similarities import Similarity
 from ..storage.similarity.cleaning import cleaned
 from ..storage.similarity.recipes import recipe_for
-from ..vocabulary import Duplicates, Missing, Negative, NegativeSimilarity, SimilarityKind
+from ..vocabulary import SIMILARITIES, Duplicates, Missing, Negative, NegativeSimilarity, SimilarityKind
 from .calls import listed
 from .opening import checked_read_options, open_input, showing_usage
 from .types import GraphLike, PathLike
@@ -132,6 +133,7 @@ def similarity(
     >>> gs.read(gs.similarity([[0.0], [1.0]], bandwidth=1)).weight.round(3).tolist()
     [0.607]
     """
+    traits = SIMILARITIES[validation.one_of("kind", kind, SIMILARITIES)]
     own = {name: value for name, value in (("columns", columns), ("missing", missing)) if value is not None}
     options = checked_read_options({**(read_options or {}), **own}, for_rows=True)
     with showing_usage("similarity(…, read_options={{'{}': …}})", own=("columns", "missing", "negative")):
@@ -147,12 +149,10 @@ def similarity(
     if device != "auto":
         worker()  # a wrong device is refused, also where none is needed
     with input_device.active():
-        values = cleaned(input_device, values, names, kind, options.missing, worker)
+        values = cleaned(input_device, values, names, traits, options.missing, worker)
         recipe = recipe_for(input_device, values, names, kind, bandwidth, power, negative, worker)
     settings = (
-        {"bandwidth": recipe.bandwidth}
-        if kind == "gaussian"
-        else {"power": recipe.power, "negative": negative}
+        {"power": recipe.power, "negative": negative} if traits.is_cosine else {"bandwidth": recipe.bandwidth}
     )
     reading = {"similarity": kind, **settings, "columns": values.shape[1]}
     if found.column_names:

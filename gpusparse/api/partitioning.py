@@ -9,7 +9,7 @@ from .. import validation
 from ..algorithms.partition import search
 from ..algorithms.partition.chance import CLEAR_OF_CHANCE, rows_are_noise
 from ..algorithms.partition.objectives import Objective
-from ..algorithms.partition.passes import SAMPLED_EDGES, on_approximate_weights
+from ..algorithms.partition.passes import FLOAT32_ERROR, SAMPLED_EDGES, WHOLE_EDGES
 from ..algorithms.partition.value import ScoredGroups
 from ..backend import Array, to_host
 from ..errors import InputError
@@ -17,6 +17,7 @@ from ..io.groups import start_groups
 from ..reporting.progress import Progress, journal, note, stage
 from ..results import Modules, Partition
 from ..storage import Edges, HyperBlock
+from ..storage.accuracy import preferring_float32
 from ..vocabulary import OBJECTIVES, ObjectiveName, check_objective
 from .calls import call
 from .opening import IN_READ_OPTIONS, open_input, resources_of
@@ -96,7 +97,7 @@ def partition(
             best = search.partition(edges, Objective(count, resolution), given, context.rng, is_noise)
             return best, is_noise
 
-        found, is_noise = on_approximate_weights(edges, searched)
+        found, is_noise = preferring_float32(edges, WHOLE_EDGES * vertices // 2, FLOAT32_ERROR, searched)
         if source.table is not None:
             found = found._replace(chance_value=None)
         _warn_of_doubtful_groups(found, count, is_noise)

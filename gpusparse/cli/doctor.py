@@ -39,6 +39,7 @@ from ..reporting.sizes import format_bytes
 from ..storage import Block, HyperBlock
 from ..storage.inputs import RowInput, block_of
 from ..storage.similarity.cleaning import cleaned
+from ..vocabulary import SIMILARITIES
 from .timings import measure, timing_lines
 
 _PACKAGES = (
@@ -170,7 +171,7 @@ def _similarities(backend: Backend) -> list[Array]:
 def _correlations(backend: Backend) -> list[Array]:
     """Weights from float32 products of ranks, against the bound on their error."""
     rows = _rng().integers(40, size=(120, 300)) + 20 * np.sin(np.arange(300))
-    ranks = cleaned(backend, backend.put(rows), None, "spearman", None, lambda: backend)
+    ranks = cleaned(backend, backend.put(rows), None, SIMILARITIES["spearman"], None, lambda: backend)
     for power in 6, 2.5:
         graph = similarity(ranks, "correlation", power=power, negative="abs")
         edges = RowInput.of(graph).tiles(_as_on_a_gpu(backend), 1e-3)
@@ -178,7 +179,10 @@ def _correlations(backend: Backend) -> list[Array]:
         assert quick is not None
         computed = Block(backend, len(rows), *quick.gather(operator.attrgetter("arrays")))
         found, true = to_host(computed.weight), to_host(edges.with_true_weights(computed).weight)
-        within = (abs(found - true) <= bound.relative * true + bound.additive for bound in quick.error_bounds)
+        within = (
+            abs(found - true) <= bound.relative * true + bound.additive
+            for bound in quick.accuracy.additive_bounds
+        )
         _expect(all(each.all() for each in within), "a weight from float32 is outside its bound")
     return [ranks]
 

@@ -1,5 +1,6 @@
 """A similarity graph's passes on Dask workers. Each holds the rows, and keeps its own tiles."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -11,6 +12,7 @@ from . import SamplingFilter
 from .cluster import map_on, moved, submit
 from .dense.edges import DenseEdges
 from .dense.progress import Forecast
+from .similarity.float32 import row_weights
 from .similarity.weights import RowWeights
 
 T = TypeVar("T")
@@ -43,7 +45,7 @@ class _Share:
 
             if precision.tolerance:  # it will keep tiles, in place of any that were kept before
                 self.opened.clear()
-            wide = RowWeights(backend, backend.put(self.rows), self.recipe, precision.tolerance)
+            wide = row_weights(backend, backend.put(self.rows), self.recipe, precision.tolerance)
             weights = (wide.in_float32() if precision.is_additive else None) or wide
             edges = self.opened[precision] = DenseEdges(backend, weights, self.budget, self.place)
             if backend.name == "cpu":
@@ -67,9 +69,9 @@ class ClusterDense(DenseEdges):
     weights: RowWeights
 
     def __init__(self, local: DenseEdges, client: Any, device: str, held: list[Any] | None = None) -> None:
-        super().__init__(local.backend, local.weights, local.budget)
+        super().__init__(local.backend, local.weights, local.budget, allowed=local.accuracy.allowed)
         self.client, self.device = client, device
-        self.precision = Precision(self.weights.tolerance, bool(self.error_bounds))
+        self.precision = Precision(self.weights.tolerance, self.accuracy.is_additive)
         self.held = held or self._spread_rows()
 
     def _spread_rows(self) -> list[Any]:
@@ -80,11 +82,14 @@ class ClusterDense(DenseEdges):
         shared = to_host(weights.prepared.given), weights.recipe, device, self.budget, neighbours
         return submit(self.client, _hold, [(place, count) for place in range(count)], shared, workers)
 
-    def _with(self, weights: Any) -> DenseEdges:
+    def _with(self, weights: Any, allowed: float = math.inf) -> DenseEdges:
         twin = ClusterDense(
-            DenseEdges(self.backend, weights, self.budget), self.client, self.device, self.held
+            DenseEdges(self.backend, weights, self.budget, allowed=allowed),
+            self.client,
+            self.device,
+            self.held,
         )
-        twin.clock = self.clock
+        twin.schedule.clock = self.schedule.clock
         return twin
 
     def forecast(self, passes: int, output_edges: int) -> Forecast:
@@ -93,7 +98,7 @@ class ClusterDense(DenseEdges):
 
     def _spread(self, way: str, *args: Any) -> Iterator[Any]:
         results = map_on(self.client, _run, self.held, self.precision, way, moved(args, to_host))
-        with self.clock.one_pass() as reached:
+        with self.schedule.clock.one_pass() as reached:
             for done, result in enumerate(results, 1):
                 reached(done / len(self.held))
                 yield moved(result, lambda array: self.backend.put(array.copy()))

@@ -6,8 +6,7 @@ A kind of storage overrides those that it can do faster.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
@@ -15,7 +14,7 @@ import numpy as np
 
 from ..backend import LANES, Array, Backend
 from ..backend.merging import joined
-from ..reporting.progress import logger
+from .accuracy import Accuracy
 
 if TYPE_CHECKING:
     from .block import Block
@@ -39,20 +38,6 @@ class SamplingFilter(NamedTuple):
     far: Array
 
 
-class ErrorBound(NamedTuple):
-    """Each computed weight is within relative·w + additive of the true w, between vertices that have an edge.
-
-    So the computed graph lies between (1 ± relative)·G ± additive·K, where K is their complete graph.
-    """
-
-    relative: float
-    additive: float
-
-
-class NeedsFloat64(Exception):
-    """The additive error of float32 weights is too large for this graph. See `preferring_float32`."""
-
-
 class EdgeSet(ABC):
     """Edges or hyperedges. A pass applies a module-level function to each block, and has a small result."""
 
@@ -60,10 +45,7 @@ class EdgeSet(ABC):
     num_vertices: int
     weight_scale: float = 1.0
     """These weights are the user's times this power of two; see weight_scale.py."""
-    weight_error: float = 0.0
-    """The relative error of any cut's weight, where weights are computed, rounded or left out."""
-    omits_faint_pairs = False
-    """Whether edges too light to matter to any cut are left out."""
+    accuracy: Accuracy = Accuracy()
 
     @property
     @abstractmethod
@@ -101,7 +83,7 @@ class EdgeSet(ABC):
 
     @property
     def exact(self) -> "EdgeSet":
-        """The same edges with the least `weight_error`, for values that are reported."""
+        """The same edges with the least error, for values that are reported."""
         return self
 
     def representable(self, weight: Array) -> Array:
@@ -129,10 +111,6 @@ class Edges(EdgeSet):
 
     in_order = True
     """Whether a pass meets the edges sorted by their ends."""
-    error_bounds: Sequence[ErrorBound] = ()
-    """Only edges from `in_float32` have any. Each of them holds, in place of `weight_error`."""
-    allowed_error = math.inf
-    """The error of a cut past which such edges are given up for float64."""
 
     @property
     def num_pins(self) -> int:
@@ -156,16 +134,12 @@ class Edges(EdgeSet):
         """All edges in one sorted block, with their true weights."""
 
     def in_float32(self, output_edges: int, allowed: float) -> "Edges | None":
-        """The same edges from float32 products, with `error_bounds`. They raise NeedsFloat64 where the error
+        """The same edges from float32 products, with additive errors. They raise NeedsFloat64 where the error
         of a degree may pass `allowed`, or where all true edges are wanted.
 
         None if there are no such edges, or if that is likely to happen with a sample of this size.
         """
         return None
-
-    def for_plots(self, output_edges: int, allowed: float) -> "Edges":
-        """These edges, or quicker ones from float32 with no bounds and no `exact`. Claim nothing on them."""
-        return self
 
     def unrounded_cuts(self, group: Array) -> "Array | None":
         """Each vertex's weight to other groups, from the same unrounded weights as `degrees`, in a small part
@@ -177,11 +151,9 @@ class Edges(EdgeSet):
         """The edges among some sorted vertices, with the weights of `unrounded_cuts`."""
         raise NotImplementedError
 
+    @abstractmethod
     def rescaled(self, weight_scale: float) -> "Edges":
         """The same edges at another weight scale."""
-        from .weight_scale import Rescaled
-
-        return self if weight_scale == self.weight_scale else Rescaled(self, weight_scale)
 
     def _summed(self, operation: str, *args: Any) -> Array:
         return self.sum_blocks(_on_block, operation, *args)
@@ -233,24 +205,6 @@ class Edges(EdgeSet):
     def input_indices(self, some: "Block", index: Array) -> Array:
         """The indices of some sorted edges in the user's input, given those that passes reported."""
         return index
-
-
-def best_bound(bounds: Sequence[ErrorBound], complete_ratio: float, allowed: float) -> ErrorBound:
-    """The bound with the least error for vectors x with xᵀKx = complete_ratio·xᵀGx, if that is allowed."""
-    best = min(bounds, key=lambda bound: bound.relative + bound.additive * complete_ratio)
-    if not best.relative + best.additive * complete_ratio <= allowed:
-        raise NeedsFloat64
-    return best
-
-
-def preferring_float32(edges: Edges, output_edges: int, allowed: float, work: Callable[[Edges], T]) -> T:
-    """work(edges), on float32 weights where they are exact enough. If not, it starts again on float64."""
-    if (quick := edges.in_float32(output_edges, allowed)) is not None:
-        with suppress(NeedsFloat64):
-            return work(quick)
-        del quick  # and its tiles with it
-        logger.info("float32 is not exact enough for this graph, so its rows are multiplied in float64")
-    return work(edges)
 
 
 def all_groups_as_candidates(backend: Backend, batches: int, vertices: int) -> Array:

@@ -28,9 +28,9 @@ from .dense.edges import DenseEdges
 from .dense_cluster import ClusterDense
 from .scratch import scratch_folder, spill
 from .shards import BYTES_PER_VERTEX, Shard, Shards, shard_edges, slices
+from .similarity.float32 import row_weights
 from .similarity.near import near_pairs
 from .similarity.table import RowTable
-from .similarity.weights import RowWeights
 from .weight_scale import unscaled
 
 HOST_BYTES_PER_EDGE = 120  # to read and sparsify a list of edges in memory
@@ -270,7 +270,7 @@ class RowInput(Input):
         return ClusterDense(tiles, client, self.resources.device) if client else tiles
 
     def tiles(self, backend: Backend, tolerance: float = 0.0) -> DenseEdges:
-        weights = RowWeights(backend, backend.put(self.rows), self.recipe, tolerance)
+        weights = row_weights(backend, backend.put(self.rows), self.recipe, tolerance)
         return DenseEdges(backend, weights, self.resources.limited_bytes)
 
     def _exact_edges(self) -> Edges:

@@ -8,7 +8,7 @@ from ..backend import Array, Backend
 from ..errors import OutOfMemoryError
 from ..reporting.sizes import format_bytes
 from .block import Block
-from .edges import Edges
+from .weight_scale import StreamedEdges
 
 T = TypeVar("T")
 
@@ -60,7 +60,7 @@ def slices(arrays: Sequence[Array], length: int) -> list[Slice]:
     return [Slice(tuple(array[start : start + length] for array in arrays)) for start in starts]
 
 
-class Shards(Edges):
+class Shards(StreamedEdges):
     def __init__(self, backend: Backend, num_vertices: int, shards: Sequence[Shard], budget: int) -> None:
         self.backend = backend
         self.num_vertices = num_vertices

@@ -46,15 +46,21 @@ def unscaled(block: AnyBlock, weight_scale: float) -> AnyBlock:
     return replace(block, weight=block.weight / weight_scale, weight_scale=1.0)
 
 
-class Rescaled(Edges):
+class StreamedEdges(Edges):
+    """Edges that do not lie in memory as one block, and so are rescaled as they pass."""
+
+    def rescaled(self, weight_scale: float) -> Edges:
+        return self if weight_scale == self.weight_scale else Rescaled(self, weight_scale)
+
+
+class Rescaled(StreamedEdges):
     """Edges that are not in memory, at another weight scale."""
 
     def __init__(self, edges: Edges, weight_scale: float) -> None:
         self.edges, self.weight_scale = edges, weight_scale
         self.factor = weight_scale / edges.weight_scale
         self.backend, self.num_vertices = edges.backend, edges.num_vertices
-        self.weight_error, self.in_order = edges.weight_error, edges.in_order
-        self.omits_faint_pairs = edges.omits_faint_pairs
+        self.accuracy, self.in_order = edges.accuracy.rescaled(self.factor), edges.in_order
 
     @property
     def num_edges(self) -> int:
@@ -90,7 +96,7 @@ class Rescaled(Edges):
         return *ends, weight * self.factor
 
     def with_true_weights(self, some: Block) -> Block:
-        if self.weight_error == 0:
+        if self.accuracy.relative == 0:
             return some
         return some.reweighted(self.find(some.src, some.dst)[-1])
 

@@ -99,9 +99,11 @@ def as_matrix(block):
 
 def test_each_operation_is_within_the_weight_error(case):
     edges, true = case
-    put, error = edges.backend.put, edges.weight_error + 1e-12
+    put, error = edges.backend.put, edges.accuracy.relative + 1e-12
     degrees = true.sum(axis=1)
-    assert edges.weight_error <= TOLERANCE and edges.exact.weight_error <= min(edges.weight_error, 1e-5)
+    assert edges.accuracy.relative <= TOLERANCE and edges.exact.accuracy.relative <= min(
+        edges.accuracy.relative, 1e-5
+    )
     assert math.frexp(edges.weight_scale)[0] == 0.5 and edges.exact.weight_scale == edges.weight_scale
 
     def check(found, expected, size):
@@ -136,8 +138,8 @@ def test_listed_edges_have_their_true_weights_and_indices(case):
     listed = as_matrix(block)
     assert block.weight_scale == edges.weight_scale and block.num_edges == edges.num_edges
     assert listed[listed > 0] == pytest.approx(true[listed > 0], rel=1e-9, abs=0)
-    assert ((true - listed).sum(axis=1) <= (edges.weight_error + 1e-9) * true.sum(axis=1)).all()
-    assert edges.omits_faint_pairs or np.array_equal(listed > 0, true > 0)
+    assert ((true - listed).sum(axis=1) <= (edges.accuracy.relative + 1e-9) * true.sum(axis=1)).all()
+    assert edges.accuracy.omits_pairs or np.array_equal(listed > 0, true > 0)
     assert edges.resident is None or np.array_equal(as_matrix(edges.resident), listed)
 
     some = block.take(edges.backend.xp.arange(0, block.num_edges, 97))

@@ -8,13 +8,14 @@ which are worth trying.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ...backend import Array
 from ...backend.seeds import Rng, split_failure_budget
 from ...storage import Block, Edges
-from ...storage.edges import NeedsFloat64
+from ...storage.accuracy import NeedsFloat64
 from .ascent import Extremes, ascend
 from .bands import WeightBand, problems_of, weight_bands
 from .pencil import Pencil
@@ -72,15 +73,19 @@ class Certifier:
         self.rng = rng
         self.empty = original.num_edges == sparse.num_edges == 0
         bands = weight_bands(original, sparse)
-        if original.error_bounds and not _is_one_connected_band(original, sparse, bands):
+        if original.accuracy.is_additive and not _is_one_connected_band(original, sparse, bands):
             raise NeedsFloat64
         self.pencils = [Pencil(*problem, rng) for problem in problems_of(original, bands)]
-        self.weight_error = original.weight_error
-        if original.error_bounds:
-            allowed = min(original.allowed_error, FLOAT32_SHARE * (epsilon or math.inf))
-            self.weight_error = self.pencils[0].include_additive_error(allowed, rng)
+        self.accuracy, self.allowed = original.accuracy, FLOAT32_SHARE * (epsilon or math.inf)
         self.seen = 1.0, 1.0  # the least and the greatest ratio that the ascent has found
         self.found: dict[Pencil, Extremes] = {}
+
+    @cached_property
+    def weight_error(self) -> float:
+        """The relative error that a proof must allow for. From now on the products hold any additive one."""
+        if self.accuracy.is_additive:
+            return self.pencils[0].include_additive_error(self.allowed, self.rng)
+        return self.accuracy.relative
 
     @property
     def seen_error(self) -> float:
@@ -103,6 +108,7 @@ class Certifier:
         """Prove bounds that lie just outside the estimated extreme ratios."""
         if not self.pencils:
             return self.test(0.0, failure_probability)
+        weight_error = self.weight_error  # first, so that the ascent sees the additive term
         self.look(_MEASURING_STEPS)
         for attempt, chance in zip(
             range(_MEASURING_ATTEMPTS), split_failure_budget(failure_probability), strict=False
@@ -111,7 +117,7 @@ class Certifier:
             margin = (
                 _MEASURING_MARGIN * 2 ** max(attempt - 2, 0) * self.seen_error + _LEAST_MARGIN * 3**attempt
             )
-            margin += 2 * self.weight_error * self.seen[1]
+            margin += 2 * weight_error * self.seen[1]
             lower = max(self.seen[0] - margin, 0.0)
             upper = self.seen[1] + margin
             missed = {pencil: a for pencil, a in self._try(lower, upper, chance).items() if not a.proved}

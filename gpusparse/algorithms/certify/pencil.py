@@ -8,7 +8,6 @@ import numpy as np
 from ...backend import LANES, Array, to_host
 from ...backend.seeds import Rng
 from ...storage import Block, Edges
-from ...storage.edges import best_bound
 from ..lanes import sum_groups, take_rows
 from .additive import CompleteGraph
 from .bands import WeightBand
@@ -58,7 +57,7 @@ class Pencil:
         complete = CompleteGraph(self.backend, degrees > 0)
         least_degree = float(self.backend.xp.where(degrees > 0, degrees, np.inf).min())
         ratio = max(complete.largest_ratio(self.preconditioner, rng), complete.count / least_degree)
-        bound = best_bound(self.original.error_bounds, ratio, allowed)
+        bound = self.original.accuracy.best_bound(ratio, allowed)
         self.additive = complete, bound.additive * complete.signs
         return bound.relative
 

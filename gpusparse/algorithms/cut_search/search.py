@@ -46,16 +46,16 @@ def weigh(original: AnyEdges, sparse: AnyBlock, sides: Array) -> Findings:
 def all_cuts(original: AnyEdges, sparse: AnyBlock) -> Findings:
     xp, vertices = original.backend.xp, original.num_vertices
     sets = xp.arange(1, 2 ** (vertices - 1), dtype=np.int32)
-    return weigh(original, sparse, (sets[:, None] >> xp.arange(vertices, dtype=np.int32)) % 2 == 1)
+    return weigh(original.exact, sparse, (sets[:, None] >> xp.arange(vertices, dtype=np.int32)) % 2 == 1)
 
 
-def likely_worst_cuts(original: AnyEdges, sparse: AnyBlock, directions: Sequence[Array]) -> Findings:
-    """A few candidate cuts, weighed in one pass. They are witnesses where a certificate holds."""
+def likely_worst_sets(original: AnyEdges, sparse: AnyBlock, directions: Sequence[Array]) -> Array:
+    """A few candidates for the worst cut. They are witnesses where a certificate holds."""
     likely = [
         candidates.single_vertices(original, sparse, _LIKELY_CUTS),
         *(candidates.sweeps(original, sparse, direction) for direction in directions),
     ]
-    return weigh(original, sparse, original.backend.xp.concatenate(likely))
+    return original.backend.xp.concatenate(likely)
 
 
 class Searcher:
@@ -124,7 +124,7 @@ def _search_from(
         candidates.heavy_pairs(sparse, starts // 2),
         candidates.random_sets(backend, vertices, starts, rng),
     ]
-    found = weigh(original, sparse, xp.concatenate(simple + likely))
+    found = weigh(original.exact, sparse, xp.concatenate(simple + likely))
     found = _distinct(backend, found)
     # A quarter of the starts are random, so that they do not all lead to the same peak.
     fresh = candidates.random_sets(backend, vertices, starts, rng)[-(starts // 4) :]
@@ -133,9 +133,9 @@ def _search_from(
     for word in range(words):
         peaks.append(_climb(original, sparse, chosen[word::words], steps, rng))
         advance(word + 1, words)
-        if enough < math.inf and float(weigh(original, sparse, peaks[-1]).errors[0]) > enough:
+        if enough < math.inf and float(weigh(original.exact, sparse, peaks[-1]).errors[0]) > enough:
             break
-    return _distinct(backend, weigh(original, sparse, xp.concatenate(peaks)))
+    return _distinct(backend, weigh(original.exact, sparse, xp.concatenate(peaks)))
 
 
 def _distinct(backend: Backend, found: Findings) -> Findings:
@@ -155,7 +155,7 @@ def _climb(original: AnyEdges, sparse: AnyBlock, sides: Array, steps: int, rng: 
     best_error = xp.full(sets, -1.0)
     share = xp.full(sets, _MOVING_SHARE)
     for step in range(steps + 1):
-        before, after = cut_values(original, sides), cut_values(sparse, sides)
+        before, after = cut_values(original.exact, sides), cut_values(sparse, sides)
         error = relative_errors(backend, before, after)
         better = error > best_error
         best = xp.where(better[:, None], sides, best)

@@ -52,7 +52,7 @@ def weigh_words(block: Block | HyperBlock, words: Array) -> Array:
 
 
 def cut_values(edges: EdgeSet, sides: Array) -> Array:
-    return edges.exact.sum_blocks(weigh_words, pack(edges.backend, sides))[: len(sides)]
+    return edges.sum_blocks(weigh_words, pack(edges.backend, sides))[: len(sides)]
 
 
 def cut_value(edges: EdgeSet, side: Array) -> float:

@@ -5,8 +5,7 @@ to a fixed total.
 """
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +16,8 @@ from ...backend.seeds import Rng, kernel_seed
 from ...errors import OutOfMemoryError
 from ...reporting.progress import note
 from ...storage import Block, Edges
-from ...storage.edges import FEW_GROUPS, NeedsFloat64, preferring_float32
+from ...storage.accuracy import NeedsFloat64
+from ...storage.edges import FEW_GROUPS
 from ..importance.scores import local_scores
 from ..sparsify.balancing import rounded_for_reproducibility
 from ..sparsify.samplers import drawn_candidates
@@ -25,11 +25,9 @@ from .aggregate import AggregateGraph
 from .connected import components
 from .objectives import Objective, numbered
 
-T = TypeVar("T")
-
 SAMPLED_EDGES = 20  # a vertex
-_WHOLE_EDGES = 64  # a vertex; an input with no more is its own sample
-_FLOAT32_ERROR = 0.05  # the largest worst-case relative error of a degree that is accepted
+WHOLE_EDGES = 64  # a vertex; an input with no more is its own sample
+FLOAT32_ERROR = 0.05  # the largest worst-case relative error of a degree that is accepted
 _FEW_EDGES = 1 << 20
 _HEAVY_CHANCE = 0.5
 _TOTAL_BITS = 100  # which leaves room for faint weights below, and for squares above
@@ -49,11 +47,6 @@ class PartitionState(NamedTuple):
     """Each vertex's weight to each of its candidates."""
 
 
-def on_approximate_weights(edges: Edges, work: Callable[[Edges], T]) -> T:
-    """work(edges), on float32 weights where they are exact enough for a search for groups."""
-    return preferring_float32(edges, _WHOLE_EDGES * edges.num_vertices // 2, _FLOAT32_ERROR, work)
-
-
 class SampledInput:
     """The input's vertices that have an edge, numbered from 0, with a sample of about 20 edges for each."""
 
@@ -65,13 +58,13 @@ class SampledInput:
         self.degrees = np.maximum(
             rounded_for_reproducibility(degrees[self.linked] / self.unit), _LEAST_DEGREE
         )
-        self.is_whole = edges.num_edges <= _WHOLE_EDGES * len(self.linked)
+        self.is_whole = edges.num_edges <= WHOLE_EDGES * len(self.linked)
         if self.is_whole:
             src, dst, weight, chance = *map(to_host, edges.in_memory().arrays), np.ones(edges.num_edges)
         else:
             src, dst, weight, chance = self._drawn_edges()
         self.component, missed = components(edges, Block(CpuBackend(), edges.num_vertices, src, dst, weight))
-        if edges.error_bounds and len(np.unique(self.component[self.linked])) > 1:
+        if edges.accuracy.is_additive and len(np.unique(self.component[self.linked])) > 1:
             raise NeedsFloat64  # faint true edges may join them
         if len(missed[0]):  # so that the sample has the input's components
             links = *map(to_host, edges.find(*map(edges.backend.put, missed))[1:]), np.ones(len(missed[0]))

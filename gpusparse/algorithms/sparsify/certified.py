@@ -85,7 +85,7 @@ def sparsify_to_budget(
         other = _draw_within(sampler, budget)
         if (other_check := _check(sampler, other, None, next(shares))).error < check.error:
             sample, check = other, other_check
-    reached = min(check.error, max(sample.growth * (1 + edges.weight_error) - 1, 1.0))
+    reached = min(check.error, max(sample.growth * (1 + edges.accuracy.relative) - 1, 1.0))
     if reached >= 1:
         note(f"at {budget:,} edges the error may reach {reached:.3g}; raise max_edges for a useful bound")
     return Outcome(sample, _guarantee(check, reached, failure_probability))

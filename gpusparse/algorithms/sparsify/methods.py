@@ -9,7 +9,7 @@ from ...backend.seeds import Rng
 from ...errors import InputError
 from ...reporting.progress import note, stage
 from ...storage import Block, Edges, HyperBlock
-from ...storage.edges import preferring_float32
+from ...storage.accuracy import preferring_float32
 from ...storage.weight_scale import unscaled
 from ...vocabulary import GRAPH_METHODS, GRAPH_THEOREMS, HYPERGRAPH_METHODS, HYPERGRAPH_THEOREMS
 from ..certify.certificate import FLOAT32_SHARE
@@ -62,12 +62,12 @@ def sparsified(edges: Edges | HyperBlock, request: Request, rng: Rng) -> Outcome
     if isinstance(edges, HyperBlock):
         return _sparsified(edges, request, rng)
     output_edges, failure = request.likely_output(edges.num_vertices), request.failure_probability
-    # A run on float32 may prove things before it gives up, so a second run gets the rest of the chance.
+    # Union bound: 0.9·δ for the float32 attempt, and the remaining 0.1·δ for the float64 retry.
     left = failure
 
     def attempt(edges: Edges) -> Outcome:
         nonlocal left
-        share = _FLOAT32_CHANCE * left if edges.error_bounds else left
+        share = _FLOAT32_CHANCE * left if edges.accuracy.is_additive else left
         left -= share
         outcome = _sparsified(edges, request._replace(failure_probability=share), rng)
         if share < failure and outcome.guarantee.failure_probability == share:
@@ -119,7 +119,7 @@ def _by_method(edges: Edges | HyperBlock, request: Request, rng: Rng) -> Outcome
         whole = everything(edges, epsilon).sample
         theorem = classical.prepare(whole.edges, request.method, request.exact, failure, rng)
         sample, guarantee, *_ = classical.sparsify(theorem, epsilon, request.rate, rng)
-        reached = guarantee.epsilon + (1 + guarantee.epsilon) * edges.weight_error
+        reached = guarantee.epsilon + (1 + guarantee.epsilon) * edges.accuracy.relative
         return Outcome(sample._replace(index=whole.index[sample.index]), replace(guarantee, epsilon=reached))
     if request.rate is not None:
         return certified.sparsify_unchecked(edges, request.rate, epsilon, rng)

@@ -49,7 +49,7 @@ def plan(
     if edges.num_edges == 0:
         return [estimate(default, "certified", epsilon, 0.0, 0) for epsilon in epsilons]
     histogram = sampler_for(edges, np.random.default_rng(seed)).histogram
-    stored = edges.resident is not None and not hyper and not edges.omits_faint_pairs
+    stored = edges.resident is not None and not hyper and not edges.accuracy.omits_pairs
 
     def by_default(epsilon: float) -> Estimate:
         size = histogram.expected_edges(FIRST_RATE / epsilon**2)

@@ -31,14 +31,14 @@ class Outcome(NamedTuple):
 def everything(edges: Edges | HyperBlock, epsilon: float) -> Outcome:
     """All edges with their true weights. The guarantee counts any error that those weights still have."""
     whole = edges.in_memory()
-    error = whole.weight_error or edges.exact.weight_error
+    error = whole.accuracy.relative or edges.exact.accuracy.relative
     sample = Sample(whole, edges.backend.xp.arange(whole.num_edges))
     return Outcome(sample, Guarantee("certified", max(epsilon, error), 0.0))
 
 
 def what_is_kept(edges: Edges | HyperBlock) -> str:
     """In words, what `everything` returns."""
-    if edges.omits_faint_pairs:
+    if edges.accuracy.omits_pairs:
         return f"the {edges.num_edges:,} pairs that can matter to a cut are kept, and no fainter ones"
     return "all edges are kept, and the input comes back whole"
 

@@ -13,36 +13,28 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ...backend import Array, Backend, to_host
-from ...backend.memory import resident_beyond
 from ...backend.merging import joined
 from ...errors import OutOfMemoryError
 from ...reporting.sizes import format_bytes
-from .. import Block, Edges, SamplingFilter
-from ..edges import NeedsFloat64, all_groups_as_candidates, best_bound
-from ..shards import BYTES_PER_KEPT_EDGE, BYTES_PER_VERTEX, require_room
+from .. import Block, SamplingFilter
+from ..accuracy import NeedsFloat64
+from ..edges import all_groups_as_candidates
+from ..shards import BYTES_PER_KEPT_EDGE, require_room
+from ..weight_scale import StreamedEdges
 from . import steps
-from .cache import TileCache
+from .budget import TileBudget
 from .probe import PROBED_PAIRS, Probe
-from .progress import Forecast, PassCounter, forecast, timed_tile
-from .tiles import Span, TiledVertices, Weights, bands, pairs_before, squares
+from .progress import Forecast, forecast
+from .schedule import TileSchedule
+from .tiles import Span, TiledVertices, Weights, bands, pairs_before
 from .unrounded import SortedByGroup, unrounded_pairs
 
 T = TypeVar("T")
 
-_SIDE_ON_A_CPU = 512
-_SIDE_ON_A_GPU = 4096
-_TILES_PER_STRETCH = 32
-_STRETCHES = 8, 256  # each has its own sums, so their number must not depend on the threads
 _LISTED_TILES = 2  # a block is passed on once it has the pairs of so many tiles
 _BYTES_PER_STORED_EDGE = 48
-_BYTES_PER_WORKING_CELL = 96  # of a tile that a thread computes, flags and lists
 _MOST_COUNTED_PAIRS = 2 * 10**10  # a pass over more takes minutes, which is too long to wait for a refusal
 _QUICK_PAIRS = 10**7
-_USUAL_OUTPUT = 30  # edges a vertex, until `reserve_memory` is called
-
-
-def tile_side(backend: Backend) -> int:
-    return _SIDE_ON_A_CPU if backend.name == "cpu" else _SIDE_ON_A_GPU
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,61 +46,38 @@ class _TileEdges(Block):
         return some.pdist_indices(), *some.arrays
 
 
-class DenseEdges(Edges):
+class DenseEdges(StreamedEdges):
     in_order = False
     least_weight = 1.0  # their weight scale has made them normal
 
     def __init__(
-        self, backend: Backend, weights: Weights, budget: int | None = None, share: tuple[int, int] = (0, 1)
+        self,
+        backend: Backend,
+        weights: Weights,
+        budget: int | None = None,
+        worker: tuple[int, int] = (0, 1),
+        allowed: float = math.inf,
     ) -> None:
-        """`budget` is the memory that it may take. `share` is (i, k) for worker i of k."""
-        self.backend, self.weights, self.budget, self.share = backend, weights, budget, share
+        """`budget` is the memory that it may take. For `worker` see TileSchedule, for `allowed` Accuracy."""
+        self.backend, self.weights, self.budget = backend, weights, budget
         self.num_vertices, self.weight_scale = weights.num_vertices, weights.weight_scale
-        self.weight_error, self.error_bounds = weights.error, weights.error_bounds
+        self.accuracy = weights.accuracy._replace(allowed=allowed)
         self.pairs = pairs_before(self.num_vertices, self.num_vertices)
-        self.side = tile_side(backend)
         self.tiled = TiledVertices(backend, self.num_vertices, weights.vertices)
-        self.clock = PassCounter()
-        self._free = backend.free_bytes()
-        callers_bytes = min(weights.callers_bytes, resident_beyond(weights.own_bytes))
-        self._input_bytes = weights.own_bytes + callers_bytes
-        self.cache = TileCache(0)
-        self._divide_room(self._room(_USUAL_OUTPUT * self.num_vertices))
+        self.schedule = TileSchedule(backend, self.tiled.count, worker)
+        self.memory = TileBudget(backend, weights, self.schedule, budget)
+        self.side, self.cache = self.schedule.side, self.memory.cache
 
-    def _divide_room(self, room: int) -> None:
-        """Divide `room` between the tile cache and the normalised rows, which must displace few tiles."""
-        rows, cache = self.weights.normalised_bytes, self.cache
-        tiles = self.tiled.count * (self.tiled.count + self.side) if self.weights.rounding else 0
-        has_all_tiles = bool(cache.tiles) and len(cache.tiles) == len(self.spans) and cache.used <= room
-        holds = rows <= max(room - tiles, room // 8) and not has_all_tiles
-        self.weights.hold_normalised(holds)
-        cache.resize(room - holds * rows)
-
-    @cached_property
+    @property
     def spans(self) -> list[Span]:
-        return self._own_share(squares(self.tiled.count, self.side))
-
-    def _own_share(self, spans: list[Span]) -> list[Span]:
-        return spans[self.share[0] :: self.share[1]]
-
-    def _room(self, output_edges: int) -> int:
-        """The bytes for the tile cache: what the rest of the work leaves of the budget, or of a share of the
-        free memory. A host has other programs to run, and a GPU seldom does.
-        """
-        working = self.num_vertices * BYTES_PER_VERTEX + output_edges * BYTES_PER_KEPT_EDGE
-        working += self.backend.threads * min(self.side, self.num_vertices) ** 2 * _BYTES_PER_WORKING_CELL
-        if self.backend.name != "cpu":
-            return self._free * 7 // 8 - working
-        if self.budget is None:
-            return self._free // 2 - working
-        return min(self.budget - self._input_bytes, self._free * 3 // 4) - working
+        return self.schedule.spans
 
     def reserve_memory(self, output_edges: int) -> None:
-        output_edges, room = min(output_edges, self.pairs), self.budget or self._free
+        output_edges, room = min(output_edges, self.pairs), self.budget or self.memory.free
         if output_edges * BYTES_PER_KEPT_EDGE > room // 8:
             output_edges = min(output_edges, self._edge_count_range[1])
         require_room(room, self.num_vertices, output_edges)
-        self._divide_room(self._room(output_edges))
+        self.memory.plan_for(output_edges)
 
     def batch_bytes(self, wanted: float) -> int:
         usual = super().batch_bytes(wanted)
@@ -118,11 +87,11 @@ class DenseEdges(Edges):
     def _survey(self) -> Array:
         """Each vertex's degree, and a count of edges. The first pass, which also fills the cache."""
         survey = self.surveyed()
-        if len(self.cache.tiles) == len(self.spans):
+        if self.memory.has_all_tiles:
             self.weights.hold_normalised(False)
-        if self.error_bounds:
+        if self.accuracy.is_additive:
             least = float(survey[0].min())
-            best_bound(self.error_bounds, self.tiled.count / least if least else math.inf, self.allowed_error)
+            self.accuracy.best_bound(self.tiled.count / least if least else math.inf)
         return self.tiled.expanded(survey, axis=1)
 
     def surveyed(self) -> Array:
@@ -134,7 +103,7 @@ class DenseEdges(Edges):
             steps.add_leaving(backend, tile, sums, everyone)
             self.cache.offer(backend, self.weights, tile)
 
-        return self._sum_spans(add, self.spans, (2, self.tiled.count))
+        return self.schedule.sum_spans(add, self.spans, (2, self.tiled.count))
 
     @cached_property
     def degrees(self) -> Array:
@@ -170,26 +139,15 @@ class DenseEdges(Edges):
         if 2 * output_edges >= self._probe.fewest_edges:
             return None
         try:  # no vertex can do better than the mean weight
-            best_bound(weights.error_bounds, 1 / self._probe.mean_weight, allowed)
+            weights.accuracy.best_bound(1 / self._probe.mean_weight, allowed)
         except NeedsFloat64:
             return None
-        twin = self._with(weights)
-        twin.allowed_error = allowed
-        return twin
+        return self._with(weights, allowed)
 
-    def for_plots(self, output_edges: int, allowed: float) -> "DenseEdges":
-        if (quick := self.in_float32(output_edges, allowed)) is None:
-            return self
-        try:
-            quick.degrees  # noqa: B018
-        except NeedsFloat64:
-            return self
-        quick.error_bounds, quick.exact = (), quick
-        return quick
-
-    def _with(self, weights: Weights) -> "DenseEdges":
-        twin = DenseEdges(self.backend, weights, self.budget and max(self.budget - self.cache.used, 1))
-        twin.clock = self.clock
+    def _with(self, weights: Weights, allowed: float = math.inf) -> "DenseEdges":
+        budget = self.budget and max(self.budget - self.cache.used, 1)
+        twin = DenseEdges(self.backend, weights, budget, allowed=allowed)
+        twin.schedule.clock = self.schedule.clock
         return twin
 
     def with_true_weights(self, some: Block) -> Block:
@@ -216,7 +174,8 @@ class DenseEdges(Edges):
         return indices
 
     def in_memory(self) -> Block:
-        if self.error_bounds:  # `num_edges` lacks the faintest pairs, and so cannot have been a sound reason
+        if self.accuracy.is_additive:
+            # float32 drops weights under its cutoff, so num_edges is an undercount. Decide again in float64.
             raise NeedsFloat64
         free = self.budget or self.backend.free_bytes() + self.cache.used
         count = self.num_edges if "_survey" in vars(self) else self.weights.num_edges or self.pairs
@@ -258,8 +217,10 @@ class DenseEdges(Edges):
         def work(backend: Backend, spans: list[Span]) -> list[T]:
             return [step(block, *args) for block in self._blocks(backend, spans, sampling_filter)]
 
-        length = _LISTED_TILES if sampling_filter is None else max(len(self.spans) // self._stretches, 1)
-        return itertools.chain.from_iterable(self._pass(work, self.spans, length))
+        length = (
+            _LISTED_TILES if sampling_filter is None else max(len(self.spans) // self.schedule.stretches, 1)
+        )
+        return itertools.chain.from_iterable(self.schedule.map(work, self.spans, length))
 
     def _blocks(
         self, backend: Backend, spans: list[Span], sampling_filter: SamplingFilter | None
@@ -290,7 +251,7 @@ class DenseEdges(Edges):
             for span in stretch:
                 steps.add_flows(backend, self.cache.tile(backend, self.weights, span), sums, batches)
 
-        return self._sum_stretches(add, self.spans, batches.shape)
+        return self.schedule.sum_stretches(add, self.spans, batches.shape)
 
     def boundary_weights(self, group: Array | None, groups: int) -> Array:
         if group is None:
@@ -330,9 +291,11 @@ class DenseEdges(Edges):
         return self.degrees - self.weights_inside(group)
 
     def weights_inside(self, group: Array) -> Array:
-        """Each vertex's unrounded weight to its own group, in this share of the tiles."""
+        """Each vertex's unrounded weight to its own group, in this worker's tiles."""
         tiles = SortedByGroup(self.backend, self.weights, self.tiled, group)
-        sums = self._sum_spans(tiles.add, self._own_share(tiles.spans(self.side)), (2, 2, self.tiled.count))
+        sums = self.schedule.sum_spans(
+            tiles.add, self.schedule.own(tiles.spans(self.side)), (2, 2, self.tiled.count)
+        )
         return tiles.inside(sums)
 
     def unrounded_weights(self, vertices: Array) -> Block:
@@ -345,56 +308,14 @@ class DenseEdges(Edges):
         def add_span(backend: Backend, span: Span, sums: Array) -> None:
             add(backend, self.cache.tile(backend, self.weights, span), sums, *args)
 
-        return self._sum_spans(add_span, self.spans, shape)
-
-    def _sum_spans(
-        self, add: Callable[[Backend, Span, Array], None], spans: list[Span], shape: tuple[int, ...]
-    ) -> Array:
-        def add_each(backend: Backend, stretch: list[Span], sums: Array) -> None:
-            for span in stretch:
-                add(backend, span, sums)
-
-        return self._sum_stretches(add_each, spans, shape)
-
-    def _sum_stretches(
-        self, add: Callable[[Backend, list[Span], Array], None], spans: list[Span], shape: tuple[int, ...]
-    ) -> Array:
-        def work(backend: Backend, stretch: list[Span]) -> Array:
-            add(backend, stretch, sums := backend.zeros(shape))
-            return sums
-
-        results = self._pass(work, spans, -(-len(spans) // self._stretches) or 1)
-        if (total := next(results, None)) is None:
-            return self.backend.zeros(shape)
-        for result in results:
-            total += result
-        return total
-
-    @property
-    def _stretches(self) -> int:
-        if self.backend.name != "cpu":
-            return 1
-        # Clearing and adding a stretch's sums costs about as much as one tile in each row of tiles.
-        worthwhile = len(self.spans) // max(_TILES_PER_STRETCH, 2 * self.tiled.count // self.side)
-        return min(max(worthwhile, _STRETCHES[0]), _STRETCHES[1])
-
-    def _pass(self, work: Callable[[Backend, list[Span]], T], spans: list[Span], length: int) -> Iterator[T]:
-        stretches = [spans[start : start + length] for start in range(0, len(spans), length)]
-        with self.clock.one_pass() as reached:
-            for done, result in enumerate(self.backend.in_parallel(work, stretches), 1):
-                reached(done / len(stretches))
-                yield result
+        return self.schedule.sum_spans(add_span, self.spans, shape)
 
     def log_forecast(self, passes: int, output_edges: int = 0) -> None:
         quick = Forecast(self.pairs, passes, 0.0)
-        self.clock.log_forecast(self.forecast(passes, output_edges) if self.pairs > _QUICK_PAIRS else quick)
+        self.schedule.clock.log_forecast(
+            self.forecast(passes, output_edges) if self.pairs > _QUICK_PAIRS else quick
+        )
 
     def forecast(self, passes: int, output_edges: int) -> Forecast:
         """An estimate of the job's time, from that of one tile."""
-        span = max(self.spans, key=lambda span: (span.cells, span.first_column))
-        making, using, size = timed_tile(self.backend, self.weights, span, self.cache.room)
-        tiles = sum(each.cells for each in self.spans) / span.cells
-        kept = min(self.cache.room / (size * tiles), 1.0) if size else 0.0
-        return forecast(
-            pairs_before(self.tiled.count, self.tiled.count), making, using, kept, passes, output_edges
-        )
+        return forecast(self.backend, self.weights, self.spans, self.cache.room, passes, output_edges)

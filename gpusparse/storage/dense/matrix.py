@@ -13,6 +13,7 @@ from ...backend.merging import Pairs
 from ...errors import InputError
 from ...graph import Graph
 from ...hypergraph import Hypergraph
+from ..accuracy import Accuracy
 from ..inputs import Input, Resources
 from ..weight_scale import weight_scale_between
 from .edges import DenseEdges
@@ -147,16 +148,17 @@ class _Cells(Weights):
         self.rounding = (
             Rounding.within(tolerance) if matrix.least * self.weight_scale >= np.finfo(float).tiny else None
         )
-        self.error = float(matrix.gaps[self.in_place].max(initial=0))
-        if self.rounding and not self.in_place.all():
-            self.error = max(self.error, self.rounding.error)
+        rounded = self.rounding.error if self.rounding and not self.in_place.all() else 0.0
+        self.accuracy = Accuracy(float(matrix.gaps[self.in_place].max(initial=rounded)))
 
     @property
     def counts_all_pairs(self) -> bool:
         return self.num_edges == pairs_before(self.num_vertices, self.num_vertices)
 
     def exact(self, backend: Backend) -> Weights:
-        return _Cells(backend, replace(self.matrix, cells=self.cells), 0.0) if self.error else self
+        return (
+            _Cells(backend, replace(self.matrix, cells=self.cells), 0.0) if self.accuracy.relative else self
+        )
 
     def tile(self, backend: Backend, span: Span) -> Tile:
         rows, columns = span.slices

@@ -11,7 +11,7 @@ from ...reporting.progress import advance, note
 from ...reporting.rounding import duration
 from . import steps
 from .cache import TileCache
-from .tiles import Span, Weights
+from .tiles import Span, Weights, pairs_before
 
 _SECONDS_TO_INFORM = 60  # seconds
 _SECONDS_TO_WARN = 3600
@@ -26,7 +26,7 @@ class Forecast(NamedTuple):
     seconds: float
 
 
-def timed_tile(backend: Backend, weights: Weights, span: Span, room: int) -> tuple[float, float, int]:
+def _timed_tile(backend: Backend, weights: Weights, span: Span, room: int) -> tuple[float, float, int]:
     """With all threads at work: the seconds to compute a pair and to use it; and the tile's cached bytes."""
     x = backend.zeros((1, span.first_column + span.columns, LANES))
 
@@ -45,13 +45,15 @@ def timed_tile(backend: Backend, weights: Weights, span: Span, room: int) -> tup
 
 
 def forecast(
-    pairs: int, making: float, using: float, kept: float, passes: int, output_edges: int
+    backend: Backend, weights: Weights, spans: list[Span], room: int, passes: int, output_edges: int
 ) -> Forecast:
-    """The time of a job, from the seconds to compute one pair (`making`) and to use it in a product
-    (`using`).
-
-    `kept` is the share of the pairs that are cached, and so computed only once.
-    """
+    """The time of a job, from that of its largest tile. `room` is the size of the cache."""
+    span = max(spans, key=lambda span: (span.cells, span.first_column))
+    making, using, size = _timed_tile(backend, weights, span, room)
+    tiles = sum(each.cells for each in spans) / span.cells
+    kept = min(room / (size * tiles), 1.0) if size else 0.0  # the share that is computed only once
+    count = weights.num_vertices if weights.vertices is None else len(weights.vertices)
+    pairs = pairs_before(count, count)
     on_input = pairs * (making * (kept + passes * (1 - kept)) + using * (passes + _LISTING_PRODUCTS))
     return Forecast(pairs, passes, on_input + output_edges * using * passes * _PAIRS_PER_OUTPUT_EDGE)
 

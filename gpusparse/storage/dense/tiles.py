@@ -1,6 +1,6 @@
 """Tiles of a weight matrix, and the codes of 16 or 32 bits in which computed weights are cached.
 
-Every computed weight is rounded to a short mantissa, whether or not its tile is cached. `Weights.error`
+Every computed weight is rounded to a short mantissa, whether or not its tile is cached. `Weights.accuracy`
 counts that relative error. The exponent is kept, so nothing underflows. Encoding a rounded weight is then
 lossless, and so the free memory never changes a result.
 """
@@ -8,13 +8,13 @@ lossless, and so the free memory never changes a result.
 import math
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...backend import Array, Backend
-from ..edges import ErrorBound
+from ..accuracy import Accuracy
 
 # As in kernels/tiles.h.
 _STORAGE = {np.dtype(kind): code for code, kind in enumerate((np.uint16, np.uint32, np.float32, np.float64))}
@@ -169,12 +169,10 @@ class Weights(ABC):
 
     num_vertices: int
     weight_scale: float
-    error: float
-    """Each weight in a tile is within this share of the true one."""
+    accuracy: Accuracy
+    """Of each weight in a tile."""
     num_edges: int | None = None
     """The pairs that have a weight, where that is known without a pass."""
-    error_bounds: Sequence[ErrorBound] = ()
-    """Where there are any, they hold in place of `error`."""
     rounding: Rounding | None = None
     code_range: tuple[int, int] | None = None
     """Bounds on the long codes that are not zero, where they are known beforehand."""

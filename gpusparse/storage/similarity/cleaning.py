@@ -7,6 +7,7 @@ import numpy as np
 from ...backend import Array, Backend, to_host
 from ...errors import InputError
 from ...reporting.progress import note
+from ...vocabulary import SimilarityTraits
 
 _CELLS_AT_ONCE = 1 << 20
 
@@ -19,7 +20,7 @@ def cleaned(
     backend: Backend,
     rows: Array,
     labels: Array | None,
-    kind: str,
+    traits: SimilarityTraits,
     missing: str | None,
     worker: Callable[[], Backend],
 ) -> Array:
@@ -28,8 +29,8 @@ def cleaned(
     `worker` gives the device that ranks them, if that is needed.
     """
     if not bool(backend.xp.isfinite(rows).all()):
-        rows = backend.put(_without_missing(to_host(rows), labels, kind, missing))
-    if kind == "spearman":
+        rows = backend.put(_without_missing(to_host(rows), labels, traits, missing))
+    if traits.transform == "ranks":
         device = worker()
         height = max(_CELLS_AT_ONCE // rows.shape[1], 1)
         bands = [slice(top, top + height) for top in range(0, len(rows), height)]
@@ -59,7 +60,9 @@ def _refuse(bad: Array, labels: Array | None, fault: str, remedy: str) -> None:
         )
 
 
-def _without_missing(rows: Array, labels: Array | None, kind: str, missing: str | None) -> Array:
+def _without_missing(
+    rows: Array, labels: Array | None, traits: SimilarityTraits, missing: str | None
+) -> Array:
     absent = np.isnan(rows)
     _refuse(np.isinf(rows), labels, "infinite", "drop or fill it")
     if missing is None:
@@ -69,10 +72,10 @@ def _without_missing(rows: Array, labels: Array | None, kind: str, missing: str 
         note(f"{lacking.sum():,} rows have a missing cell, and so have no edge")
         rows[lacking] = np.nan
         return rows
-    axis = 1 if kind in ("correlation", "spearman") else 0
+    axis = 1 if traits.filled_from == "row" else 0
     note(
         f"{absent.sum():,} missing cells in {lacking.sum():,} rows take the mean of their "
-        f"{'row' if axis else 'column'}"
+        f"{traits.filled_from}"
     )
     for band in np.array_split(rows, -(-rows.size // _CELLS_AT_ONCE), axis=1 - axis):
         counts = np.maximum((~np.isnan(band)).sum(axis=axis, keepdims=True), 1)

@@ -18,13 +18,15 @@ each computed weight is within E·w + τ of the true weight w. With u = 2⁻²�
    for p, and 2 in changing the base. exp adds 6·10⁻⁶, and the code's 20 bits 10⁻⁶. All is under 6·10⁻⁵.
 5. The code's rounding, which tiles.py bounds.
 
-The last two are relative, and join η in E. The choice of η is free; see `Edges.error_bounds`.
+The last two are relative, and join η in E. The choice of η is free; see `Accuracy.best_bound`.
 """
 
 import numpy as np
 
-from ..dense.tiles import code_of
-from ..edges import ErrorBound
+from ...backend import Array, Backend
+from ...similarities import Recipe
+from ..accuracy import Accuracy, ErrorBound
+from ..dense.tiles import Rounding, code_of
 from .weights import WEIGHT_SCALE, RowWeights, cosine_rounding, roundings_in_a_product
 
 _POWER_ERROR = 6e-5
@@ -61,18 +63,28 @@ class Float32Cosines(RowWeights):
         self.cutoff = float(np.float32(max(delta * _MARGIN, _LEAST_WEIGHT ** (1 / power))))
         self.code_range = code_of(0.99 * self.cutoff**power * WEIGHT_SCALE), code_of(WEIGHT_SCALE)
         factor = (1 + _POWER_ERROR) * (1 + self.rounding.error)
-        self.error = factor - 1
         lost = (self.cutoff + delta) ** power
-        self.error_bounds = [
+        bounds = tuple(
             ErrorBound(
                 (1 + relative) * factor - 1,
                 max(additive_error(delta, power, relative), lost) * factor * _MARGIN * WEIGHT_SCALE,
             )
             for relative in _RELATIVE_ERRORS.tolist()
-        ]
-
-    def in_float32(self) -> None:
-        return None
+        )
+        self.accuracy = Accuracy(factor - 1, bounds)
 
     def _kernel(self) -> tuple[str, dict[str, object]]:
         return "code_cosine_tile", {"cutoff": self.cutoff}
+
+
+class _RoundedCosines(RowWeights):
+    """Cosines whose tolerance is wide enough to try float32."""
+
+    def in_float32(self) -> Float32Cosines:
+        return Float32Cosines(self)
+
+
+def row_weights(backend: Backend, rows: Array, recipe: Recipe, tolerance: float) -> RowWeights:
+    """The weights of a similarity graph, which offer `in_float32` where that applies."""
+    applies = recipe.traits.is_cosine and Rounding.within(tolerance) is not None
+    return (_RoundedCosines if applies else RowWeights)(backend, rows, recipe, tolerance)

@@ -6,7 +6,7 @@ at most the share
 
     η = Σ w(u, v) / b(u, v)
 
-to any cut. That sum is bounded while the pairs are counted, and becomes the edges' `weight_error`. The forest
+to any cut. That sum is bounded while the pairs are counted, and becomes the edges' relative error. The forest
 is the heaviest one, so an outlier or a far cluster keeps the faint pairs of which its own cut is made.
 """
 
@@ -15,7 +15,7 @@ import itertools
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +27,7 @@ from ...backend.merging import offsets_of
 from ...reporting.progress import advance, stage
 from ...similarities import Recipe
 from .. import Block, Edges
+from ..accuracy import Accuracy
 from ..dense.progress import Forecast, PassCounter
 from ..dense.tiles import pairs_before
 from ..shards import BYTES_PER_VERTEX, Shards, shard_edges
@@ -182,7 +183,6 @@ class _Near(Edges):
 
     exact_edges: Callable[[], Edges] | None
     correction_strength: float
-    omits_faint_pairs = True
 
     @property
     def exact(self) -> Edges:
@@ -218,7 +218,7 @@ class _Near(Edges):
 
 @dataclass(frozen=True, eq=False)
 class _NearBlock(_Near, Block):
-    weight_error: float = 0.0
+    accuracy: Accuracy = field(default_factory=Accuracy)
     exact_edges: Callable[[], Edges] | None = None
     correction_strength: float = 0.0
 
@@ -242,6 +242,12 @@ class _Band:
 class NearShards(_Near, Shards):
     weight_scale = WEIGHT_SCALE
 
+    def __init__(
+        self, shards: Shards, accuracy: Accuracy, exact: Callable[[], Edges] | None, correction: float
+    ) -> None:
+        super().__init__(shards.backend, shards.num_vertices, shards.shards, shards.budget)
+        self.accuracy, self.exact_edges, self.correction_strength = accuracy, exact, correction
+
     def in_memory(self) -> Block:
         arrays = super().in_memory().arrays
         return _NearBlock(
@@ -249,7 +255,7 @@ class NearShards(_Near, Shards):
             self.num_vertices,
             *arrays,
             weight_scale=WEIGHT_SCALE,
-            weight_error=self.weight_error,
+            accuracy=self.accuracy,
             correction_strength=self.correction_strength,
         )
 
@@ -262,7 +268,7 @@ def _edges(
     exact: Callable[[], Edges] | None,
     budget: int | None,
 ) -> Edges:
-    vertices = len(counts)
+    vertices, accuracy = len(counts), Accuracy(error, omits_pairs=True)
     # More rows have more sparse regions, and the worst one decides whether a sample passes.
     correction_strength = (
         _CORRECTION_STRENGTH.get(search.tree.dimensions, 0.0) * math.log(vertices) / math.log(3000)
@@ -277,14 +283,11 @@ def _edges(
             dst,
             weight,
             weight_scale=WEIGHT_SCALE,
-            weight_error=error,
+            accuracy=accuracy,
             exact_edges=exact,
             correction_strength=correction_strength,
         )
     cuts = np.searchsorted(np.cumsum(counts), np.arange(shard_edges(room), counts.sum(), shard_edges(room)))
     firsts = np.unique([0, *cuts, vertices]).tolist()
-    shards = NearShards(
-        backend, vertices, [_Band(search, a, counts[a:b]) for a, b in itertools.pairwise(firsts)], room
-    )
-    shards.weight_error, shards.exact_edges, shards.correction_strength = error, exact, correction_strength
-    return shards
+    bands = [_Band(search, a, counts[a:b]) for a, b in itertools.pairwise(firsts)]
+    return NearShards(Shards(backend, vertices, bands, room), accuracy, exact, correction_strength)

@@ -13,7 +13,7 @@ from ...errors import InputError
 from ...reporting.progress import note
 from ...similarities import Recipe
 from ...vocabulary import SIMILARITIES, check_similarity
-from ..dense.edges import tile_side
+from ..dense.schedule import tile_side
 from ..dense.tiles import Span, TiledVertices, squares
 from .cleaning import named_row
 from .float32 import cosine_error
@@ -41,13 +41,12 @@ def recipe_for(
     worker: Callable[[], Backend],
 ) -> Recipe:
     """`worker` gives the device for a scan of all pairs, if one is needed."""
-    validation.one_of("kind", kind, SIMILARITIES)
     if negative is not None:
         validation.one_of("negative", negative, ("drop", "abs", "shift"))
     if validation.positive("power", power) > _MOST_POWER:
         raise InputError(f"power={power!r} is past the limit of {_MOST_POWER}")
     check_similarity(kind, bandwidth, power, negative)
-    if kind != "gaussian":
+    if SIMILARITIES[kind].is_cosine:
         recipe = Recipe(kind, None, float(power), negative, None)
         _check_cosines(backend, rows, labels, recipe, worker)
         return recipe
@@ -115,7 +114,7 @@ def _check_cosines(
     prepared = Prepared.of(backend, rows, recipe)
     empty = ~prepared.may_have_edges & (rows[:, 0] == rows[:, 0])  # dropped rows have had their note
     if count := int(backend.xp.count_nonzero(empty)):
-        fault = "all zeros" if recipe.kind == "cosine" else "constant"
+        fault = "constant" if recipe.traits.is_centred else "all zeros"
         note(
             f"{count:,} rows are {fault}, and so have no edge; "
             f"the first is {named_row(int(empty.argmax()), labels)}"

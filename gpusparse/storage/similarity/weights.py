@@ -11,12 +11,18 @@ import numpy as np
 
 from ...backend import Array, Backend
 from ...similarities import Recipe
+from ..accuracy import Accuracy
 from ..dense.tiles import Rounding, Span, Tile, Weights
 
 WEIGHT_SCALE = 2.0**180
 """The kernels multiply each weight by this; see kernels/weights.h."""
 
-_KINDS = {None: 1, "drop": 1, "abs": 2, "shift": 3}  # as in kernels/weights.h, where 0 is the Gaussian
+_NEGATIVE_RULES = {
+    None: 1,
+    "drop": 1,
+    "abs": 2,
+    "shift": 3,
+}  # as in kernels/weights.h, where 0 is the Gaussian
 _NARROW_EXP_ERROR = 6e-6
 _MOST_ERROR = 0.005
 FINEST_ERROR = 1e-9
@@ -55,13 +61,13 @@ class Prepared(NamedTuple):
             centre, scale = backend.put(recipe.centre), 1 / recipe.bandwidth
             backend.launch("halve_squares", count, **table, centre=centre, per_bandwidth=scale, halves=terms)
             return cls(given, dimensions, None, terms, centre, None, 0, scale, 1.0, 0.0)
-        centred, lengths = recipe.kind != "cosine", xp.empty((count, 3))
+        centred, lengths = recipe.traits.is_centred, xp.empty((count, 3))
         backend.launch("measure_rows", count, **table, centred=centred, means=terms, lengths=lengths)
         # Rows of length 1 have an inner product that is off by a few d·u, and near zero that is much.
         # But where nothing is negative nothing cancels, and even a tiny cosine keeps its digits.
         cancels = centred or recipe.negative == "shift" or bool((given < 0).any())
         trusted = cancels * cosine_rounding(dimensions) / (0.9 * _COSINE_ERROR)
-        kind = _KINDS[recipe.negative]
+        kind = _NEGATIVE_RULES[recipe.negative]
         return cls(given, dimensions, None, terms, None, lengths, kind, float(centred), recipe.power, trusted)
 
     @property
@@ -117,11 +123,11 @@ class RowWeights(Weights):
         self.prepared = Prepared.of(backend, given, recipe)
         self.rounding = Rounding.within(tolerance)
         rounded = self.rounding.error if self.rounding else 0.0
-        if recipe.kind == "gaussian":
+        if not recipe.traits.is_cosine:
             computed = self._choose_gaussian_precision(min((1 + tolerance) / (1 + rounded) - 1, _MOST_ERROR))
         else:
             computed = float(np.expm1(max(recipe.power, 1) * _COSINE_ERROR))
-        self.error = computed + rounded + computed * rounded
+        self.accuracy = Accuracy(computed + rounded + computed * rounded)
         self._keeps_bits: dict[tuple[int, int, int], bool] = {}
         linked = backend.xp.flatnonzero(self.prepared.may_have_edges).astype(np.int32)
         self.place(linked if 1 < len(linked) < len(given) else None)
@@ -176,12 +182,6 @@ class RowWeights(Weights):
 
     def exact(self, backend: Backend) -> Weights:
         return RowWeights(backend, self.prepared.given, self.recipe, 0.0) if self.tolerance else self
-
-    def in_float32(self) -> Weights | None:
-        from .float32 import Float32Cosines
-
-        applies = self.recipe.kind != "gaussian" and self.rounding is not None
-        return Float32Cosines(self) if applies else None
 
     def tile(self, backend: Backend, span: Span) -> Tile:
         return self._weighed(backend, span, self.rounding.shift if self.rounding else 0)

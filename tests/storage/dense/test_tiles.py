@@ -9,9 +9,8 @@ import gpusparse as gs
 from gpusparse.backend import Backend, CpuBackend, to_host
 from gpusparse.cli import doctor
 from gpusparse.storage import SamplingFilter
-from gpusparse.storage.dense import edges as dense_edges
-from gpusparse.storage.dense import steps
-from gpusparse.storage.dense.edges import DenseEdges
+from gpusparse.storage.dense import schedule, steps
+from gpusparse.storage.dense.budget import TileBudget
 from gpusparse.storage.inputs import Resources, as_input
 from tests import families, oracles
 
@@ -27,9 +26,9 @@ KINDS = {
 
 @pytest.fixture
 def keeping(monkeypatch):
-    monkeypatch.setattr(dense_edges, "_SIDE_ON_A_CPU", 44)
-    monkeypatch.setattr(dense_edges, "_SIDE_ON_A_GPU", 76)
-    return lambda how: monkeypatch.setattr(DenseEdges, "_room", lambda *_: ROOM[how])
+    monkeypatch.setattr(schedule, "_SIDE_ON_A_CPU", 44)
+    monkeypatch.setattr(schedule, "_SIDE_ON_A_GPU", 76)
+    return lambda how: monkeypatch.setattr(TileBudget, "_room", lambda *_: ROOM[how])
 
 
 def limited(graph, data_bytes):
@@ -55,7 +54,8 @@ def tiles_are_true(edges, expected):
         found[src, dst] = weight
     return bool(
         (
-            abs(found - expected * edges.weight_scale) <= edges.weight_error * expected * edges.weight_scale
+            abs(found - expected * edges.weight_scale)
+            <= edges.accuracy.relative * expected * edges.weight_scale
         ).all()
     )
 
@@ -70,7 +70,7 @@ def test_each_weight_is_within_the_error_that_is_counted(backend, keeping, shape
         edges = as_input(graph).edges(backend, tolerance)
         assert tiles_are_true(edges, expected) and tiles_are_true(edges, expected)
         assert edges.num_edges == np.count_nonzero(expected)
-        assert "power" in KINDS[kind] or 0 < edges.weight_error <= max(1.0001 * tolerance, 1e-9)
+        assert "power" in KINDS[kind] or 0 < edges.accuracy.relative <= max(1.0001 * tolerance, 1e-9)
     assert edges.cache.tiles and (len(edges.cache.tiles) < len(edges.spans) or kind == "narrow")
 
 

@@ -12,9 +12,10 @@ from gpusparse.algorithms.certify.certificate import certify
 from gpusparse.backend import Backend, CpuBackend, to_host
 from gpusparse.cli import diagnostics
 from gpusparse.storage import Block
-from gpusparse.storage.dense import edges as dense_edges
+from gpusparse.storage.accuracy import ErrorBound
+from gpusparse.storage.dense import schedule
+from gpusparse.storage.dense.budget import TileBudget
 from gpusparse.storage.dense.edges import DenseEdges
-from gpusparse.storage.edges import ErrorBound
 from gpusparse.storage.inputs import as_input
 from gpusparse.storage.similarity import float32
 
@@ -81,7 +82,9 @@ def computed_weights(graph, backend, tolerance=1.5e-3):
     edges, found = DenseEdges(backend, weights), np.zeros((graph.num_vertices,) * 2)
     for src, dst, weight in edges.map_blocks(lambda block: tuple(map(to_host, block.arrays))):
         found[src, dst] = weight / edges.weight_scale
-    return found, [ErrorBound(b.relative, b.additive / edges.weight_scale) for b in edges.error_bounds]
+    return found, [
+        ErrorBound(b.relative, b.additive / edges.weight_scale) for b in edges.accuracy.additive_bounds
+    ]
 
 
 def bounds_hold(found, true, bounds):
@@ -128,7 +131,7 @@ def products(monkeypatch):
 
 @pytest.mark.parametrize("first", range(4))
 def test_weights_certificates_and_values_are_true(first, products, monkeypatch):
-    monkeypatch.setattr(dense_edges, "_SIDE_ON_A_CPU", 64)
+    monkeypatch.setattr(schedule, "_SIDE_ON_A_CPU", 64)
     ways = set()
     for seed in range(first, INPUTS, 4):
         graph, true = drawn(seed)
@@ -189,7 +192,7 @@ def test_the_proof_counts_the_additive_error_at_both_limits(backend, factor):
     scaled = edges.in_memory().reweighted(edges.in_memory().weight * factor)
     quick = edges.in_float32(0, 1.0)
     assert certify(quick, scaled, 0.3, 1e-6, rng).error <= 0.3
-    quick.error_bounds = [ErrorBound(1e-3, 0.02 * edges.weight_scale)]
+    quick.accuracy = quick.accuracy._replace(additive_bounds=(ErrorBound(1e-3, 0.02 * edges.weight_scale),))
     measured = certify(quick, scaled, None, 1e-6, rng)
     assert measured.lower < factor / 1.04 and measured.upper > factor * 1.04
 
@@ -201,10 +204,10 @@ def genes(count=700, columns=300):
 
 
 def test_one_seed_gives_the_same_edges_at_any_memory_and_thread_count(monkeypatch, products):
-    monkeypatch.setattr(dense_edges, "_SIDE_ON_A_CPU", 96)
+    monkeypatch.setattr(schedule, "_SIDE_ON_A_CPU", 96)
     graph, results = genes(), []
     for room, threads in (1 << 30, "2"), (200_000, "3"), (0, "1"):
-        monkeypatch.setattr(DenseEdges, "_room", lambda *_, room=room: room)
+        monkeypatch.setattr(TileBudget, "_room", lambda *_, room=room: room)
         monkeypatch.setenv("GPUSPARSE_THREADS", threads)
         found = gs.partition(graph, rng=0, device="cpu")
         results.append((gs.sparsify(graph, rng=0, device="cpu").graph, found.group.tolist(), found.value))

@@ -35,8 +35,8 @@ def test_the_skipped_pairs_are_within_the_error_that_is_counted(shape, columns):
     assert isinstance(edges, Block) and edges.num_edges < SIZE**2 / 10
     expected = np.exp(-((rows[edges.src] - rows[edges.dst]) ** 2).sum(axis=1) / 2)
     assert edges.weight / edges.weight_scale == pytest.approx(expected, rel=1e-11, abs=0)
-    assert 0 < left_out(rows, edges) <= edges.weight_error <= 1.5e-3
-    assert left_out(rows, edges.take(np.flatnonzero(expected > 1e-2))) > edges.weight_error
+    assert 0 < left_out(rows, edges) <= edges.accuracy.relative <= 1.5e-3
+    assert left_out(rows, edges.take(np.flatnonzero(expected > 1e-2))) > edges.accuracy.relative
 
 
 @pytest.mark.parametrize("shape", ["plain", "duplicates", "far outliers"])

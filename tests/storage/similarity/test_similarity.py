@@ -94,7 +94,7 @@ def test_the_error_of_the_weights_comes_out_of_epsilon():
         edges = as_input(graph).edges(backend)
         heavier = edges.in_memory().reweighted(edges.in_memory().weight * 1.25)
         assert certify(edges, heavier, 0.3, 1e-6, np.random.default_rng(0)).error <= 0.3
-        edges.weight_error = 0.05
+        edges.accuracy = edges.accuracy._replace(relative=0.05)
         assert certify(edges, heavier, 0.3, 1e-6, np.random.default_rng(0)).error > 0.3
 
 
@@ -141,14 +141,14 @@ def test_one_seed_gives_one_result_at_any_thread_count(monkeypatch):
 
 
 def test_the_arena_of_small_arrays_is_far_smaller_than_all_pairs(meter, monkeypatch):
-    monkeypatch.setattr("gpusparse.storage.dense.edges._SIDE_ON_A_GPU", 400)
+    monkeypatch.setattr("gpusparse.storage.dense.schedule._SIDE_ON_A_GPU", 400)
     rows = generate("points", vertices=3200, dimensions=23)
     gs.sparsify(gs.similarity(rows), epsilon=0.7, rng=0, device="cuda")
     assert meter.largest < 3200**2 / 16
 
 
 def test_rows_go_up_once_and_nothing_of_the_size_of_all_pairs_exists(meter, monkeypatch):
-    monkeypatch.setattr("gpusparse.storage.dense.edges._SIDE_ON_A_GPU", 200)
+    monkeypatch.setattr("gpusparse.storage.dense.schedule._SIDE_ON_A_GPU", 200)
     monkeypatch.setattr("gpusparse.backend.cuda._MOST_IN_ARENA", 0)  # an arena joins many small arrays
     rows = generate("points", vertices=1600, dimensions=23)
     small = gs.sparsify(gs.similarity(rows), epsilon=0.7, rng=0, device="cuda")
