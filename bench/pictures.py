@@ -3,7 +3,7 @@
 import numpy as np
 
 import gpusparse as gs
-from gpusparse.cli.batch import plots
+from gpusparse.cli import plots
 from gpusparse.cli.diagnostics import sparsifier_diagnostics
 
 from .measure import EPSILON, Setup

@@ -1,6 +1,7 @@
 """The words that options take. Nothing heavy is imported, so that `--help` can use them."""
 
-from typing import Final, Literal, NamedTuple, get_args
+from collections.abc import Mapping
+from typing import Any, Final, Literal, NamedTuple, get_args
 
 from .errors import InputError
 
@@ -62,10 +63,10 @@ PLAN_CLUSTERS = (2, 5, 10)
 PLAN_EPSILONS = (0.1, 0.2, 0.3, 0.5)
 
 
-def check_sampling(
-    method: str, epsilon: object, max_edges: object, exact: bool, oversampling: object, clusters: object
-) -> None:
+def check_sampling(options: Mapping[str, Any]) -> None:
     """Refuse options of `sparsify` that contradict each other."""
+    method, epsilon, max_edges = options["method"], options["epsilon"], options["max_edges"]
+    exact, oversampling, clusters = options["exact"], options["oversampling"], options["clusters"]
     by_theorem = method in GRAPH_THEOREMS + HYPERGRAPH_THEOREMS
     if max_edges is not None and epsilon is not None:
         raise InputError("give either epsilon or max_edges, not both")

@@ -74,7 +74,7 @@ def sparsify(
     ('certified', True)
     """
     validation.one_of("method", method, METHODS)
-    check_sampling(method, epsilon, max_edges, exact, oversampling, clusters)
+    check_sampling(locals())
     request = Request(
         method=method,
         epsilon=validation.fraction("epsilon", EPSILON if epsilon is None else epsilon),

@@ -39,7 +39,8 @@ def _add_option(parser: Any, option: Option) -> None:
         )
         return
     help = option.help + (f": {' | '.join(words)}" if words else "")
-    help += "" if option.default is None else f" (default: {option.default})"
+    if (shown := option.implied if option.default is None else option.default) is not None:
+        help += f" (default: {','.join(map(str, shown)) if isinstance(shown, list) else shown})"
     parser.add_argument(
         flag,
         type=_converter(option),
@@ -85,10 +86,10 @@ def _parser() -> argparse.ArgumentParser:
             _add_option(sub, option)
         rows = sub.add_argument_group("a graph from rows of data")
         for option in SIMILARITY:
-            _add_option(rows, option)
+            _add_option(rows, task.options[option.name])
         reading = sub.add_argument_group("reading the input (each is detected unless set)")
         for option in READING:
-            _add_option(reading, option)
+            _add_option(reading, task.options[option.name])
     doctor = command("doctor", "show versions and devices, and test each backend")
     doctor.add_argument("--bench", action="store_true", help="also time each device, in about a minute")
     command("schema", "print the JSON Schema of job files")
@@ -99,9 +100,8 @@ def _run_task(task: Task, settings: dict[str, Any]) -> CommandResult:
     from ..reporting.progress import journal
     from . import display, inputs, tasks
 
-    inputs.apply_task_defaults(task, settings)
-    inputs.check_settings(task, settings)
-    inputs.require_writable_outputs(settings)
+    tasks.check(task, settings)
+    inputs.require_writable_outputs(task, settings)
     start = time.perf_counter()
     with (
         display.reporting() as progress,
@@ -109,10 +109,10 @@ def _run_task(task: Task, settings: dict[str, Any]) -> CommandResult:
         inputs.input_of(settings) as source,
     ):
         result = tasks.perform(task.name, source, settings)
-    lines = display.describe(task.name, result)
+    lines = tasks.describe(task.name, result)
     seconds = time.perf_counter() - start
     if "device" in result:
-        wrote = "".join(f" Wrote {path}." for path in inputs.output_paths(settings))
+        wrote = "".join(f" Wrote {path}." for path in inputs.output_paths(task, settings))
         lines.append(f"Took {seconds:.2f} s on {result['device']}.{wrote}")
     result |= {"seconds": seconds, "timings": log.timings, "notes": list(dict.fromkeys(log.notes))}
     return result, lines, result.get("status") != "violated"

@@ -20,8 +20,6 @@ from ..storage.accuracy import preferring_float32
 from ..storage.inputs import Input, block_of
 from ..storage.weight_scale import weight_scale_for
 
-SHOWN_GROUPS = 20
-_MOST_PLOTTED_COLUMNS = 200
 _PLOTTED_ERROR = 1e-3
 _FLOAT32_ERROR = 0.01  # the largest worst-case relative error of a degree that is accepted
 _ASCENT_STEPS = 6  # each is a pass over the input
@@ -45,13 +43,6 @@ def partition_diagnostics(source: Input, found: Partition, shown: int, device: s
         assert not isinstance(edges, HyperBlock)
         ratios = preferring_float32(edges, 0, _FLOAT32_ERROR, ratios_on)
     return {"between": ratios[:shown, :shown].tolist()}
-
-
-def module_diagnostics(eigengenes: Array) -> dict[str, Any]:
-    """The eigengenes in standard deviations, at evenly spaced columns where there are many."""
-    step = -(-eigengenes.shape[1] // _MOST_PLOTTED_COLUMNS)
-    scores = eigengenes[:, ::step] * np.sqrt(eigengenes.shape[1])
-    return {"eigengenes": scores.round(2).tolist(), "column_step": step}
 
 
 def sparsifier_diagnostics(source: Input, small: Sparsifier) -> dict[str, Any]:

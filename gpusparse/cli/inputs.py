@@ -1,13 +1,14 @@
 """A task's settings: checking them, and opening the input that they name."""
 
+import inspect
 import logging
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from .. import api, validation
+from .. import api
 from ..api.opening import open_input
 from ..backend import choose_backend
 from ..errors import InputError
@@ -26,29 +27,24 @@ from ..similarities import Similarity
 from ..storage.cluster import connect
 from ..storage.inputs import Input, Resources
 from ..vocabulary import (
-    MODULE_NEGATIVE,
-    MODULE_POWER,
-    RANDOMISED_CUT_METHODS,
-    check_modules,
-    check_objective,
-    check_runs,
-    check_sampling,
     check_similarity,
 )
 from .options import READING, SIMILARITY, Task
 
 Settings = Mapping[str, Any]
 """Each option of a task by name, with its inputs and `output`. Paths are Path objects."""
+Result = dict[str, Any]
+"""What a task found, as plain data for JSON."""
 
-SAMPLING = "method", "epsilon", "max_edges", "exact", "oversampling", "clusters"
-_SOURCE_KEYS = (
-    "input",
-    "memory_limit",
-    "scratch",
-    "cluster",
-    "device",
-    *(option.name for option in (*SIMILARITY, *READING)),
-)
+
+def arguments(function: Callable[..., Any], settings: Settings) -> dict[str, Any]:
+    """The settings that a public function takes, as keyword arguments. The input holds the resources."""
+    named = {"rng" if name == "seed" else name: value for name, value in settings.items()}
+    return {
+        name: named[name]
+        for name in list(inspect.signature(function).parameters)[1:]
+        if named.get(name) is not None and name not in ("memory_limit", "scratch")
+    }
 
 
 def _reading(settings: Settings) -> dict[str, Any]:
@@ -62,9 +58,8 @@ def read_options(settings: Settings) -> ReadOptions:
 
 
 def input_paths(task: Task, settings: Settings) -> list[Path]:
-    return [
-        settings[name] for name in (*task.inputs, "start", "mask") if isinstance(settings.get(name), Path)
-    ]
+    names = *task.inputs, *task.names_with_role("input")
+    return [settings[name] for name in names if isinstance(settings.get(name), Path)]
 
 
 def with_sidecar(path: Path) -> list[Path]:
@@ -72,21 +67,12 @@ def with_sidecar(path: Path) -> list[Path]:
     return [real, Path(os.path.realpath(sidecar_of(path)))] if path.name else [real]
 
 
-def output_paths(settings: Settings) -> list[Path]:
-    return [settings[name] for name in ("output", "eigengenes") if settings.get(name)]
+def output_paths(task: Task, settings: Settings) -> list[Path]:
+    return [settings[name] for name in ("output", *task.names_with_role("output")) if settings.get(name)]
 
 
-def apply_task_defaults(task: Task, settings: dict[str, Any]) -> None:
-    """`modules` takes rows as WGCNA's unsigned network does, unless the settings say otherwise."""
-    if task.name == "modules":
-        defaults = {"similarity": "correlation", "power": float(MODULE_POWER), "negative": MODULE_NEGATIVE}
-        settings |= {name: value for name, value in defaults.items() if settings[name] is None}
-
-
-def check_settings(task: Task, settings: Settings) -> None:
-    """Everything that can be refused without reading the input."""
-    if task.name == "modules":
-        check_modules(settings["similarity"], settings["merge"])
+def check_source(settings: Settings) -> None:
+    """Refuse options for the input that contradict each other."""
     check_similarity(*(settings[key] for key in ("similarity", "bandwidth", "power", "negative")))
     for name in "transpose", "mask":
         if settings[name] and not settings["similarity"]:
@@ -96,22 +82,13 @@ def check_settings(task: Task, settings: Settings) -> None:
     ):
         raise InputError("generated points need a similarity, and the other generated inputs take none")
     read_options(settings)
-    if task.name == "sparsify":
-        check_sampling(*(settings[key] for key in SAMPLING))
-        if settings["clusters"] is not None:
-            validation.cluster_count(settings["clusters"])
-    if task.name == "partition":
-        check_objective(settings["objective"], settings["groups"], settings["resolution"])
-    if task.name == "mincut":
-        randomised = settings["method"] in RANDOMISED_CUT_METHODS
-        if randomised and (settings["all"] or settings["alpha"]):
-            raise InputError("all and alpha list cuts exactly, so they take no randomised method")
-        check_runs(settings["method"], settings["runs"])
-        _check_terminals(settings, randomised)
-    if task.name == "components" and settings["k"] is None:
-        raise InputError("components needs k (--k), the least weight of a cut inside a component")
-    if len(set(map(os.path.realpath, outputs := output_paths(settings)))) < len(outputs):
-        raise InputError("the output and the eigengenes need a file each")
+
+
+def check_outputs(task: Task, settings: Settings) -> None:
+    if len(set(map(os.path.realpath, outputs := output_paths(task, settings)))) < len(outputs):
+        raise InputError(
+            f"the output and the {' and the '.join(task.names_with_role('output'))} need a file each"
+        )
     for output in outputs:
         _check_output(task, settings, output)
 
@@ -131,29 +108,18 @@ def _check_output(task: Task, settings: Settings, output: Path) -> None:
             raise InputError(f"the output {output} would overwrite the input {path}")
 
 
-def require_writable_outputs(settings: Settings) -> None:
+def require_writable_outputs(task: Task, settings: Settings) -> None:
     """The checks that depend on the files as they are when a run starts."""
-    for output in output_paths(settings):
+    for output in output_paths(task, settings):
         require_writable(output)
         if label_suffix(output) and "output_format" not in settings:
             label_images.check_name(output, Scan.of(settings["input"]))
 
 
-def _check_terminals(settings: Settings, randomised: bool) -> None:
-    if bool(settings["source"]) != bool(settings["sink"]):
-        raise InputError("source and sink go together; give both or neither")
-    if settings["source"] and (
-        randomised or any(settings[key] for key in ("all", "alpha", "largest_component"))
-    ):
-        raise InputError(
-            "source and sink ask for one exact cut, so they take no all, alpha, "
-            "largest_component or randomised method"
-        )
-
-
 def source_key(task: Task, settings: Settings) -> str:
     """Runs with equal keys can share one opened input."""
-    return repr(("memory_limit" in task.options, [settings.get(key) for key in _SOURCE_KEYS]))
+    shared = "input", "device", *(option.name for option in (*SIMILARITY, *READING))
+    return repr({name: settings.get(name) for name in (*shared, *task.names_with_role("resource"))})
 
 
 @contextmanager

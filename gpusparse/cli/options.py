@@ -6,7 +6,7 @@ Only the standard library is imported here, so that `--help` is quick.
 import math
 import re
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from .. import vocabulary
 from ..errors import InputError
@@ -101,6 +101,16 @@ class Option(NamedTuple):
     kind: Kind
     help: str
     default: Any = None
+    role: Literal["argument", "own", "input", "output", "resource"] = "argument"
+    """An argument goes to the task's function under its name, and the task itself takes its `own`. An input
+    or an output is the path of a file. A resource says where the work is done, and changes no result.
+    """
+    implied: Any = None
+    """What the function takes where the option is not set. Only --help uses it."""
+    excludes: tuple[str, ...] = ()
+    """A job that sets one of these does not inherit this option from its file's defaults."""
+    sets_size: bool = False
+    """Whether a sweep over it is drawn as one line of edges against epsilon."""
 
     def parse(self, given: str | list[str]) -> Any:
         if self.kind is LABELS:
@@ -141,9 +151,11 @@ _POSITIVE = _number("a positive number", lambda x: 0 < x < math.inf, exclusiveMi
 SIMILARITY = (
     Option("similarity", choice(*vocabulary.SIMILARITIES), "take the input as rows of data, joined by this"),
     Option("bandwidth", _POSITIVE, "of the gaussian (default: from the distances between near rows)"),
-    Option("power", _POSITIVE, "of the cosine or correlation (default: 1)"),
+    Option("power", _POSITIVE, "of the cosine or correlation", implied=1),
     Option("transpose", FLAG, "join the columns, and not the rows", False),
-    Option("mask", PATH, "an image of the scan's shape; only its non-zero places become vertices"),
+    Option(
+        "mask", PATH, "an image of the scan's shape; only its non-zero places become vertices", role="input"
+    ),
 )
 _DEVICE = Option(
     "device",
@@ -161,7 +173,7 @@ _RANDOM = (
 )
 _EXACT = Option("exact", FLAG, "use exact values in place of bounds", False)
 _ALLOWED_ERROR = "the allowed relative error of a cut"
-CLUSTER = Option("cluster", TEXT, "local, or the address of a Dask scheduler")
+CLUSTER = Option("cluster", TEXT, "local, or the address of a Dask scheduler", role="resource")
 BATCH_CLUSTER = CLUSTER._replace(help=f"spread the jobs over workers: {CLUSTER.help}")
 
 
@@ -170,13 +182,16 @@ _SCALE = (
         "memory_limit",
         Kind(parse_bytes, {"type": ["string", "integer"]}),
         "such as 2G; a larger graph is streamed",
+        role="resource",
     ),
-    Option("scratch", PATH, "the folder for shards; a cluster must share it"),
+    Option("scratch", PATH, "the folder for shards; a cluster must share it", role="resource"),
     CLUSTER,
 )
 
 
 class Task(NamedTuple):
+    """A command, and a kind of job. Its work is in the module of that name in tasks/."""
+
     name: str
     help: str
     own_options: tuple[Option, ...]
@@ -184,10 +199,18 @@ class Task(NamedTuple):
     output: str | None = None
     """What it writes: a graph, a table, groups or cuts."""
     needs_output: bool = False
+    defaults: Mapping[str, Any] = {}
+    """Its own defaults for options that all tasks share."""
 
     @property
     def options(self) -> dict[str, Option]:
-        return {option.name: option for option in (*self.own_options, *SIMILARITY, *READING)}
+        return {
+            option.name: option._replace(default=self.defaults.get(option.name, option.default))
+            for option in (*self.own_options, *SIMILARITY, *READING)
+        }
+
+    def names_with_role(self, role: str) -> list[str]:
+        return [name for name, option in self.options.items() if option.role == role]
 
 
 _TASKS = (
@@ -195,17 +218,33 @@ _TASKS = (
         "sparsify",
         "shrink a graph or hypergraph, keeping every cut within 1 ± epsilon",
         (
-            Option("epsilon", FRACTION, f"{_ALLOWED_ERROR} (default: {vocabulary.EPSILON})"),
-            Option("max_edges", whole(0), "a budget in place of epsilon; the epsilon reached is reported"),
-            Option("clusters", whole(2), "lower epsilon as far as this many clusters need"),
+            Option(
+                "epsilon",
+                FRACTION,
+                _ALLOWED_ERROR,
+                implied=vocabulary.EPSILON,
+                excludes=("max_edges",),
+                sets_size=True,
+            ),
+            Option(
+                "max_edges",
+                whole(0),
+                "a budget in place of epsilon; the epsilon reached is reported",
+                excludes=("epsilon", "clusters"),
+                sets_size=True,
+            ),
+            Option(
+                "clusters",
+                whole(2),
+                "lower epsilon as far as this many clusters need",
+                excludes=("max_edges",),
+            ),
             Option("method", choice(*vocabulary.METHODS), "how to sample", "auto"),
             _EXACT,
+            Option("oversampling", _POSITIVE, "a rate of your own, with no guarantee"),
             Option(
-                "oversampling",
-                _POSITIVE,
-                "a rate of your own, with no guarantee",
+                "output_format", choice(*WRITTEN_FORMATS), "where the output's name does not say", role="own"
             ),
-            Option("output_format", choice(*WRITTEN_FORMATS), "where the output's name does not say"),
             *_RANDOM,
             *_SCALE,
         ),
@@ -219,7 +258,12 @@ _TASKS = (
             Option("objective", choice(*vocabulary.OBJECTIVES), "what makes groups good", "modularity"),
             Option("groups", whole(1), "their number, for normalized_cut"),
             Option("resolution", _POSITIVE, "of modularity; a higher one gives smaller groups", 1.0),
-            Option("start", PATH, "a table of vertex and group to finish; the result is never worse"),
+            Option(
+                "start",
+                PATH,
+                "a table of vertex and group to finish; the result is never worse",
+                role="input",
+            ),
             _SEED,
             _DEVICE,
             *_SCALE,
@@ -237,19 +281,24 @@ _TASKS = (
             Option(
                 "p_value", FRACTION, "the chance that a row of noise is put in a module", vocabulary.P_VALUE
             ),
-            Option("eigengenes", PATH, "a table to write, with a row for each module"),
+            Option("eigengenes", PATH, "a table to write, with a row for each module", role="output"),
             _SEED,
             _DEVICE,
             *_SCALE,
         ),
         output="groups",
+        defaults={
+            "similarity": "correlation",
+            "power": float(vocabulary.MODULE_POWER),
+            "negative": vocabulary.MODULE_NEGATIVE,
+        },
     ),
     Task(
         "verify",
         "check a sparsifier against its original",
         (
             Option("epsilon", FRACTION, _ALLOWED_ERROR, vocabulary.EPSILON),
-            Option("sparse_format", choice(*FORMATS), "the sparsifier's format"),
+            Option("sparse_format", choice(*FORMATS), "the sparsifier's format", role="own"),
             *_RANDOM,
         ),
         inputs=("input", "sparse"),
@@ -260,11 +309,12 @@ _TASKS = (
         (
             Option("method", choice(*vocabulary.CUT_METHODS), "how to find it", "auto"),
             Option("runs", whole(1), "the number of runs of a randomised method"),
-            Option("all", FLAG, "list all minimum cuts", False),
+            Option("all", FLAG, "list all minimum cuts", False, role="own"),
             Option(
                 "alpha",
                 _number("a number of at least 1", lambda x: 1 <= x < math.inf, minimum=1),
                 "list all cuts within this factor of the minimum",
+                implied=1.0,
             ),
             Option("limit", whole(1), "the most cuts to list", vocabulary.CUT_LIMIT),
             Option("largest_component", FLAG, "cut the largest connected component", False),
@@ -282,6 +332,7 @@ _TASKS = (
                 "measure",
                 choice("strength", "connectivity", "sensitivity"),
                 "default: strength, or sensitivity for a hypergraph",
+                role="own",
             ),
             _EXACT,
             *_RANDOM,
@@ -308,8 +359,20 @@ _TASKS = (
         "plan",
         "estimate edges and memory, by method and epsilon",
         (
-            Option("epsilon", _list_of(FRACTION), "one or more, with commas", list(vocabulary.PLAN_EPSILONS)),
-            Option("clusters", _list_of(whole(2)), "numbers of clusters to plan for (default: 2,5,10)"),
+            Option(
+                "epsilon",
+                _list_of(FRACTION),
+                "one or more, with commas",
+                list(vocabulary.PLAN_EPSILONS),
+                role="own",
+            ),
+            Option(
+                "clusters",
+                _list_of(whole(2)),
+                "numbers of clusters to plan for",
+                role="own",
+                implied=list(vocabulary.PLAN_CLUSTERS),
+            ),
             _EXACT,
             *_RANDOM,
         ),

@@ -21,17 +21,14 @@ from ...io.reading import holds_hypergraph
 from ...io.scans.label_names import label_suffix
 from ...io.tables.compression import WRITTEN_COMPRESSIONS
 from ...io.writing import named_format
-from ..inputs import apply_task_defaults, check_settings
+from .. import tasks
 from ..options import PATH, TASKS, Option, Task
 from . import schema
 from .document import Document, is_null
 from .path_conflicts import path_conflicts
 from .runs import Batch, Job, Run
 
-_PATH_OPTIONS = "start", "eigengenes", "mask"
 _MOST_RUNS = 100_000
-# A default is displaced where the job itself has any of these keys.
-_DISPLACED_BY = {"epsilon": {"max_edges"}, "clusters": {"max_edges"}, "max_edges": {"epsilon", "clusters"}}
 
 
 def load(path: Path) -> Batch:
@@ -99,11 +96,7 @@ def _expand(
     own = document.mapping(job, f"a {task.name} job", schema.job_keys(task))
     sweeps = {}
     for name, option in task.options.items():
-        inherited = (
-            name in defaults
-            and _accepts(option, defaults[name])
-            and not own.keys() & _DISPLACED_BY.get(name, ())
-        )
+        inherited = name in defaults and _accepts(option, defaults[name]) and not own.keys() & option.excludes
         node = own.get(name, defaults[name] if inherited else None)
         sweeps[name] = [option.default] if node is None else document.values(node, option)
     for name in task.inputs:
@@ -126,16 +119,13 @@ def _expand(
         parts = [given_name, stem] if given_name and several else [given_name or stem]
         parts += [task.name] if not given_name and task.name != "sparsify" else []
         swept = {key: f"{key}{settings[key]}" for key, choices in sweeps.items() if len(choices) > 1}
-        series = "-".join(
-            [stem, *(text for key, text in swept.items() if key not in ("epsilon", "max_edges"))]
-        )
+        series = "-".join([stem, *(text for key, text in swept.items() if not task.options[key].sets_size)])
         run = Run(
             "-".join([*parts, *swept.values()]), task.name, settings, job.start_mark.line + 1, entry, series
         )
         try:
             _place_files(batch, run, task, templates, stem)
-            apply_task_defaults(task, settings)
-            check_settings(task, settings)
+            tasks.check(task, settings)
         except InputError as error:
             document.fault(job, str(error))
         yield run
@@ -153,9 +143,8 @@ def _place_files(batch: Batch, run: Run, task: Task, templates: dict[str, str | 
             )
         return str(words[found[1]])
 
-    for key, template in (
-        templates | {key: settings[key] for key in _PATH_OPTIONS if key in settings}
-    ).items():
+    paths = {key: settings[key] for role in ("input", "output") for key in task.names_with_role(role)}
+    for key, template in (templates | paths).items():
         settings[key] = template and _resolved(batch.path.parent, re.sub(r"\{(\w+)\}", fill, template))
     if settings.get("scratch"):
         settings["scratch"] = _resolved(batch.path.parent, settings["scratch"])

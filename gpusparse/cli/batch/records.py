@@ -16,8 +16,6 @@ from .runs import Batch, Run
 
 VERSION = 1
 Record = dict[str, Any]
-# They say where the work is done, and leave its result alone.
-_LOGISTICS = ("memory_limit", "scratch", "cluster")
 
 
 def content_digest(path: Path) -> str:
@@ -97,8 +95,10 @@ def finished(batch: Batch, run: Run, fresh: Record) -> Record | None:
     ):
         return None
     # An option that came after the record was written counts as having its default.
-    before = {name: option.default for name, option in TASKS[run.task].options.items()} | stored["settings"]
-    if any(before.get(key) != value for key, value in fresh["settings"].items() if key not in _LOGISTICS):
+    task = TASKS[run.task]
+    before = {name: option.default for name, option in task.options.items()} | stored["settings"]
+    resources = task.names_with_role("resource")
+    if any(before.get(key) != value for key, value in fresh["settings"].items() if key not in resources):
         return None
     intact = all(path.is_file() for path in run.outputs) and output_digest(run) == stored["output_sha256"]
     return stored if intact else None

@@ -8,8 +8,8 @@ from pathlib import Path
 from ... import __version__
 from ...io.atomic import write_bytes
 from ...reporting.text import html_text
-from ..display import describe
-from .plots import COLOURS, sweep_plot
+from ..plots import COLOURS, sweep_plot
+from ..tasks import describe, figures
 from .records import Record
 from .report_sections import badge, card, figure, output_link
 from .runs import Batch, Run
@@ -70,7 +70,7 @@ def _page(batch: Batch, done: list[Record]) -> Iterator[str]:
     plottable = [
         index
         for index, record in enumerate(done)
-        if record["guarantee"] or {"between", "eigengenes"} & set(record["result"] or {})
+        if record["result"] and figures(record["task"], record["result"])
     ]
     plotted = set(plottable[:_MOST_PLOTTED])
     limit = f" · the first {_MOST_PLOTTED} results are plotted" if len(plottable) > _MOST_PLOTTED else ""

@@ -6,16 +6,16 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 from urllib.parse import quote
 
-from ...reporting.rounding import percent_down, percent_up
-from ...reporting.text import html_text, share, some_vertices
-from ..display import describe, facts
-from .plots import cut_plot, eigengene_map, heat_map, sizes_plot, spectrum_plot
+from ...reporting.rounding import percent_up
+from ...reporting.text import html_text, share
+from ..display import facts
+from ..tasks import describe, figures, module_of
 from .records import Record
 from .runs import Batch, Run
 from .summary import status_of
 
 MOST_LINES = 40
-_SHOWN_MEMBERS = 6
+_MOST_PARAGRAPHS = 3
 
 
 def badge(status: str, text: str | None = None) -> str:
@@ -68,90 +68,31 @@ def _body(record: Record, link: str, plotted: bool) -> Iterator[str]:
     took = f" · {record['seconds']:.2f} s on {html_text(record['device'])}" if record["device"] else ""
     output = f" → {link}" if link else ""
     yield f'<p class="quiet">{html_text(source)}{output}{took}</p>'
-    if record["error"]:
-        yield f'<pre class="error">{html_text(record["error"])}</pre>'
-    elif record["task"] == "modules":
-        yield _module_table(result)
-    elif record["task"] in ("plan", "info", "cut-values") or len(describe(record["task"], result)) > 4:
-        yield "<pre>{}</pre>".format(
-            html_text("\n".join(describe(record["task"], result)[1 : MOST_LINES + 1]))
-        )
-    else:
-        yield from (f"<p>{html_text(line)}</p>" for line in describe(record["task"], result)[1:])
+    yield f'<pre class="error">{html_text(record["error"])}</pre>' if record["error"] else _findings(record)
     yield from (f'<p class="note">{html_text(note)}</p>' for note in record["notes"])
-    if record["guarantee"] and plotted:
-        yield f'<div class="figures">{"".join(_figures(result, record["guarantee"]["epsilon"]))}</div>'
-    if "between" in result and plotted:
-        yield f'<div class="figures">{"".join(_group_figures(result))}</div>'
-    if "eigengenes" in result and plotted:
-        yield f'<div class="figures">{"".join(_module_figures(result))}</div>'
+    if plotted:
+        drawn = (
+            figure(plot(*arguments), description, html_text(caption))
+            for plot, arguments, description, caption in figures(record["task"], result)
+        )
+        yield f'<div class="figures">{"".join(drawn)}</div>'
     yield _facts("Time by stage", {stage: f"{seconds:.3f} s" for stage, seconds in record["timings"].items()})
     yield _facts("How the input was read", result.get("reading", {}))
     yield _facts("Settings", record["settings"])
 
 
-def _module_table(result: Mapping[str, Any]) -> str:
-    rows = "".join(
-        f"<tr><td>{module['number']}</td><td>{module['size']:,}</td>"
-        f"<td>{html_text(', '.join(map(str, module['first_labels'][:_SHOWN_MEMBERS])))}</td></tr>"
-        for module in result["largest"]
-    )
-    head = "<tr><th>Module</th><th>Rows</th><th>Members that follow its eigengene most closely</th></tr>"
-    return f'<table class="modules">{head}{rows}</table>' if rows else ""
-
-
-def _module_figures(result: Mapping[str, Any]) -> Iterator[str]:
-    sizes, step = [module["size"] for module in result["largest"]], result["column_step"]
-    which = "each module" if len(sizes) == result["count"] else f"the {len(sizes)} largest modules"
-    caption = f"The rows in {which}. {result['unassigned']:,} rows are in none."
-    yield figure(sizes_plot(sizes, "module", "rows"), "Sizes of the modules", caption)
-    caption = f"The eigengene of {which}, across {'the columns' if step == 1 else f'one column in {step}'}."
-    yield figure(eigengene_map(result["eigengenes"], step), "Heat map of the eigengenes", caption)
-
-
-def _group_figures(result: Mapping[str, Any]) -> Iterator[str]:
-    sizes = [group["size"] for group in result["largest"]]
-    count = result["count"] - (
-        result.get("isolated_vertices", 0) if result["objective"] == "modularity" else 0
-    )
-    which = "each group" if len(sizes) == count else f"the {len(sizes)} largest of {count:,} groups"
-    yield figure(sizes_plot(sizes), "Sizes of the groups", f"The vertices in {which}.")
-    caption = (
-        "The weight between two groups, over what their degrees alone would give. "
-        "Good groups are dark on the diagonal only."
-    )
-    yield figure(heat_map(result["between"]), "Weight between the groups", caption)
-
-
-def _figures(result: Mapping[str, Any], epsilon: float) -> Iterator[str]:
-    """A record need not hold a spectrum or a worst cut."""
-    if values := result.get("spectrum"):
-        caption = (
-            "The largest eigenvalues. Each blue one stands clear of the noise, "
-            "and counts as a visible cluster."
-        )
-        if (clear := result.get("clear_clusters")) and clear < result["visible_clusters"]:
-            caption = (
-                f"The largest eigenvalues. A clear gap follows the first {clear}, which mark the clusters."
-            )
-        yield figure(
-            spectrum_plot(values, result["noise"], result["visible_clusters"], clear),
-            "Eigenvalues against the noise level",
-            caption,
-        )
-    if result["cuts"]["original"]:
-        caption = "Sample cuts: single vertices, clusters and random sets."
-        if worst := result.get("worst_cut"):
-            error = percent_down(float("inf") if worst["error"] is None else worst["error"])
-            caption = (
-                f"The worst cut found is off by {error}. Its side has "
-                f"{some_vertices(worst['first_labels'], worst['vertices'])}"
-            )
-        yield figure(
-            cut_plot(result["cuts"], worst, epsilon),
-            "Errors of cuts, in the allowed band",
-            html_text(caption),
-        )
+def _findings(record: Record) -> str:
+    """What the task found, after the first line, which the card's head has shown."""
+    task = module_of(record["task"])
+    if hasattr(task, "table"):
+        header, *rows = task.table(record["result"])
+        cells = (f"<tr>{''.join(f'<td>{html_text(cell)}</td>' for cell in row)}</tr>" for row in rows)
+        head = f"<tr>{''.join(f'<th>{html_text(cell)}</th>' for cell in header)}</tr>"
+        return f'<table class="modules">{head}{"".join(cells)}</table>' if rows else ""
+    lines = task.describe(record["result"])[1 : MOST_LINES + 1]
+    if getattr(task, "PREFORMATTED", False) or len(lines) > _MOST_PARAGRAPHS:
+        return "<pre>{}</pre>".format(html_text("\n".join(lines)))
+    return "".join(f"<p>{html_text(line)}</p>" for line in lines)
 
 
 def _facts(title: str, values: Mapping[str, Any]) -> str:

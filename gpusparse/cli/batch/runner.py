@@ -12,9 +12,9 @@ from typing import Any
 
 from ...errors import DeviceError, Error, InputError, OutputError
 from ...storage.cluster import connect, result_of
-from ..display import describe
 from ..inputs import source_key
 from ..options import TASKS
+from ..tasks import describe
 from . import jobs, records, report, summary, worker
 from .progress import BatchProgress
 from .records import Record

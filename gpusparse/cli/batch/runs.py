@@ -58,7 +58,7 @@ class Run:
     @property
     def outputs(self) -> list[Path]:
         """The output, and any further files that options name."""
-        return output_paths(self.settings)
+        return output_paths(TASKS[self.task], self.settings)
 
 
 @dataclass(frozen=True)

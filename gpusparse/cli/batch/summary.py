@@ -6,7 +6,7 @@ from collections import Counter
 from typing import Any
 
 from ...io.atomic import write_bytes
-from ..display import describe
+from ..tasks import describe
 from .records import Record
 from .runs import Batch
 

@@ -16,6 +16,7 @@ from ...errors import DeviceError, Error
 from ...reporting.progress import journal
 from ...storage.inputs import Input
 from .. import display, inputs, tasks
+from ..options import TASKS
 from . import records
 from .progress import BatchProgress
 from .records import Record
@@ -74,7 +75,7 @@ def _execute_one(
             if not force and (stored := records.finished(batch, run, record)):
                 return stored | {"skipped": True}
             records.save(batch, run, record)
-            inputs.require_writable_outputs(run.settings)
+            inputs.require_writable_outputs(TASKS[run.task], run.settings)
             result = tasks.perform(run.task, shared.source(run), run.settings | {"plot": True})
             record |= {
                 "status": "violated" if result.get("status") == "violated" else "done",

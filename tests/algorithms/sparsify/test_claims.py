@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import gpusparse as gs
-from gpusparse.cli.batch.plots import cut_plot
-from gpusparse.cli.display import describe
+from gpusparse.cli.plots import cut_plot
+from gpusparse.cli.tasks import describe
 from gpusparse.generate import generate
 from gpusparse.storage import shards
 from tests import families, oracles

@@ -2,11 +2,11 @@
 
 import io
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...reporting.rounding import percent_up
+from ..reporting.rounding import percent_up
 
 _INK = "#1d5fb4"
 _BAND = "#d7ecdd"
@@ -24,12 +24,21 @@ _STYLE: Any = {
 }
 
 
+class Figure(NamedTuple):
+    """A plot that is yet to be drawn, with the words around it."""
+
+    plot: Callable[..., bytes]
+    arguments: tuple[Any, ...]
+    description: str
+    caption: str
+
+
 def _drawn(draw: Callable[[Any], None]) -> bytes:
     from matplotlib import rc_context
-    from matplotlib.figure import Figure
+    from matplotlib.figure import Figure as Canvas
 
     with rc_context(_STYLE):
-        figure = Figure(figsize=(4.1, 2.7))
+        figure = Canvas(figsize=(4.1, 2.7))
         image = io.BytesIO()
         figure.subplots_adjust(left=0.17, right=0.97, bottom=0.18, top=0.96)
         draw(figure.subplots())
