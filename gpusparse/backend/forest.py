@@ -101,9 +101,9 @@ def merge_round(
     flip = 0 if heaviest else _ALL_ONES
     best = backend.zeros((2, vertices)).view(np.uint64)
     best_key, best_edge = best[0], best[1]
-    backend.launch("offer_keys", len(src), src=src, dst=dst, key=key, flip=flip, best_key=best_key)
+    backend.launch("find_best_keys", len(src), src=src, dst=dst, key=key, flip=flip, best_key=best_key)
     backend.launch(
-        "offer_edges",
+        "find_best_edges",
         len(src),
         src=src,
         dst=dst,

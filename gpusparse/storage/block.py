@@ -153,7 +153,7 @@ class Block(Edges):
     def weights_to_candidates(self, group: Array, candidates: Array) -> Array:
         sums = [
             self.backend.scatter(
-                "slot_weights",
+                "weights_to_candidates",
                 self.num_edges,
                 candidates.shape[1:],
                 **self.as_edges,

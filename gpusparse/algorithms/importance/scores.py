@@ -53,8 +53,8 @@ class Scores(NamedTuple):
     """
 
     vertex_terms: Array
-    """Four values for each vertex: 1/√degree; its cell, a set that no strong bottleneck divides; its merge
-    time with the vertex of largest degree in its cell; and that with the one of largest degree overall.
+    """Four values for each vertex: 1/√degree; its cluster, a set that no strong bottleneck divides; its
+    merge time with the vertex of largest degree in its cluster; and that with the largest overall.
     """
     parent: Array
     height: Array
@@ -84,15 +84,13 @@ def edge_scores(edges: Edges, times: MergeTimes, degrees: Array) -> Scores:
     ends = xp.empty(len(times.src), np.int32)
     strong = backend.scatter("cut_at_bottlenecks", len(ends), (1,), **links, degree=degrees, ends=ends)
     boost = min(max(_BOOST_SHARE * vertices / max(float(strong[0]), 1e-9), 1.0), _MOST_BOOST)
-    cell, cells = backend.connected_components(vertices, times.src, ends)
-    # The last place is for the heaviest vertex of all.
-    lightest, hub = (xp.full(cells + 1, np.uint64(2**64 - 1)) for _ in range(2))
+    cluster, clusters = backend.connected_components(vertices, times.src, ends)
+    given = dict(degree=degrees, cluster=cluster, clusters=clusters)
+    least, hub = (xp.full(clusters + 1, np.uint64(2**64 - 1)) for _ in range(2))
     for out in None, hub:
-        backend.launch(
-            "offer_hubs", vertices, degree=degrees, cell=cell, cells=cells, lightest=lightest, hub=out
-        )
+        backend.launch("argmax_degree_per_cluster", vertices, **given, least_inverse_degree=least, hub=out)
     terms, tree = xp.empty((vertices, 4)), times.forest.merge_tree
-    given = dict(degree=degrees, cell=cell, cells=cells, hub=hub, **tree._asdict())
+    given |= dict(hub=hub, **tree._asdict())
     backend.launch("set_vertex_terms", vertices, **given, vertex_terms=terms)
     if raised := edges.resistance_correction(degrees):
         terms[:, 0] = xp.sqrt(raised(1 / degrees))

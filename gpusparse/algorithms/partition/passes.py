@@ -148,7 +148,7 @@ class SampledInput:
         penalty = objective.resolution / self.degrees.sum()
         given = dict(group=group, degree=self.degrees, volume=volumes, penalty=penalty)
         run_on_host(
-            "choose_slots", **self.sample.edge_list, **given, width=candidates.shape[1], slots=candidates
+            "choose_candidates", **self.sample.edge_list, **given, width=candidates.shape[1], slots=candidates
         )
         return candidates
 
@@ -156,7 +156,7 @@ class SampledInput:
         """The groups once `share` of the vertices have made their best move, and the expected gain."""
         group, gained, total = state.group.copy(), np.zeros(1), float(self.degrees.sum())
         run_on_host(
-            "move_between_slots",
+            "move_to_candidates",
             **self.heavy.edge_list,
             degree=self.degrees,
             light=self.light,

@@ -76,12 +76,12 @@ def degree_balanced_sample(candidates: Candidates, degrees: Array) -> Array:
             factor=factor,
         )
         backend.launch(
-            "steer_odds",
+            "update_odds_factors",
             len(factor),
             wanted=degrees,
             degree=now,
-            response=sums[0],
-            unsure=sums[1],
+            slope=sums[0],
+            uncertain_edges=sums[1],
             spare=spare,
             step=step,
             factor=factor,
@@ -173,7 +173,7 @@ def sinkhorn(edges: Block | HyperBlock, adjustable: Array, degrees: Array) -> Ar
 
     for _ in range(_SWEEPS):
         backend.launch(
-            "steer_weights",
+            "update_sinkhorn_factors",
             len(factor),
             wanted=degrees,
             degree=scaled_degrees(None),

@@ -62,7 +62,7 @@ def calibrated(sample: Block, adjustable: Array, embedding: Embedding) -> Array:
         direction = gap * inverse + size / size_before * direction
     share = xp.empty(sample.num_edges)
     backend.launch(
-        "pulled_shares",
+        "calibration_changes",
         sample.num_edges,
         src=sample.src,
         dst=sample.dst,

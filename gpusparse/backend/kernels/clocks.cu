@@ -13,6 +13,7 @@ INLINE u64 clock_stream(u64 seed, i64 bundle, const i64* clock_key, i64 e, i32 u
     return draw(bundle_stream(seed, bundle), clock_key ? (u64)clock_key[e] : pair_key(u, v));
 }
 
+// horizon_v = reach / min(d_v, mean degree): later clocks are not listed.
 // `totals` holds the sum of the degrees, and how many are not zero.
 KERNEL(set_horizons, double reach, const double* degree, const double* totals, double* horizon) {
     const double average = totals[0] / larger(totals[1], 1);
@@ -56,11 +57,12 @@ KERNEL(list_early_clocks, CLOCKS, const i64* flagged, i64 first_run, i64 runs, i
         double limit = weight[e] * larger(horizon[u], horizon[v]), time = 0;
         i64 place = ends ? ends[i] - room[i] : 0;
         for (int left = bundle_size; left > 0; --left) {
-            const double chance = uniform(bits), share = 1.0 / left;
-            // The start of the series of -log(1 - chance), shrunk so that rounding cannot raise it.
-            const double at_least = time + 0.999 * chance * (1 + chance * (0.5 + chance * 0.333)) * share;
+            // The gap to the next of `left` exponential clocks is Exp(1) / left.
+            const double u01 = uniform(bits), mean_gap = 1.0 / left;
+            // The start of the series of -log(1 - u01), shrunk so that rounding cannot raise it.
+            const double at_least = time + 0.999 * u01 * (1 + u01 * (0.5 + u01 * 0.333)) * mean_gap;
             if (at_least > limit) break;
-            time = ends ? time + exponential(bits) * share : at_least;
+            time = ends ? time + exponential(bits) * mean_gap : at_least;
             if (time > limit) break;
             bits = draw(stream, left);
             int shift = 4 * (int)((draw(stream, bundle_size + left) >> 32) * left >> 32);

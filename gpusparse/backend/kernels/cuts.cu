@@ -107,7 +107,8 @@ TILED_KERNEL(group_cuts, SCATTER, PINS, const double* weight, const i32* group) 
         }
 }
 
-// A step of the walk from a vertex to one of its hyperedges and on to any pin, before dividing by degrees.
+// y_v = Σ over hyperedges e that hold v of w_e·mean(x over e's pins): a random walk's step, times the
+// degrees.
 TILED_KERNEL(diffuse_rows, SCATTER, PINS, const double* weight, const double* x) {
     FOR_SCATTER_TILE(tile, sums)
         FOR_TILE(e, tile) {

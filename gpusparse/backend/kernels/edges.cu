@@ -62,7 +62,7 @@ TILED_KERNEL(dense_adjacency, SCATTER, const i32* src, const i32* dst, const dou
 }
 
 // Adds the weight of each vertex to each group that its row of `slots` names.
-TILED_KERNEL(slot_weights, SCATTER, const i32* src, const i32* dst, const double* weight, const i32* group,
+TILED_KERNEL(weights_to_candidates, SCATTER, const i32* src, const i32* dst, const double* weight, const i32* group,
              const double* slots) {
     FOR_SCATTER_STRETCH(tile, sums)
     for (i64 e = tile.begin; e < tile.end;) {

@@ -45,9 +45,9 @@ KERNEL(unite_ends, const i32* src, const i32* dst, i32* parent) {
     }
 }
 
-// Keys are not negative, so they order as their bits do; `flip` is all ones to prefer small keys.
-// The highest offer wins, so that the arrays can start from zero.
-KERNEL(offer_keys, const i32* src, const i32* dst, const double* key, u64 flip, u64* best_key) {
+// Each vertex's best key. Keys are not negative, so they order as their bits do. `flip` is all ones to
+// prefer small keys. The atomic is always a maximum, so that the arrays can start from zero.
+KERNEL(find_best_keys, const i32* src, const i32* dst, const double* key, u64 flip, u64* best_key) {
     FOR_EACH(e) {
         if (src[e] == dst[e]) continue;
         u64 rank = bits_of(key[e]) ^ flip;
@@ -56,17 +56,17 @@ KERNEL(offer_keys, const i32* src, const i32* dst, const double* key, u64 flip, 
     }
 }
 
-// Ties go by a hash of the edge's place: by the place alone, a path would chain into one group.
+// Each vertex's best edge. Ties go by a hash of its index: by the index alone, a path would become one group.
 // Where edges have been dropped, `origin` gives the indices that the others had.
-KERNEL(offer_edges, const i32* src, const i32* dst, const double* key, u64 flip, const u64* best_key,
+KERNEL(find_best_edges, const i32* src, const i32* dst, const double* key, u64 flip, const u64* best_key,
        const i64* origin, u64* best_edge) {
     FOR_EACH(e) {
         if (src[e] == dst[e]) continue;
         const u64 rank = bits_of(key[e]) ^ flip;
         if (best_key[src[e]] != rank && best_key[dst[e]] != rank) continue;
-        const u64 uniform_draw = ~(mix(origin ? origin[e] : e) >> 33 << 32 | (u64)e);
-        if (best_key[src[e]] == rank) raise_to(best_edge + src[e], uniform_draw);
-        if (best_key[dst[e]] == rank) raise_to(best_edge + dst[e], uniform_draw);
+        const u64 tie_breaker = ~(mix(origin ? origin[e] : e) >> 33 << 32 | (u64)e);
+        if (best_key[src[e]] == rank) raise_to(best_edge + src[e], tie_breaker);
+        if (best_key[dst[e]] == rank) raise_to(best_edge + dst[e], tie_breaker);
     }
 }
 

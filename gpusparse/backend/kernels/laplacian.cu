@@ -1,6 +1,6 @@
 // Products with a Laplacian, and the arithmetic of the certificate's vectors.
 
-// L x from differences along edges. D x - A x would round a faint cut away.
+// (L x)_u = Σ w_uv·(x_u - x_v). D x - A x would round a faint cut away.
 // Neighbouring edges share their first end, whose flows are summed before they are added.
 TILED_KERNEL(laplacian_product, SCATTER, const i32* src, const i32* dst, const double* weight,
              const double* x) {
@@ -102,8 +102,9 @@ TILED_KERNEL(lane_dots, SCATTER, const double* x, const double* y, const double*
     }
 }
 
-// The two halves of a step of certify/proof.py. Each takes its factor from sums that lie on the device,
-// exactly as the host works it out afterwards. `limits` has the rows on_original, on_sparse and running.
+// The two halves of a conjugate-gradient step of certify/proof.py, for A = a·L_G + b·L_H: r ← r - α·A·p, and
+// p ← z + β·p. α and β come from sums on the device, exactly as the host works them out afterwards.
+// `limits` has the rows on_original, on_sparse and running.
 KERNEL(step_residual, const double* limits, const double* size, const double* energies,
        const double* original, const double* sparse, double* residual) {
     const Row on_original = row_at(limits, 0), on_sparse = row_at(limits, 1);

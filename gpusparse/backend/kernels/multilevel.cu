@@ -1,12 +1,12 @@
 // The preconditioner's levels: how their groups are chosen, and how a vector moves between them.
 
-// A damped Jacobi sweep, which evens x out along heavy edges. `flows` is the Laplacian's product with x.
+// A damped Jacobi sweep, x ← x - damping·D⁻¹·L·x, which smooths x along heavy edges. `flows` is L·x.
 KERNEL(relax_rows, const double* degree, const double* flows, double damping, double* x) {
     FOR_EACH(v)
         if (degree[v] > 0) set_row(x, v, row_at(x, v) - row_at(flows, v) / degree[v] * damping);
 }
 
-// An edge's weight over the distance of its ends, where `near` is the least that counts.
+// w·near / (|x_u - x_v| + near): the weight, discounted by the algebraic distance of its ends.
 KERNEL(edge_affinities, const i32* src, const i32* dst, const double* weight, const double* x, double near,
        double* affinity) {
     FOR_EACH(e) {
@@ -46,8 +46,8 @@ KERNEL(sum_member_heads, const i64* starts, i64 groups, const double* x, double*
                                starts[g + 1] < last ? starts[g + 1] : last, 1};           \
             true)
 
-// One level of the preconditioner: a Jacobi step, whose part that is constant on each group is
-// replaced by the coarse solution.
+// One level of the preconditioner: fine_v = coarse_g + r_v/D_v - r_g/D_g for v in group g. That is a Jacobi
+// step, whose part that is constant on each group is replaced by the coarse solution.
 TILED_KERNEL(refine_solution, const i64* starts, const double* diagonal, const double* group_diagonal,
              i64 groups, i64 stretch, const double* residual, const double* coarse_residual,
              const double* coarse, double* fine) {

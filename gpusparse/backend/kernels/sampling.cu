@@ -1,4 +1,5 @@
-// Scores, and the draws that they set.
+// Importance sampling of edges: a score that estimates each edge's leverage, its probability of being kept,
+// and its draw. d_u is a weighted degree, and t_uv the mean merge time of u and v in contraction runs.
 
 // The fields of importance.scores.Scores, which explains them.
 #define SCORES                                                                                    \
@@ -6,11 +7,11 @@
         const double *directions, i64 columns
 
 struct VertexTerms {
-    double inverse_root, cell, time_in_cell, time_to_hub;
+    double inverse_sqrt_degree, cluster, time_in_cluster, time_to_hub;
 };
 
-// A forest edge whose merge time is over four times the local one is a strong bottleneck; less is noise.
-// Such an edge becomes a self-loop, with `ends` in place of `dst`. The sum counts them, each by its strength.
+// Removes forest edge (u, v) if t_uv >= 4·(1/d_u + 1/d_v): `ends` replaces `dst`, and makes it a self-loop.
+// The trees that remain are the clusters. The sum is Σ max(1 - 4·(1/d_u + 1/d_v) / t_uv, 0).
 TILED_KERNEL(cut_at_bottlenecks, SCATTER, const i32* src, const i32* dst, const double* time,
              const double* degree, i32* ends) {
     FOR_SCATTER_TILE(tile, sums) {
@@ -24,32 +25,34 @@ TILED_KERNEL(cut_at_bottlenecks, SCATTER, const i32* src, const i32* dst, const 
     }
 }
 
-// Without `hub`, finds the least inverse degree in each cell and in all. With it, the first vertex that has
-// that.
-KERNEL(offer_hubs, const double* degree, const i32* cell, i64 cells, u64* lightest, u64* hub) {
+// Finds each cluster's hub, its first vertex of largest degree; entry `clusters` is for the whole graph.
+// A first launch, with no `hub`, finds the least 1/d. A second finds the vertex that has it.
+KERNEL(argmax_degree_per_cluster, const double* degree, const i32* cluster, i64 clusters,
+       u64* least_inverse_degree, u64* hub) {
     FOR_EACH(v)
         for (int whole = 0; whole < 2; ++whole) {
-            const i64 place = whole ? cells : cell[v];
+            const i64 entry = whole ? clusters : cluster[v];
             const u64 inverse = bits_of(1 / degree[v]);
-            if (!hub) lower_to(lightest + place, inverse);
-            if (hub && lightest[place] == inverse) lower_to(hub + place, v);
+            if (!hub) lower_to(least_inverse_degree + entry, inverse);
+            if (hub && least_inverse_degree[entry] == inverse) lower_to(hub + entry, v);
         }
 }
 
-KERNEL(set_vertex_terms, const double* degree, const i32* cell, i64 cells, const u64* hub, const i32* parent,
-       const double* height, double* vertex_terms) {
+KERNEL(set_vertex_terms, const double* degree, const i32* cluster, i64 clusters, const u64* hub,
+       const i32* parent, const double* height, double* vertex_terms) {
     FOR_EACH(v)
-        ((VertexTerms*)vertex_terms)[v] = {sqrt(1 / degree[v]), (double)cell[v],
-                                           merge_height(parent, height, (i32)v, (i32)hub[cell[v]]),
-                                           merge_height(parent, height, (i32)v, (i32)hub[cells])};
+        ((VertexTerms*)vertex_terms)[v] = {sqrt(1 / degree[v]), (double)cluster[v],
+                                           merge_height(parent, height, (i32)v, (i32)hub[cluster[v]]),
+                                           merge_height(parent, height, (i32)v, (i32)hub[clusters])};
 }
 
-// Merge times are an ultrametric, so this is at least that of the two vertices, and needs no look-up.
-INLINE double latest_time(const VertexTerms& a, const VertexTerms& b) {
-    return a.cell == b.cell ? larger(a.time_in_cell, b.time_in_cell) : larger(a.time_to_hub, b.time_to_hub);
+// Merge times are an ultrametric: t_uv <= max(t_uh, t_vh) for any hub h. This bound needs no walk up the
+// tree.
+INLINE double merge_time_bound(const VertexTerms& a, const VertexTerms& b) {
+    return a.cluster == b.cluster ? larger(a.time_in_cluster, b.time_in_cluster) : larger(a.time_to_hub, b.time_to_hub);
 }
 
-// What repairs add to an edge's score, before it is rounded.
+// w·|x_u - x_v|², where x holds the directions in which earlier samples failed.
 INLINE double repair_score(i32 u, i32 v, double weight, const double* directions, i64 columns) {
     double added = 0;
     for (i64 column = 0; column < columns; ++column) {
@@ -59,12 +62,16 @@ INLINE double repair_score(i32 u, i32 v, double weight, const double* directions
     return added;
 }
 
+// With r = 1/d_u + 1/d_v, the score is the sum of three terms; importance.scores.Scores gives their reasons.
+//   w·(r - (1/√d_u - 1/√d_v)²/2 · max(1 - 8·w·r, 0))
+//   w·(max(t_uv - r, 0) + (boost - 1)·max(t_uv - 4·r, 0))
+//   repair_score
 INLINE double edge_score(i32 u, i32 v, double weight, SCORES) {
     const VertexTerms* terms = (const VertexTerms*)vertex_terms;
-    const double a = terms[u].inverse_root, b = terms[v].inverse_root, local = a * a + b * b;
+    const double a = terms[u].inverse_sqrt_degree, b = terms[v].inverse_sqrt_degree, local = a * a + b * b;
     const double saving = (a - b) * (a - b) / 2 * larger(1 - 8 * weight * local, 0);
     double score = weight * (local - saving);
-    if (latest_time(terms[u], terms[v]) > local) {
+    if (merge_time_bound(terms[u], terms[v]) > local) {
         double time = merge_height(parent, height, u, v);
         if (time > local)
             score += weight * (time - local + (bottleneck_boost - 1) * larger(time - 4 * local, 0));
@@ -78,25 +85,26 @@ INLINE double edge_score(i32 u, i32 v, double weight, SCORES) {
 #define SCORE_OF(e) \
     edge_score(src[e], dst[e], weight[e], vertex_terms, parent, height, bottleneck_boost, directions, columns)
 
-// The chance of keeping an edge is above / below; importance.scores.keep_probability explains it.
-struct Chance {
-    double above, below;
+// p = 1.15·x / (1.15 + x) with x = rate·score, or 1 from certain_score on; see scores.keep_probability.
+// It stays a fraction, so that a comparison needs no division.
+struct KeepProbability {
+    double numerator, denominator;
 
-    INLINE Chance(double score, double rate, double certain_score)
-        : above(score < certain_score ? 1.15 * rate * score : 1),
-          below(score < certain_score ? 1.15 + rate * score : 1) {}
+    INLINE KeepProbability(double score, double rate, double certain_score)
+        : numerator(score < certain_score ? 1.15 * rate * score : 1),
+          denominator(score < certain_score ? 1.15 + rate * score : 1) {}
 };
 
-// Flags the edges that would be kept if their chances were `spare` times as large.
+// Flags the edges that would be kept if their probabilities were `spare` times as large.
 KERNEL(flag_candidates, const i32* src, const i32* dst, const double* weight, SCORES, double rate,
        double certain_score, double spare, u64 seed, bool* flagged) {
     const VertexTerms* terms = (const VertexTerms*)vertex_terms;
-    // No chance is above this times its score. Most edges miss even that, and are never scored in full.
+    // spare·p <= steepest·score. Most edges fail the test against that bound, and are never scored in full.
     const double steepest = 1.001 * spare * larger(rate, 1 / certain_score);
     const auto most_score = [&](i64 e) {
         const VertexTerms &a = terms[src[e]], &b = terms[dst[e]];
-        const double local = a.inverse_root * a.inverse_root + b.inverse_root * b.inverse_root;
-        return weight[e] * (local + bottleneck_boost * larger(latest_time(a, b) - local, 0));
+        const double local = a.inverse_sqrt_degree * a.inverse_sqrt_degree + b.inverse_sqrt_degree * b.inverse_sqrt_degree;
+        return weight[e] * (local + bottleneck_boost * larger(merge_time_bound(a, b) - local, 0));
     };
     const auto uniform_draw = [&](i64 e) { return uniform(draw(seed, pair_key(src[e], dst[e]))); };
     if (columns == 0)  // a loop of its own, which compiles to vector instructions
@@ -108,17 +116,17 @@ KERNEL(flag_candidates, const i32* src, const i32* dst, const double* weight, SC
         }
     FOR_EACH(e) {
         if (!flagged[e]) continue;
-        const Chance chance(SCORE_OF(e), rate, certain_score);
-        flagged[e] = uniform_draw(e) * chance.below < spare * chance.above;
+        const KeepProbability keep(SCORE_OF(e), rate, certain_score);
+        flagged[e] = uniform_draw(e) * keep.denominator < spare * keep.numerator;
     }
 }
 
-// Each edge's chance and its draw. With no `src`, a draw is keyed by the edge's place.
+// Each edge's probability and its draw. With no `src`, a draw is keyed by the edge's index.
 KERNEL(draw_uniforms, const i32* src, const i32* dst, const double* score, double rate, double certain_score,
        u64 seed, double* probability, double* uniform_draw) {
     FOR_EACH(e) {
-        const Chance chance(score[e], rate, certain_score);
-        probability[e] = smaller(chance.above / chance.below, 1);
+        const KeepProbability keep(score[e], rate, certain_score);
+        probability[e] = smaller(keep.numerator / keep.denominator, 1);
         uniform_draw[e] = uniform(draw(seed, src ? pair_key(src[e], dst[e]) : (u64)e));
     }
 }
@@ -152,7 +160,7 @@ TILED_KERNEL(score_histogram, SCATTER, const double* score) {
     }
 }
 
-// Adds weight * (spread of its pins along a direction)^2 to each hyperedge's score.
+// Adds w·(max x - min x)² over its pins to each hyperedge's score, for each direction x.
 KERNEL(add_spreads, PINS, const double* weight, const double* directions, i64 columns, double* score) {
     FOR_EACH(e) {
         Pins pins = PINS_OF(e);

@@ -93,7 +93,7 @@ TILED_KERNEL(gather_flows, TILE, i64 parts, const double* x, double* sums) {
 }
 
 // Adds the weight of each vertex to each group that its row of `slots` names.
-TILED_KERNEL(gather_slots, TILE, i64 parts, const i32* group, const i32* slots, double* sums) {
+TILED_KERNEL(gather_to_candidates, TILE, i64 parts, const i32* group, const i32* slots, double* sums) {
     const WeightTile tile = THE_TILE;
     FOR_EACH(item) {
         const Owner owner(tile, item, parts);

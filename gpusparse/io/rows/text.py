@@ -149,7 +149,7 @@ def _has_header(table: Table, rows: list[list[str]]) -> bool:
     over_fractions = not all(map(str.isdecimal, last[-len(steps) - 1 :]))
     if (len(first) > 1 and only_counts(first)) or (len(set(steps)) == 1 and over_fractions):
         note(
-            f"{table.head.name}: the first line only counts, and is read as a header; "
+            f"{table.head.name}: the first line is evenly spaced integers, and is read as a header; "
             "the option header chooses"
         )
         return True

@@ -44,7 +44,7 @@ def add_slots(backend: Backend, tile: Tile, sums: Array, group: Array, groups: i
     """Add each vertex's weight to the groups that its int32 slots name."""
     if backend.gathers:
         for batch in range(len(slots)):
-            _gather(backend, "gather_slots", tile, group=group, slots=slots[batch], sums=sums[batch])
+            _gather(backend, "gather_to_candidates", tile, group=group, slots=slots[batch], sums=sums[batch])
         return
     backend.launch(
         "tile_slots",

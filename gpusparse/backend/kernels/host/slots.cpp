@@ -1,9 +1,9 @@
-// Moves of single vertices on the input, which is seen only in passes. A vertex has a few slots, each of
-// which names a group or holds -1. A pass gives its true weight to each.
+// Local moving on an input that is seen only in passes. A vertex has `width` candidate groups, padded with
+// -1, and a pass gives its true weight to each.
 #include "groups.h"
 
-// Names each vertex's own group, and then those that the sample ties it to most.
-HOST_ROUTINE(choose_slots, EDGE_LIST, const i32* group, const double* degree, const double* volume,
+// Each vertex's own group, then those of largest modularity gain in the sample: w(v, g) - penalty·d_v·vol(g).
+HOST_ROUTINE(choose_candidates, EDGE_LIST, const i32* group, const double* degree, const double* volume,
              double penalty, i32 width, i32* slots) {
     const AdjacencyList sample = adjacency_list(vertices, edges, src, dst, weight);
     Links links(vertices);
@@ -11,10 +11,10 @@ HOST_ROUTINE(choose_slots, EDGE_LIST, const i32* group, const double* degree, co
         links.clear();
         for (i64 arc = sample.start[v]; arc < sample.start[v + 1]; ++arc)
             if (group[sample.to[arc]] != group[v]) links.add(group[sample.to[arc]], sample.weight[arc]);
-        const auto tie = [&](i32 g) {
+        const auto gain = [&](i32 g) {
             return std::pair(links.weight[g] - penalty * degree[v] * volume[g], g);
         };
-        std::sort(links.begin(), links.end(), [&](i32 a, i32 b) { return tie(a) > tie(b); });
+        std::sort(links.begin(), links.end(), [&](i32 a, i32 b) { return gain(a) > gain(b); });
         i32* own = slots + (i64)v * width;
         own[0] = group[v];
         for (i32 k = 1; k < width; ++k) own[k] = k <= links.count ? links.touched[k - 1] : -1;
@@ -24,10 +24,10 @@ HOST_ROUTINE(choose_slots, EDGE_LIST, const i32* group, const double* degree, co
 
 // Moves about `share` of the vertices that gain by it, and sets `gained` to what that should bring.
 //
-// A move makes the others' `links` stale. Along the heavy edges, which are listed, they are mended exactly.
-// The light ones are taken to spread evenly: `light` is each vertex's light degree, over the root of their
-// sum.
-HOST_ROUTINE(move_between_slots, EDGE_LIST, const double* degree, const double* light, i32 normalised,
+// A move changes the vertex-to-group weights `links`. They are updated exactly for the listed heavy edges,
+// and by the configuration model for the rest: w_uv = light_u·light_v, with light = unlisted degree / √(its
+// sum).
+HOST_ROUTINE(move_to_candidates, EDGE_LIST, const double* degree, const double* light, i32 normalised,
              double penalty, i32 width, const i32* slots, double* links, double share, u64 seed, i32* group,
              double* gained) {
     const AdjacencyList heavy = adjacency_list(vertices, edges, src, dst, weight);

@@ -179,8 +179,8 @@ TILED_KERNEL(table_flows, const i64* table, i64 tiles, const double* x, i32 zero
         }
 }
 
-// As gather_slots, for all batches. It sums each vertex's weight to every group that the tile holds, and then
-// picks the named ones. `names` is 2·groups zeros, and `scratch` has room for (LANES + groups in the
+// As gather_to_candidates, for all batches. It sums each vertex's weight to every group that the tile holds,
+// and then picks the named ones. `names` is 2·groups zeros, and `scratch` has room for (LANES + groups in the
 // rows)·columns.
 TILED_KERNEL(tile_slots, TILE, const i32* group, i64 groups, i64 vertices, i64 batches, const i32* slots,
              i32* names, double* scratch, double* sums) {
