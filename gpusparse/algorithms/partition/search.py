@@ -8,6 +8,8 @@ it has raised the score.
 Where the sample misleads and the input is small, or has many small groups, Leiden runs on the input itself.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...backend import Array
@@ -37,10 +39,22 @@ _PROBING_PASSES = 2
 _TRUSTED = 0.9  # a sample whose groups keep less of their score on the input shows mostly noise
 
 
+class Noise(NamedTuple):
+    """What is known about groups that are due to chance."""
+
+    is_everything: bool
+    """Whether the input is known to have no groups, so that a long search would be wasted."""
+    score: float
+    """A score up to this shows no real groups."""
+
+    def explains(self, state: PartitionState) -> bool:
+        return self.is_everything or state.score <= self.score
+
+
 def partition(
     edges: Edges, objective: Objective, start: Array | None, rng: Rng, is_noise: bool = False
 ) -> ScoredGroups:
-    """`is_noise` says that the input is known to have no groups, so that a long search would be wasted."""
+    """The best groups that were found. For `is_noise`, see Noise.is_everything."""
     edges.reserve_memory(SAMPLED_EDGES * edges.num_vertices)
     with stage("sample"):
         source = SampledInput(edges, rng)
@@ -57,7 +71,9 @@ def partition(
         elif len(source.linked) <= max(objective.groups, 1):
             group = np.arange(len(linked))
         else:
-            group = _search(source, objective, start, np.inf if is_noise else CLEAR_OF_CHANCE * (chance or 0))
+            group = np.zeros(len(linked), np.int32)
+            noise = Noise(is_noise, CLEAR_OF_CHANCE * (chance or 0))
+            group[linked] = _search(source, objective, _on_linked(start, linked, objective), noise)
         groupings = [_with_isolated(group, linked, objective), *([] if start is None else [start])]
         if not objective.groups:
             groupings = [connected_groups(edges, source.known_edges, each) for each in groupings]
@@ -70,42 +86,45 @@ def partition(
     return best._replace(chance_value=chance, isolated=np.flatnonzero(~linked).tolist())
 
 
-def _search(source: SampledInput, objective: Objective, start: Array | None, noise_score: float) -> Array:
-    """The group of each vertex; 0 for those with no edge.
-
-    A score up to `noise_score` shows no real groups.
-    """
-    linked = source.linked
-    if start is not None and len(np.unique(start[linked])) < objective.groups:
-        start = None  # some of its groups hold only vertices with no edge
-    start = None if start is None else start[linked]
-    everyone = np.zeros(source.edges.num_vertices, np.int32)
-    everyone[linked] = _search_linked(source, objective, start, noise_score)
-    return everyone
+def _on_linked(start: Array | None, linked: Array, objective: Objective) -> Array | None:
+    """The start for the vertices with an edge; None if too few of its groups hold any."""
+    if start is None or len(np.unique(start[linked])) < objective.groups:
+        return None
+    return start[linked]
 
 
-def _search_linked(
-    source: SampledInput, objective: Objective, start: Array | None, noise_score: float
-) -> Array:
+def _search(source: SampledInput, objective: Objective, start: Array | None, noise: Noise) -> Array:
+    """The group of each vertex with an edge, by the cheapest strategy that can be trusted."""
     if source.is_whole:
         return source.sample.searched(objective, _TRIES_ON_THE_WHOLE, source.rng, start).group
-    whole = None
-    if not objective.groups and source.has_few_edges:  # a quick look tells whether the sample is of any use
-        on_sample = source.sample.leiden(objective, source.rng, 1)
-        first = source.weighed(on_sample.group, objective)
-        whole = source.whole() if first.score < _TRUSTED * on_sample.score else None
+    is_modularity = not objective.groups
+    whole = (
+        source.whole()
+        if is_modularity and source.has_few_edges and _sample_misleads(source, objective)
+        else None
+    )
     if whole is None:
-        on_sample = source.sample.searched(
-            objective, _TRIES_ON_A_SAMPLE, source.rng, None, source.sample.rounds_as_a_sample
-        )
-        first = source.weighed(on_sample.group, objective)
-        is_noisy = first.score < _TRUSTED * on_sample.score
+        first, is_noisy = _search_sample(source, objective)
         has_many_groups = _effective_groups(first.group, source.degrees) > FEW_GROUPS
-        if is_noisy and has_many_groups and not objective.groups and noise_score < np.inf:
-            whole = source.whole()
+        if is_modularity and is_noisy and has_many_groups and not noise.is_everything:
+            whole = source.whole()  # passes weigh only a few groups for each vertex
         if whole is None:
-            return _finished(source, objective, first, start, is_noisy, noise_score).group
+            return _refine_by_passes(source, objective, first, start, is_noisy, noise).group
     return whole.searched_within_budget(objective, source.rng, start).group
+
+
+def _sample_misleads(source: SampledInput, objective: Objective) -> bool:
+    """Whether the groups from one round of Leiden on the sample lose much of their score on the input."""
+    on_sample = source.sample.leiden(objective, source.rng, 1)
+    return source.weighed(on_sample.group, objective).score < _TRUSTED * on_sample.score
+
+
+def _search_sample(source: SampledInput, objective: Objective) -> tuple[PartitionState, bool]:
+    """The sample's best groups, weighed on the input; and whether they lost much of their score there."""
+    sample = source.sample
+    on_sample = sample.searched(objective, _TRIES_ON_A_SAMPLE, source.rng, None, sample.rounds_as_a_sample)
+    first = source.weighed(on_sample.group, objective)
+    return first, first.score < _TRUSTED * on_sample.score
 
 
 def _effective_groups(group: Array, degrees: Array) -> float:
@@ -113,13 +132,13 @@ def _effective_groups(group: Array, degrees: Array) -> float:
     return 1 / float(((np.bincount(group, degrees) / degrees.sum()) ** 2).sum())
 
 
-def _finished(
+def _refine_by_passes(
     source: SampledInput,
     objective: Objective,
     first: PartitionState,
     start: Array | None,
     is_noisy: bool,
-    noise_score: float,
+    noise: Noise,
 ) -> PartitionState:
     """The sample's groups, improved by passes over the input."""
     if is_noisy:
@@ -128,20 +147,23 @@ def _finished(
     if start is not None:
         best = _better(_local_moving(source, source.weighed(start, objective), objective), best)
     for done in range(_MOST_ROUNDS):
-        if best.score <= noise_score and (done >= _ROUNDS_AT_CHANCE or noise_score == np.inf):
+        if noise.is_everything or (noise.explains(best) and done >= _ROUNDS_AT_CHANCE):
             break
-        before, basis = best.score, best
-        if is_noisy:
-            # The sample would split a group at random, so random halves settle by local moving instead.
-            halves = source.weighed(2 * best.group + source.rng.integers(2, size=len(best.group)), objective)
-            basis = _local_moving(source, halves, objective, _LEAST_ROUGH_MOVE_GAIN)
+        before = best.score
+        basis = _bisected(source, best, objective) if is_noisy else best
         pieces = _pieces(source, basis, objective, is_noisy)
         best = _aggregate_and_optimise(source, best, pieces, objective, afresh=is_noisy)
-        least_gain = _LEAST_MOVE_GAIN if best.score > noise_score else _LEAST_ROUGH_MOVE_GAIN
+        least_gain = _LEAST_ROUGH_MOVE_GAIN if noise.explains(best) else _LEAST_MOVE_GAIN
         best = _local_moving(source, best, objective, least_gain)
         if best.score - before <= _LEAST_ROUND_GAIN * abs(before):
             break
     return best
+
+
+def _bisected(source: SampledInput, state: PartitionState, objective: Objective) -> PartitionState:
+    """Each group in two, without the help of a noisy sample: random halves settle by local moving."""
+    halves = source.weighed(2 * state.group + source.rng.integers(2, size=len(state.group)), objective)
+    return _local_moving(source, halves, objective, _LEAST_ROUGH_MOVE_GAIN)
 
 
 def _better(one: PartitionState, other: PartitionState) -> PartitionState:
