@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from .results import Cut, Guarantee, Modules, Partition, Sparsifier, Verdict
     from .similarities import Similarity
 
-__version__ = "0.1.0"
+__version__ = "0.5.0"
 __all__ = [
     "Cut",
     "DeviceError",
