@@ -133,3 +133,8 @@ def test_a_guarantee_in_words_never_claims_more():
     assert "±30%" in str(gs.Guarantee("certified", 0.3, 1e-6))
     assert "±30.1%" in str(gs.Guarantee("certified", 0.30001, 1e-6))
     assert "not proved" in str(gs.Guarantee("tested", 0.3, 1.0))
+
+
+def test_a_client_that_is_none_of_dasks_is_named():
+    with pytest.raises(gs.InputError, match=r"distributed\.Client"):
+        gs.sparsify(np.ones((4, 4)), client="local")

@@ -1,6 +1,7 @@
 """The rules of docs/architecture.md that a program can check."""
 
 import ast
+import graphlib
 import importlib.util
 import pickle
 import subprocess
@@ -62,6 +63,36 @@ def test_there_are_few_packages_and_their_imports_point_down():
     ]
 
 
+def import_graph(sources):
+    """Each module's imports from the package, also those inside functions, but none for types alone."""
+    names = {path: ".".join(("gpusparse", *path.with_suffix("").parts)) for path in sources}
+    modules = {name.removesuffix(".__init__") for name in names.values()}
+    graph = {}
+    for path, text in sources.items():
+        tree, own = ast.parse(text), names[path].removesuffix(".__init__")
+        for_types = [
+            node
+            for node in ast.walk(tree)
+            if getattr(getattr(node, "test", None), "id", "") == "TYPE_CHECKING"
+        ]
+        skipped = {id(node) for block in for_types for node in ast.walk(block)}
+        graph[own] = set()
+        for node in ast.walk(tree):
+            if isinstance(node, ast.ImportFrom) and node.level and id(node) not in skipped:
+                relative = "." * node.level + (node.module or "")
+                module = importlib.util.resolve_name(relative, names[path].rpartition(".")[0])
+                for item in node.names:
+                    graph[own].add(f"{module}.{item.name}" if f"{module}.{item.name}" in modules else module)
+    return graph
+
+
+def test_no_modules_import_each_other():
+    graphlib.TopologicalSorter(import_graph(SOURCES)).prepare()
+    deferred = {Path("a.py"): "from .b import x", Path("b.py"): "def f():\n from . import a"}
+    with pytest.raises(graphlib.CycleError):
+        graphlib.TopologicalSorter(import_graph(deferred)).prepare()
+
+
 def test_one_module_asks_how_a_graph_is_stored():
     asking = [
         str(path)
@@ -78,7 +109,7 @@ def test_one_module_asks_how_a_graph_is_stored():
 def test_a_command_opens_its_input_once(task, form, saved, tmp_path, monkeypatch):
     path = tmp_path / "input.csv"
     if form == "rows":
-        np.savetxt(path, np.random.default_rng(0).normal(size=(12, 3)), delimiter=",")
+        np.savetxt(path, np.random.default_rng(0).normal(size=(12, 5)), delimiter=",")
     else:
         gs.write(families.complete(12), path)
     second = {"verify": [saved("0 1\n1 2\n")], "cut-values": [saved("0 1\n", "sides.txt")]}.get(task, [])
@@ -88,8 +119,11 @@ def test_a_command_opens_its_input_once(task, form, saved, tmp_path, monkeypatch
     monkeypatch.setattr(
         TextFile, "__init__", lambda file, at, *more: opened.append(at) or plain(file, at, *more)
     )
-    main([task, *map(str, [path, *second, *options])])
-    assert opened.count(path) == 1
+    second = [path] if task == "verify" and form == "edges" else second
+    if task == "modules" and form == "edges":
+        pytest.skip("modules takes only rows")
+    assert main([task, *map(str, [path, *second, *options])]) == (task == "verify" and form == "rows")
+    assert opened.count(path) == 1 + second.count(path)
 
 
 def test_an_error_carries_the_option_that_settles_it(saved):

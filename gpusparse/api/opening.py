@@ -42,6 +42,10 @@ _TEXT_BYTES_PER_SHARD_EDGE = 4
 
 def resources_of(device: str, memory_limit: Any, scratch: Any, client: Any) -> Resources:
     """From the arguments of a public function."""
+    if client is not None and not hasattr(client, "submit"):
+        raise InputError(
+            f"client must be a distributed.Client, not {client!r}; make one with Client(address)"
+        )
     limit = None if memory_limit is None else parse_bytes(memory_limit)
     return Resources(device, limit, None if scratch is None else Path(scratch), client)
 

@@ -20,15 +20,28 @@ with (CASES / "CASES.tsv").open() as table:
     ROWS = list(csv.DictReader(table, delimiter="\t"))
 
 
+def advised(notes):
+    """The options that warnings name, as arguments of a command."""
+    found = re.findall(r"set the option (\w+)(?: to (\S+))?|`(\w+): ([^`]+)`", notes)
+    return [part for a, b, c, d in found for part in (f"--{a or c}", b or d) if part]
+
+
 @pytest.mark.parametrize("row", ROWS, ids=[row["file"] for row in ROWS])
 def test_each_case_holds(row, capsys):
-    main(["info", str(CASES / row["file"]), "--json", *row["options"].split()])
-    result = json.loads(capsys.readouterr().out)
-    said = " ".join([result.get("error", ""), *result.get("notes", [])]).replace(str(CASES / row["file"]), "")
-    if row["or_a_message_with"] and re.search(row["or_a_message_with"], said, re.I):
-        return
+    """It reads right; or it is refused with the cause; or it reads right once a warning's advice is taken."""
+
+    def info(*options):
+        main(["info", str(CASES / row["file"]), "--json", *row["options"].split(), *options])
+        result = json.loads(capsys.readouterr().out)
+        said = " ".join([result.get("error", ""), *result.get("notes", [])])
+        counts = {key: result.get(key) for key in expected}
+        return counts, "error" in result, said.replace(str(CASES / row["file"]), "")
+
     expected = {key: float(row[key]) for key in ("vertices", "edges", "total_weight", "columns") if row[key]}
-    assert expected and {key: result.get(key) for key in expected} == pytest.approx(expected, rel=1e-5), said
+    counts, is_refused, said = info()
+    if not expected or counts != pytest.approx(expected, rel=1e-5):
+        assert row["or_a_message_with"] and re.search(row["or_a_message_with"], said, re.I), said
+        assert is_refused or info(*advised(said))[0] == pytest.approx(expected, rel=1e-5), said
 
 
 def edges_of(graph):

@@ -12,6 +12,7 @@ import gpusparse as gs
 from gpusparse.api.opening import open_input
 from gpusparse.backend import LANES, to_host
 from gpusparse.storage import Block, SamplingFilter, shards
+from gpusparse.storage.accuracy import NeedsFloat64
 from gpusparse.storage.dense import steps
 from gpusparse.storage.inputs import Resources
 from gpusparse.storage.similarity import near
@@ -29,6 +30,7 @@ DENSE = (
     "gaussian",
     "correlation",
     "correlation with empty rows",
+    "correlation in float32",
     "tiles on Dask",
 )
 KINDS = (
@@ -86,6 +88,9 @@ def case(request, kind, device, backend, monkeypatch):
             edges = shards.Shards(
                 backend, SIZE, shards.slices((given.src, given.dst, given.weight), 9000), 1 << 30
             )
+        if "float32" in kind:
+            edges = edges.in_float32(0, 1.0)
+            assert edges.accuracy.is_additive
         edges = edges.rescaled(weight_scale_for(edges) * (4 if request.param == "rescaled" else 1))
         yield edges, true * edges.weight_scale
 
@@ -97,13 +102,19 @@ def as_matrix(block):
     return matrix + matrix.T
 
 
-def test_each_operation_is_within_the_weight_error(case):
+def test_each_operation_is_within_the_weight_error(case, kind):
     edges, true = case
-    put, error = edges.backend.put, edges.accuracy.relative + 1e-12
-    degrees = true.sum(axis=1)
-    assert edges.accuracy.relative <= TOLERANCE and edges.exact.accuracy.relative <= min(
-        edges.accuracy.relative, 1e-5
-    )
+    put, degrees, accuracy = edges.backend.put, true.sum(axis=1), edges.accuracy
+    error = accuracy.relative + 1e-12
+    assert accuracy.is_additive == (kind == "correlation in float32") and not edges.exact.accuracy.is_additive
+    if accuracy.is_additive:
+        computed = as_matrix(Block(edges.backend, SIZE, *edges.gather(ARRAYS)))
+        assert all(
+            (abs(computed - true) <= e * true + additive).all() for e, additive in accuracy.additive_bounds
+        )
+        error = min(e + additive * SIZE / degrees.min() for e, additive in accuracy.additive_bounds)
+    assert error <= (10 if accuracy.is_additive else 1.001) * TOLERANCE
+    assert edges.exact.accuracy.relative <= min(error, 1e-5)
     assert math.frexp(edges.weight_scale)[0] == 0.5 and edges.exact.weight_scale == edges.weight_scale
 
     def check(found, expected, size):
@@ -134,9 +145,13 @@ def test_each_operation_is_within_the_weight_error(case):
 
 def test_listed_edges_have_their_true_weights_and_indices(case):
     edges, true = case
-    block = edges.in_memory()
+    if edges.accuracy.is_additive:  # faint pairs are missing, so only float64 can list them all
+        with pytest.raises(NeedsFloat64):
+            edges.in_memory()
+    block = edges.exact.in_memory() if edges.accuracy.is_additive else edges.in_memory()
     listed = as_matrix(block)
-    assert block.weight_scale == edges.weight_scale and block.num_edges == edges.num_edges
+    assert block.weight_scale == edges.weight_scale
+    assert block.num_edges == edges.num_edges or edges.accuracy.is_additive
     assert listed[listed > 0] == pytest.approx(true[listed > 0], rel=1e-9, abs=0)
     assert ((true - listed).sum(axis=1) <= (edges.accuracy.relative + 1e-9) * true.sum(axis=1)).all()
     assert edges.accuracy.omits_pairs or np.array_equal(listed > 0, true > 0)

@@ -101,7 +101,7 @@ def test_a_streamed_run_gives_the_groups_of_one_in_memory(monkeypatch):
 
 
 def test_thousands_of_groups(monkeypatch):
-    monkeypatch.setattr(passes, "_WHOLE_EDGES", 0)
+    monkeypatch.setattr(passes, "WHOLE_EDGES", 0)
     graph = generate("cliques", vertices=12_000, blocks=2000)
     for options in {"resolution": 100}, {"objective": CUT, "groups": 2000}:
         assert np.array_equal(gs.partition(graph, rng=0, **options).group, np.arange(12_000) // 6)

@@ -1,6 +1,7 @@
 import json
 import math
 import re
+import typing
 from fractions import Fraction
 
 import numpy as np
@@ -10,6 +11,7 @@ import scipy.io
 from scipy.spatial.distance import pdist
 
 import gpusparse as gs
+from gpusparse import vocabulary
 from gpusparse.backend import CpuBackend
 from gpusparse.cli import main
 from gpusparse.generate import generate
@@ -264,3 +266,9 @@ def test_verify_finds_a_huge_weight(exponent, size):
     verdict = gs.verify(rows, wrong, rng=0, device="cpu")
     before, after = (oracles.cut_weights(each, verdict.witness)[0] for each in (graph, wrong))
     assert verdict.status == "violated" and verdict.worst_error == pytest.approx(after / before - 1)
+
+
+def test_a_kind_is_in_the_table_or_an_error():
+    assert tuple(vocabulary.SIMILARITIES) == typing.get_args(vocabulary.SimilarityKind)
+    with pytest.raises(gs.InputError, match="kind must be one of"):
+        gs.similarity(np.eye(4), "jaccard")
