@@ -1,6 +1,6 @@
 """What the public functions return."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
@@ -78,6 +78,22 @@ class _Labelled(_Described):
         return indices if self._vertex_labels is None else self._vertex_labels[indices]
 
 
+class _Deferred:
+    """A count that may be given as a function, which is called when the count is first read."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, result: object, owner: type | None = None) -> int | None:
+        value = None if result is None else vars(result).get(self.name)
+        if callable(value):
+            value = vars(result)[self.name] = value()
+        return value
+
+    def __set__(self, result: object, value: Callable[[], int | None] | int | None) -> None:
+        vars(result)[self.name] = value
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Sparsifier(_Described):
     graph: Graph | Hypergraph
@@ -91,12 +107,15 @@ class Sparsifier(_Described):
     device: str
     notes: tuple[str, ...] = ()
     """The warnings and remarks that the call logged."""
-    visible_clusters: int | None = None
+    visible_clusters: _Deferred = _Deferred()
     """How many clusters stand above the sampling noise: 1 means none, and 16 means 16 or more."""
     signal_kept: float | None = None
     """With `clusters`: how much of their signal is kept, from about 0 for none to 1 for all."""
-    _clear_clusters: int | None = None
+    _clear_clusters: _Deferred = _Deferred()
     """How many eigenvalues stand before a wide gap, where there is one."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in vars(self)}
 
     def _description(self) -> tuple[str, dict[str, str]]:
         lines = {"guarantee": str(self.guarantee)}
@@ -323,3 +342,8 @@ def table_columns(found: Partition | Modules) -> dict[str, Any]:
 
 def clusters_before_gap(small: Sparsifier) -> int | None:
     return small._clear_clusters
+
+
+def guarantee_data(guarantee: Guarantee) -> dict[str, Any]:
+    """For JSON."""
+    return {key: value for key, value in asdict(guarantee).items() if value != ""}

@@ -65,19 +65,21 @@ PLAN_EPSILONS = (0.1, 0.2, 0.3, 0.5)
 
 def check_sampling(options: Mapping[str, Any]) -> None:
     """Refuse options of `sparsify` that contradict each other."""
-    method, epsilon, max_edges = options["method"], options["epsilon"], options["max_edges"]
+    method = options["method"]
     exact, oversampling, clusters = options["exact"], options["oversampling"], options["clusters"]
     by_theorem = method in GRAPH_THEOREMS + HYPERGRAPH_THEOREMS
-    if max_edges is not None and epsilon is not None:
-        raise InputError("give either epsilon or max_edges, not both")
-    if max_edges is not None and (by_theorem or oversampling is not None):
+    sizes = [name for name in ("epsilon", "max_edges", "keep") if options[name] is not None]
+    if len(sizes) > 1:
+        raise InputError(f"give either {sizes[0]} or {sizes[1]}, not both")
+    budget = next((name for name in sizes if name != "epsilon"), None)
+    if budget and (by_theorem or oversampling is not None):
         raise InputError(
-            "max_edges sets the rate of the default method, so it takes no other method or oversampling"
+            f"{budget} sets the rate of the default method, so it takes no other method or oversampling"
         )
-    if clusters is not None and (by_theorem or oversampling is not None or max_edges is not None):
+    if clusters is not None and (by_theorem or oversampling is not None or budget):
         raise InputError(
             "clusters chooses the rate of the default method, so it takes no other method, "
-            "oversampling or max_edges"
+            "oversampling, max_edges or keep"
         )
     if exact and not by_theorem:
         raise InputError(

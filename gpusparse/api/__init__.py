@@ -1,5 +1,6 @@
 """The public functions. Each checks its arguments, then hands the edges to an algorithm."""
 
+from .batching import sparsify_batch
 from .coexpression import modules
 from .cutting import cut_values, gomory_hu_tree, min_cut, small_cuts, st_cut, strong_components
 from .graphs import read, similarity, write
@@ -22,6 +23,7 @@ __all__ = [
     "similarity",
     "small_cuts",
     "sparsify",
+    "sparsify_batch",
     "st_cut",
     "strengths",
     "strong_components",

@@ -11,10 +11,11 @@ from ..errors import InputError
 from ..graph import Graph
 from ..hypergraph import Hypergraph
 from ..io import writing
+from ..io.batches.outputs import write_batch
 from ..io.format_names import FormatName, WrittenFormatName
 from ..io.group_outputs import write_groups
 from ..io.rows.sources import read_rows
-from ..results import Modules, Partition
+from ..results import Modules, Partition, Sparsifier
 from ..similarities import Similarity
 from ..storage.similarity.cleaning import cleaned
 from ..storage.similarity.recipes import recipe_for
@@ -165,7 +166,7 @@ def similarity(
 
 
 def write(
-    graph: GraphLike | Partition | Modules,
+    graph: GraphLike | Partition | Modules | Mapping[Any, Sparsifier | Graph],
     path: PathLike,
     *,
     format: WrittenFormatName | None = None,
@@ -175,7 +176,8 @@ def write(
 
     Args:
         graph: A Graph, Hypergraph or Sparsifier, a path, or anything else that `read` takes. Or a Partition
-            or Modules, which become a table or a label image.
+            or Modules, which become a table or a label image. Or the results of `sparsify_batch`, which
+            become one table with a first column `graph`, or a stack for a name in npy.
         path: Its ending gives the format and any packing, as in small.csv.gz.
         format: Of a graph, where the ending does not say.
         like: For groups: the scan, as a path or an image of nibabel, whose geometry a label image takes.
@@ -197,4 +199,18 @@ def write(
         return 0.0
     if like is not None:
         raise InputError("like applies only to groups, and this is a graph")
+    if isinstance(graph, Mapping) and all(
+        isinstance(each, Sparsifier | Graph | Hypergraph) for each in graph.values()
+    ):
+        write_batch({key: _as_graph(key, each) for key, each in graph.items()}, Path(path), format)
+        return 0.0
     return writing.write(listed(graph).materialised, Path(path), format)
+
+
+def _as_graph(key: Any, result: Sparsifier | Graph | Hypergraph) -> Graph:
+    graph = result.graph if isinstance(result, Sparsifier) else result
+    if isinstance(graph, Hypergraph):
+        raise InputError(
+            f"graph {key!r} is a hypergraph, which a table of edges cannot hold; write it by itself"
+        )
+    return graph

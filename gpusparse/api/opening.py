@@ -12,6 +12,7 @@ from .. import validation
 from ..backend import Backend, CpuBackend, choose_backend
 from ..backend.memory import INTERPRETER_BYTES, has_memory_limit, limited_to, reading_budget
 from ..errors import InputError, OutOfMemoryError
+from ..io.batches.keyed_tables import warn_of_several_graphs
 from ..io.external_sort import ingest, map_here
 from ..io.formats.parquet import row_count
 from ..io.objects.adapting import adapt
@@ -36,6 +37,7 @@ from ..storage.shards import shard_edges
 
 IN_READ = "read(…, {}=…)"
 IN_READ_OPTIONS = "sparsify(…, read_options={{'{}': …}}), and likewise for partition"
+_LITTLE_MEMORY = 1 << 20  # asking the system for its free memory would take longer than the read
 _COMPRESSION_RATIO = 5
 _TEXT_BYTES_PER_SHARD_EDGE = 4
 
@@ -83,7 +85,7 @@ def open_input(
             "may pass so low a limit"
         )
     is_path = isinstance(source, str | os.PathLike)
-    if usage and not (is_path or as_rows):
+    if usage == IN_READ_OPTIONS and not is_path:
         usage = IN_READ
     with ExitStack() as stack:
         with (
@@ -116,7 +118,10 @@ def _open_path(path: Path, options: ReadOptions, resources: Resources | None, st
         found = identify(path, options)
         if resources is None:
             return read_identified(found)
-        needed, budget = _memory_to_read(found), resources.budget()
+        needed = memory_to_read(found)
+        if needed < _LITTLE_MEMORY and not (resources.client or resources.memory_limit):
+            return read_identified(found)
+        budget = resources.budget()
         if found.format.open_table and (resources.client or needed > budget):
             folder = stack.enter_context(scratch_folder(resources.scratch))
             return _sorted_into_shards(found, folder, min(budget, backend.free_bytes()), resources)
@@ -128,7 +133,7 @@ def _open_path(path: Path, options: ReadOptions, resources: Resources | None, st
         return read_identified(found)
 
 
-def _memory_to_read(found: Identified) -> int:
+def memory_to_read(found: Identified) -> int:
     files = [source.file for source in found.sources]
     if found.format.minds_memory:
         return 0
@@ -153,6 +158,7 @@ def _sorted_into_shards(found: Identified, folder: Path, room: int, resources: R
     mapper = functools.partial(map_on, resources.client) if resources.client else map_here
     labels, shards, facts = ingest(table, found.sources[0].options, folder, room, mapper)
     note(f"streaming {found.path} in {len(shards):,} shards", logging.INFO)
+    warn_of_several_graphs(str(found.path), facts, None)
     return ShardInput(
         num_vertices=len(labels),
         num_edges=sum(shard.size for shard in shards),

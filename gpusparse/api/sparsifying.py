@@ -12,10 +12,11 @@ from ..algorithms.sparsify import planning
 from ..algorithms.sparsify.methods import NO_HYPERGRAPH_CLUSTERS, Request, sparsified
 from ..errors import InputError
 from ..io.relabel import onto
-from ..reporting.progress import Progress, journal, stage
+from ..reporting.progress import Journal, Progress, journal, stage
 from ..results import Plan, Sparsifier, Verdict, about
-from ..storage.inputs import block_of
-from ..vocabulary import EPSILON, FAILURE_PROBABILITY, METHODS, PLAN_EPSILONS, Method, check_sampling
+from ..storage.inputs import Input, block_of
+from ..vocabulary import EPSILON, FAILURE_PROBABILITY, PLAN_EPSILONS, Method
+from . import small_graphs
 from .calls import call, listed
 from .opening import IN_READ_OPTIONS, open_input, resources_of
 from .types import GraphLike, PathLike, Seed
@@ -30,6 +31,7 @@ def sparsify(
     *,
     epsilon: float | None = None,
     max_edges: int | None = None,
+    keep: float | None = None,
     clusters: int | None = None,
     method: Method = "auto",
     exact: bool = False,
@@ -51,6 +53,7 @@ def sparsify(
         graph: A Graph, Hypergraph or Similarity, a path, or anything else that `read` takes.
         epsilon: The allowed relative error of a cut; 0.3 unless set. With `clusters` it is the upper limit.
         max_edges: A budget in place of epsilon. The result reports the epsilon that it reached.
+        keep: A budget as a share of the input's edges. For a Similarity, those are all pairs.
         clusters: Lower epsilon as far as this many clusters need. Set it if you will cluster the output.
         method: "auto", or a sampler that draws at a theorem's rate; see docs/methods.md.
         exact: Give a theorem's sampler exact importances in place of bounds.
@@ -73,26 +76,28 @@ def sparsify(
     >>> small.guarantee.kind, small.graph.num_edges <= 3 * 200 / 0.5**2
     ('certified', True)
     """
-    validation.one_of("method", method, METHODS)
-    check_sampling(locals())
-    request = Request(
-        method=method,
-        epsilon=validation.fraction("epsilon", EPSILON if epsilon is None else epsilon),
-        max_edges=None if max_edges is None else validation.whole_number("max_edges", max_edges),
-        clusters=None if clusters is None else validation.cluster_count(clusters),
-        exact=exact,
-        rate=None if oversampling is None else validation.positive("oversampling", oversampling),
-        failure_probability=validation.fraction("failure_probability", failure_probability),
-    )
+    request = Request.of(locals())
     resources = resources_of(device, memory_limit, scratch, client)
     with (
         journal(progress) as log,
         open_input(graph, read_options, resources, usage=IN_READ_OPTIONS) as source,
-        call(source, device, rng) as context,
     ):
-        outcome = sparsified(context.edges(request.tolerance), request, context.rng)
-        small = source.graph_from(outcome.sample.edges)
-        index = context.to_input_device(outcome.sample.index)
+        return sparsifier_of(source, request, device, rng, log)
+
+
+def sparsifier_of(source: Input, request: Request, device: str, rng: Seed, log: Journal) -> Sparsifier:
+    """The work of `sparsify` on an opened input. `log` is the current journal."""
+    request = request._replace(max_edges=request.budget_for(source.num_edges))
+    with call(source, device, rng) as context, small_graphs.naming_the_share(request):
+        if (if_small := small_graphs.sparsified_if_small(context, request)) is None:
+            outcome = sparsified(context.edges(request.tolerance), request, context.rng)
+            small = source.graph_from(outcome.sample.edges)
+            index = context.to_input_device(outcome.sample.index)
+    if if_small:
+        found, outline = if_small
+        return small_graphs.sparsifier_at(
+            found, 0, outline, context.seed, log.timings, context.backend.name, log.notes
+        )
     return Sparsifier(
         graph=small,
         edge_index=index,

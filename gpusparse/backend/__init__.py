@@ -1,9 +1,11 @@
 """The choice of device."""
 
+import functools
 import logging
+import os
 import re
+import sys
 from importlib.util import find_spec
-from pathlib import Path
 
 from ..errors import DeviceError, InputError
 from ..reporting.progress import logger, note
@@ -19,7 +21,12 @@ _GPU_SIGNS = ("/dev/nvidiactl", "/proc/driver/nvidia/version", "/usr/lib/wsl/lib
 
 
 def gpu_is_present() -> bool:
-    return any(Path(sign).exists() for sign in _GPU_SIGNS)
+    return any(map(os.path.exists, _GPU_SIGNS))
+
+
+@functools.cache
+def _has_cupy() -> bool:
+    return find_spec("cupy") is not None
 
 
 def choose_backend(device: str, holder: Backend | None = None) -> Backend:
@@ -33,7 +40,7 @@ def choose_backend(device: str, holder: Backend | None = None) -> Backend:
     if device != "auto":
         return open_gpu(int(device[5:] or 0))
     backend: Backend = CpuBackend()
-    if gpu_is_present() or find_spec("cupy"):
+    if gpu_is_present() or "cupy" in sys.modules or _has_cupy():
         try:
             backend = open_gpu(0)
         except DeviceError as error:

@@ -114,6 +114,12 @@ class Backend(ABC):
         """work(backend, item) for each item, in order. A GPU takes the items one at a time."""
         return (work(self, item) for item in items)
 
+    def sequential(self) -> "Backend":
+        """On the CPU, a backend that adds up each sum in the order of its terms. The sums of one graph in a
+        disjoint union are then rounded as they would be alone. A GPU has no such order.
+        """
+        return self
+
     def aligned(self, shape: tuple[int, ...]) -> Array:
         """Uninitialised float64 values that start on a cache line, so that no row of LANES spans two."""
         return self.xp.empty(shape)

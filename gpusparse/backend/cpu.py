@@ -3,7 +3,7 @@
 import functools
 import math
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
@@ -67,6 +67,11 @@ class CpuBackend(Backend):
         """Each item has one thread, also inside BLAS, whose own threads would fight ours for the cores."""
         alone = CpuBackend()
         alone.threads = 1
+        if isinstance(items, Sequence) and len(items) == 1:
+            with alone.active():
+                result = work(alone, items[0])
+            yield result
+            return
 
         def run(item: S) -> T:
             with alone.active():
@@ -84,6 +89,9 @@ class CpuBackend(Backend):
                     yield running.popleft().result()
         finally:
             pool.shutdown(cancel_futures=True)
+
+    def sequential(self) -> Backend:
+        return _SequentialBackend()
 
     def aligned(self, shape: tuple[int, ...]) -> Array:
         size = math.prod(shape)
@@ -177,3 +185,11 @@ class CpuBackend(Backend):
     def active(self) -> AbstractContextManager[Any]:
         # As on the GPU, infinities and NaNs pass in silence; the algorithms test for them.
         return np.errstate(all="ignore")
+
+
+class _SequentialBackend(CpuBackend):
+    def __init__(self) -> None:
+        self.threads = 1
+
+    def tiling(self, size: int, width: int) -> tuple[int, int]:
+        return 1, 1

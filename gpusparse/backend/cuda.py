@@ -97,7 +97,9 @@ class CudaBackend(Backend):
         self.name = f"cuda:{number}"
         self.number = number
         self.xp, self._cugraph = cupy, cugraph
-        self._module = cupy.RawModule(code=kernel_source(), options=COMPILE_OPTIONS)
+        source = kernel_source()
+        self._module = cupy.RawModule(code=source, options=COMPILE_OPTIONS)
+        self._team_kernels = set(re.findall(r"^TEAM_KERNEL\((\w+)", source, re.M))
         self._kernels: dict[str, Any] = {}
         self._thread = threading.local()
 
@@ -125,7 +127,8 @@ class CudaBackend(Backend):
             values.append(arg)
         if kernel not in self._kernels:
             self._kernels[kernel] = self._module.get_function(kernel)
-        self._kernels[kernel]((min(-(-count // _BLOCK), _MOST_BLOCKS),), (_BLOCK,), tuple(values))
+        blocks = count if kernel in self._team_kernels else -(-count // _BLOCK)
+        self._kernels[kernel]((min(blocks, _MOST_BLOCKS),), (_BLOCK,), tuple(values))
 
     def tiling(self, size: int, width: int) -> tuple[int, int]:
         tiles = max(min(size // _LEAST_TILE, _MOST_TILES), 1)

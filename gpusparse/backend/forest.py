@@ -184,3 +184,8 @@ def spanning_forest(
         levels.append(Level(group, groups, height))
         count = groups
     return Forest(backend, vertices, xp.concatenate(chosen), levels)
+
+
+def with_ties_broken(backend: Backend, key: Array, src: Array, dst: Array, tie_breaker: Array) -> Array:
+    """The edges' keys, each raised by under a millionth. `tie_breaker` has a number in [0, 1) a vertex."""
+    return key * (1 + 1e-6 * ((backend.xp.take(tie_breaker, src) + backend.xp.take(tie_breaker, dst)) % 1))

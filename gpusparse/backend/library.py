@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+import operator
 import os
 import re
 import struct
@@ -19,6 +20,10 @@ from .control_groups import cpu_quota
 KERNEL_FOLDER = Path(__file__).parent / "kernels"
 _FILE_NAME = "libgpusparse.so"
 _SLOT_CODES = {"i": "q", "u": "Q", "f": "d"}
+# In NumPy's ABI, the pointer to an array's data follows the object's header. Reading it there takes a sixth
+# of the time of `array.ctypes.data`, which would be most of a launch on a small graph.
+_DATA_OFFSET = object.__basicsize__
+_word_at = ctypes.c_size_t.from_address
 
 
 class Parameter(NamedTuple):
@@ -58,6 +63,8 @@ class Function:
             for called, code in zip(names, _exported(f"{name}_signature").split(), strict=True)
         ]
         self._names = frozenset(names)
+        self._in_order = operator.itemgetter(*names) if len(names) > 1 else lambda args: [args[names[0]]]
+        self._array_places = [place for place, each in enumerate(self.parameters) if each.is_array]
         codes = ("Q" if p.is_array else _SLOT_CODES[p.dtype.kind] for p in self.parameters)
         self._slots = struct.Struct("=" + "".join(codes))
         self._entry = getattr(_library(), f"{name}_entry")
@@ -69,8 +76,8 @@ class Function:
         if args.keys() != self._names:
             unknown, lacking = sorted(args.keys() - self._names), sorted(self._names - args.keys())
             raise TypeError(f"{self.name} got the unknown arguments {unknown}, and lacks {lacking}")
-        for name, dtype, is_array in self.parameters:
-            arg = args[name]
+        in_order = list(self._in_order(args))
+        for (name, dtype, is_array), arg in zip(self.parameters, in_order, strict=True):
             if not is_array:
                 if isinstance(arg, array_type):
                     raise TypeError(f"argument {name} of {self.name} must be a scalar")
@@ -83,14 +90,13 @@ class Function:
                     f"argument {name} of {self.name} must be a contiguous {dtype} array "
                     f"on the backend's device, not {type(arg).__name__} of {getattr(arg, 'dtype', '?')}"
                 )
-        return [args[parameter.name] for parameter in self.parameters]
+        return in_order
 
     def run(self, args: Mapping[str, Any], count: int = 0, threads: int = 1) -> int:
         """Run on the host. With zero threads, items run one by one in a scrambled order."""
-        slots = [
-            0 if arg is None else arg.ctypes.data if parameter.is_array else arg
-            for parameter, arg in zip(self.parameters, self.checked(args, np.ndarray), strict=True)
-        ]
+        slots = self.checked(args, np.ndarray)
+        for place in self._array_places:
+            slots[place] = 0 if slots[place] is None else _word_at(id(slots[place]) + _DATA_OFFSET).value
         status = self._entry(self._slots.pack(*slots), count, threads)
         if status == -1:
             raise MemoryError(f"{self.name} ran out of host memory")

@@ -3,6 +3,7 @@
 import copy
 import functools
 import importlib.metadata
+import itertools
 import operator
 import platform
 import re
@@ -25,6 +26,7 @@ from ..algorithms.importance.strength import strength_bounds
 from ..algorithms.sparsify import certified, clusters
 from ..algorithms.sparsify.sample import bernoulli
 from ..algorithms.sparsify.samplers import sampler_for
+from ..algorithms.sparsify.small import Job, sparsify_small
 from ..algorithms.spectrum.visible import visible_in
 from ..algorithms.verdict import verify
 from ..api import similarity
@@ -39,6 +41,7 @@ from ..reporting.sizes import format_bytes
 from ..storage import Block, HyperBlock
 from ..storage.inputs import RowInput, block_of
 from ..storage.similarity.cleaning import cleaned
+from ..storage.union import DisjointUnion
 from ..vocabulary import SIMILARITIES
 from .timings import measure, timing_lines
 
@@ -235,6 +238,22 @@ def _pipeline(backend: Backend) -> list[Array]:
     return []
 
 
+def _batch(backend: Backend) -> list[Array]:
+    """Small graphs in one union, with their dense check against an eigensolver on the host."""
+    from scipy.linalg import eigvalsh
+
+    graphs = [_graph(backend, vertices=vertices) for vertices in (30, 45, 20)]
+    jobs = [Job(0, _EPSILON, None), Job(1, _EPSILON, 300), Job(2, _EPSILON, None)]
+    found = sparsify_small(DisjointUnion.of_blocks(backend, graphs), jobs, _FAILURE)
+    for graph, result, own in zip(graphs, found.results, itertools.pairwise(found.first_edge), strict=True):
+        small = Block(backend, graph.num_vertices, *(array[slice(*own)] for array in found[1:4]))
+        error = abs(eigvalsh(_dense_laplacian(small), _dense_laplacian(graph)) - 1).max()
+        _expect(
+            result is not None and 0 < error <= result.guarantee.epsilon, f"the error is {error}: {result}"
+        )
+    return [found.index, found.weight]
+
+
 def _dense_laplacian(block: Block) -> Array:
     src, dst, weight = map(to_host, block.arrays)
     matrix = np.zeros((block.num_vertices, block.num_vertices))
@@ -261,13 +280,14 @@ _CHECKS: dict[str, Callable[[Backend], list[Array]]] = {
         _matrices,
         _minimum_cuts,
         _pipeline,
+        _batch,
     )
 }
 
 
 def self_test(backend: Backend, reference: dict[str, list[Array]]) -> list[dict[str, Any]]:
     """Run all checks. The first backend fills `reference`, and the others are compared with it."""
-    unused = set(re.findall(r"^(?:TILED_)?KERNEL\((\w+)", kernel_source(), re.M))
+    unused = set(re.findall(r"^(?:TILED_|TEAM_)?KERNEL\((\w+)", kernel_source(), re.M))
     recording = copy.copy(backend)
 
     def launch(kernel: str, count: int, /, **args: Any) -> None:

@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from .. import api
+from ..api.collection import Collection, collection_of_stack, open_collection
 from ..api.opening import open_input
 from ..backend import choose_backend
-from ..errors import InputError
+from ..errors import InputError, StackError
 from ..generate import generate
 from ..io import writing
 from ..io.atomic import require_writable
@@ -118,13 +119,13 @@ def require_writable_outputs(task: Task, settings: Settings) -> None:
 
 def source_key(task: Task, settings: Settings) -> str:
     """Runs with equal keys can share one opened input."""
-    shared = "input", "device", *(option.name for option in (*SIMILARITY, *READING))
+    shared = "input", "device", "by", *(option.name for option in (*SIMILARITY, *READING))
     return repr({name: settings.get(name) for name in (*shared, *task.names_with_role("resource"))})
 
 
 @contextmanager
-def input_of(settings: Settings) -> Iterator[Input]:
-    """Open the input that a task's settings name."""
+def input_of(settings: Settings) -> Iterator[Input | Collection]:
+    """Open the input that a task's settings name. For a task with the option `by`, it may be a batch."""
     device, given = settings.get("device", "cpu"), settings["input"]
     if device != "auto":
         choose_backend(device)  # a missing device is refused before a long read
@@ -157,5 +158,15 @@ def input_of(settings: Settings) -> Iterator[Input]:
             resources = Resources(device, settings["memory_limit"], settings["scratch"], client)
         if settings["similarity"]:
             yield stack.enter_context(open_input(given, None, resources, as_rows=as_rows, usage=None))
+            return
+        opened: Input | Collection
+        if resources and settings.get("by") is not None:
+            opened = open_collection(given, settings["by"], options, resources)
         else:
-            yield stack.enter_context(open_input(given, options, resources, usage=None))
+            try:
+                opened = stack.enter_context(open_input(given, options, resources, usage=None))
+            except StackError as found:
+                if "by" not in settings:
+                    raise
+                opened = collection_of_stack(found.stack, given, options, resources)
+        yield opened

@@ -6,6 +6,8 @@ Only the standard library is imported here, so that `--help` is quick.
 import math
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 from .. import vocabulary
@@ -189,7 +191,8 @@ _SCALE = (
 )
 
 
-class Task(NamedTuple):
+@dataclass(frozen=True)
+class Task:
     """A command, and a kind of job. Its work is in the module of that name in tasks/."""
 
     name: str
@@ -199,10 +202,10 @@ class Task(NamedTuple):
     output: str | None = None
     """What it writes: a graph, a table, groups or cuts."""
     needs_output: bool = False
-    defaults: Mapping[str, Any] = {}
+    defaults: Mapping[str, Any] = field(default_factory=dict)
     """Its own defaults for options that all tasks share."""
 
-    @property
+    @cached_property
     def options(self) -> dict[str, Option]:
         return {
             option.name: option._replace(default=self.defaults.get(option.name, option.default))
@@ -216,28 +219,36 @@ class Task(NamedTuple):
 _TASKS = (
     Task(
         "sparsify",
-        "shrink a graph or hypergraph, keeping every cut within 1 ± epsilon",
+        "shrink a graph, a hypergraph or a batch of graphs, keeping every cut within 1 ± epsilon",
         (
             Option(
                 "epsilon",
                 FRACTION,
                 _ALLOWED_ERROR,
                 implied=vocabulary.EPSILON,
-                excludes=("max_edges",),
+                excludes=("max_edges", "keep"),
                 sets_size=True,
             ),
             Option(
                 "max_edges",
                 whole(0),
                 "a budget in place of epsilon; the epsilon reached is reported",
-                excludes=("epsilon", "clusters"),
+                excludes=("epsilon", "keep", "clusters"),
                 sets_size=True,
             ),
+            Option(
+                "keep",
+                _number("a share above 0 and at most 1", lambda x: 0 < x <= 1, exclusiveMinimum=0, maximum=1),
+                "a budget as a share of the input's edges",
+                excludes=("epsilon", "max_edges", "clusters"),
+                sets_size=True,
+            ),
+            Option("by", TEXT, "in a table of several graphs, the column that tells them apart", role="own"),
             Option(
                 "clusters",
                 whole(2),
                 "lower epsilon as far as this many clusters need",
-                excludes=("max_edges",),
+                excludes=("max_edges", "keep"),
             ),
             Option("method", choice(*vocabulary.METHODS), "how to sample", "auto"),
             _EXACT,

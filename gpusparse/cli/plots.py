@@ -14,6 +14,7 @@ _NOISE = "#e6eaf0"
 _FAINT = "#8b97a8"
 _ALARM = "#c2410c"
 COLOURS = "#1d5fb4", "#c2410c", "#15803d", "#7e22ce", "#a16207", "#0e7490", "#be185d", "#475569"
+_MOST_DOTS = 500  # more are drawn as pixels, which keeps the page small
 _DARKEST = 4  # times the ratio inside the largest group
 _STYLE: Any = {
     "svg.hashsalt": "gpusparse",
@@ -154,5 +155,36 @@ def sweep_plot(lines: Sequence[Sequence[tuple[float, float]]]) -> bytes:
         axes.set(xlabel="ε", ylabel="edges kept")
         axes.set_ylim(bottom=0)
         axes.yaxis.set_major_formatter(PercentFormatter(1))
+
+    return _drawn(draw)
+
+
+def sizes_figure(before: Sequence[int], after: Sequence[int], errors: Sequence[float | None]) -> Figure:
+    """One chart for many sparsifiers."""
+    return Figure(
+        _sizes_and_errors,
+        (before, after, errors),
+        "Edges in and out, and errors",
+        f"Each dot is one of {len(before):,} outputs. Its colour is its ε. Those on the line came back "
+        "whole.",
+    )
+
+
+def _sizes_and_errors(before: Sequence[int], after: Sequence[int], errors: Sequence[float | None]) -> bytes:
+    epsilon = np.array([1.0 if error is None else min(error, 1.0) for error in errors])
+    dots = np.unique(np.column_stack((before, after, epsilon.round(2))), axis=0)
+
+    def draw(axes: Any) -> None:
+        axes.figure.subplots_adjust(left=0.2, right=0.95)
+        axes.axline((0, 0), slope=1, color=_FAINT, linewidth=0.8)
+        shown = axes.scatter(*dots.T[:2], 14, dots[:, 2], vmin=0, vmax=1, rasterized=len(dots) > _MOST_DOTS)
+        axes.set(
+            xlabel="edges in",
+            ylabel="edges out",
+            xlim=(0, 1.08 * max(*before, 1)),
+            ylim=(0, 1.15 * max(*after, 1)),
+        )
+        axes.locator_params(nbins=4, integer=True)
+        axes.figure.colorbar(shown, label="ε, up to 1")
 
     return _drawn(draw)

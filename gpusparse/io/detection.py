@@ -12,7 +12,7 @@ _SYNTAX = re.compile(r"^[\[{(<]|[\]})>:;=]$")
 _MOST_TRIED_BYTES = 1 << 27  # a larger file is not parsed in other formats just for a hint
 
 
-def detect(source: InputFile) -> Format:
+def detect(source: InputFile, is_table: bool = False) -> Format:
     stated = source.options.format
     if stated:
         holders = (format for format in all_formats() if stated in format.holds)
@@ -22,7 +22,7 @@ def detect(source: InputFile) -> Format:
     named = format_of_suffix(source.file.suffix)
     if named and named.name != "edgelist" and named.recognise(source) >= Evidence.POSSIBLE:
         return named
-    return _by_shape(source)
+    return format_named("edgelist") if is_table else _by_shape(source)
 
 
 def signed_format(source: InputFile) -> Format | None:

@@ -1,6 +1,7 @@
 """From a path to a graph or a hypergraph."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -14,6 +15,7 @@ from ..reporting.progress import muted, note
 from ..storage.inputs import Input, as_input
 from . import folders, sidecar
 from .atomic import check_spelling
+from .batches.keyed_tables import table_in_file, warn_of_several_graphs
 from .detection import detect, with_hints
 from .formats import format_named
 from .options import ReadOptions
@@ -56,10 +58,11 @@ def source_at(path: Path, options: ReadOptions) -> InputFile:
     return InputFile(TextFile(path, options.encoding, options.part), options, extras)
 
 
-def identify(path: Path, options: ReadOptions) -> Identified:
+def identify(path: Path, options: ReadOptions, is_table: bool = False) -> Identified:
+    """`is_table` says that plain text is an edge list, whatever its shape."""
     if not path.is_dir():
         source = source_at(path, options)
-        found = Identified(path, detect(source), [source], [])
+        found = Identified(path, detect(source, is_table), [source], [])
     else:
         members = [
             InputFile(TextFile(file, options.encoding, options.part), options)
@@ -129,7 +132,18 @@ def read_identified(found: Identified) -> Input:
         opened = as_input(
             replace(graph, weight=graph.weight / scale, reading={**graph.reading, "scale": scale})
         )
+    if format.open_table and not found.path.is_dir():
+        warn_of_several_graphs(source.name, opened.reading, lambda by: table_in_file(source, format.name, by))
+    elif format.open_table:
+        warn_of_several_graphs(str(found.path), opened.reading, None)
     return replace(opened, reading={"format": format.name, **opened.reading})
+
+
+def _may_hold_hypergraph(source: InputFile) -> bool:
+    """A quick test, since a job asks it of each of its files. A matrix or a table of weights does not."""
+    if source.options.format or source.file.suffix not in ("", ".npy", ".npz", ".mat", ".parquet", ".csv"):
+        return True
+    return not (source.file.is_binary or re.match(rb"[^{#%]{0,4096},[^{#%]", source.file.start))
 
 
 def holds_hypergraph(path: Path, options: ReadOptions) -> bool | None:
@@ -138,6 +152,8 @@ def holds_hypergraph(path: Path, options: ReadOptions) -> bool | None:
         return format_named(options.format).hypergraph
     try:
         with muted(), reading(path):
+            if path.is_file() and not _may_hold_hypergraph(source_at(path, options)):
+                return False
             return identify(path, options).format.hypergraph
     except InputError:
         return None

@@ -217,12 +217,14 @@ def account(name: str, stats: Counter[str], options: ReadOptions) -> dict[str, A
     return facts | ({"duplicates": rule} if stats["both_ways"] else {})
 
 
+def negatives_in_words(name: str, count: int, options: ReadOptions) -> str:
+    change = "dropped" if options.negative == "drop" else "took the absolute value of"
+    return f"{name}: {change} {count:,} negative entries"
+
+
 def _note_changes(name: str, negatives: int, missing: int, options: ReadOptions) -> None:
     if negatives:
-        note(
-            f"{name}: {'dropped' if options.negative == 'drop' else 'took the absolute value of'} "
-            f"{negatives:,} negative entries"
-        )
+        note(negatives_in_words(name, negatives, options))
     if missing:
         note(f"{name}: dropped {missing:,} missing entries")
 

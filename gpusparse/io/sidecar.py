@@ -4,7 +4,7 @@ import hashlib
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,34 @@ SUFFIX = ".meta.json"
 VERSION = 1
 
 
+class StoredGraphs(NamedTuple):
+    """The graphs of a batch, in order."""
+
+    keys: Array
+    labels: list[Array]
+    """Each graph's. Equal ones are one object, and are stored once."""
+
+    def to_json(self) -> dict[str, Any]:
+        distinct = {id(labels): labels for labels in self.labels}
+        place = {identity: number for number, identity in enumerate(distinct)}
+        return {
+            "keys": label_codec.to_json(self.keys),
+            "label_lists": [label_codec.to_json(labels) for labels in distinct.values()],
+            "label_list_of": [place[id(labels)] for labels in self.labels],
+        }
+
+    @classmethod
+    def from_json(cls, stored: Any) -> "StoredGraphs":
+        try:
+            lists = [label_codec.from_json(labels) for labels in stored["label_lists"]]
+            found = cls(label_codec.from_json(stored["keys"]), [lists[at] for at in stored["label_list_of"]])
+            if len(found.keys) == len(found.labels):
+                return found
+        except (LookupError, TypeError):
+            pass
+        raise InputError("the stored list of graphs is damaged")
+
+
 @dataclass(frozen=True)
 class Extras:
     labels: Array | None = None
@@ -27,6 +55,7 @@ class Extras:
     rounding: float = 0.0
     """The largest relative change of a weight."""
     format: str | None = None
+    graphs: StoredGraphs | None = None
 
     @classmethod
     def unless_counting(cls, labels: Array, start: int) -> "Extras":
@@ -36,7 +65,9 @@ class Extras:
 
     @property
     def needed(self) -> bool:
-        return any(part is not None for part in (self.labels, self.weights, self.scale, self.format))
+        return any(
+            part is not None for part in (self.labels, self.weights, self.scale, self.format, self.graphs)
+        )
 
 
 def sidecar_of(path: Path) -> Path:
@@ -65,6 +96,8 @@ def encode(extras: Extras, format: str, file_digest: str) -> bytes:
         stored["labels"] = label_codec.to_json(extras.labels)
     if extras.weights is not None:
         stored["weights"] = extras.weights.tolist()
+    if extras.graphs is not None:
+        stored["graphs"] = extras.graphs.to_json()
     return json.dumps(stored).encode() + b"\n"
 
 
@@ -82,6 +115,7 @@ def load(path: Path) -> Extras:
             np.array(stored["weights"], float).ravel() if "weights" in stored else None,
             validation.positive("scale", stored["scale"]) if "scale" in stored else None,
             format=stored["format"],
+            graphs=StoredGraphs.from_json(stored["graphs"]) if "graphs" in stored else None,
         )
     except (ValueError, KeyError, TypeError, RecursionError) as error:
         raise InputError(

@@ -1,7 +1,7 @@
 """From a graph, a hypergraph or a table to a file."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -80,9 +80,13 @@ def write(graph: Graph | Hypergraph, path: Path, format: str | None = None) -> f
     graph = on_host.graph_from(block)
     writer = format_named(format).write
     assert writer is not None
+    return write_with_sidecar(lambda file: writer(file, graph, suffix_of(path)), path, format)
+
+
+def write_with_sidecar(writer: Callable[[BinaryIO], sidecar.Extras], path: Path, format: str) -> float:
     with replacing(path) as partial:
         with _opened(partial, path) as file:
-            extras: sidecar.Extras = writer(file, graph, suffix_of(path))
+            extras = writer(file)
         if named_format(path) != format:
             extras = replace(extras, format=format)
         # The sidecar goes first, so that the file never stands without it.

@@ -1,6 +1,8 @@
 """How algorithms report: stages with their times, progress within a stage, and notes."""
 
+import functools
 import logging
+import re
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,6 +11,8 @@ from dataclasses import dataclass, field
 
 Progress = Callable[[str, int, int | None], None]
 """Called with the stage's name, the steps done, and their total where it is known."""
+
+_NO_DIGITS = str.maketrans("", "", "0123456789,-")
 
 logger = logging.getLogger("gpusparse")
 
@@ -23,6 +27,7 @@ class Journal:
 
 _current: ContextVar[Journal | None] = ContextVar("journal", default=None)
 _muted = ContextVar("muted", default=False)
+_held: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)
 
 
 @contextmanager
@@ -84,9 +89,33 @@ def logged_only() -> Iterator[None]:
         _current.reset(token)
 
 
+@contextmanager
+def held_back() -> Iterator[list[str]]:
+    """Collect the warnings of one graph among many. They reach neither the log nor an enclosing journal."""
+    token = _held.set(held := list[str]())
+    try:
+        with logged_only():
+            yield held
+    finally:
+        _held.reset(token)
+
+
+def kind_of_warning(text: str) -> str:
+    """The text without its numbers, quoted names and paths."""
+    return _without_names(text.translate(_NO_DIGITS))
+
+
+@functools.lru_cache(256)
+def _without_names(text: str) -> str:
+    return re.sub(r"'[^']*'|\S*/\S*|\S+\.\w+:?", "", text)
+
+
 def note(message: str, level: int = logging.WARNING) -> None:
     if _muted.get():
         return
-    logger.log(level, "%s", message)
+    if (held := _held.get()) is None:
+        logger.log(level, "%s", message)
+    elif level >= logging.WARNING:
+        held.append(message)
     if current := _current.get():
         current.notes.append(message)

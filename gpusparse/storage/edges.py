@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
+_LITTLE_MEMORY = 1 << 20
 FEW_GROUPS = 3 * LANES
 """The most groups that `Edges.weights_to_groups` takes."""
 
@@ -95,6 +96,8 @@ class EdgeSet(ABC):
 
     def batch_bytes(self, wanted: float) -> int:
         """The memory for a batch of contraction runs: more than usual, if that much is `wanted` and free."""
+        if wanted < _LITTLE_MEMORY:  # asking the system would take longer than the runs
+            return _LITTLE_MEMORY
         return int(max(self.backend.batch_bytes(), min(wanted + 1, self.backend.free_bytes() // 4)))
 
     def log_forecast(self, passes: int, output_edges: int = 0) -> None:

@@ -11,7 +11,7 @@ from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -67,6 +67,10 @@ class Input(ABC):
     device: Backend = field(default_factory=CpuBackend)
     """Where its arrays lie, and so where results go."""
     is_hypergraph: bool = False
+    is_listed: ClassVar[bool] = False
+    """Whether it is a list of edges in memory already."""
+    is_temporary: ClassVar[bool] = False
+    """Whether it lasts only as long as the context that opened it."""
     places: Mapping[str, Array] | None = None
     """Of a scan: columns that say where each vertex lies."""
 
@@ -93,6 +97,11 @@ class Input(ABC):
             edges = self._exact_edges()
             graph = self.graph_from(unscaled(edges.in_memory(), edges.weight_scale))
         return replace(graph, reading=self.reading)
+
+    @property
+    def listing_error(self) -> float:
+        """The relative error of the weights in `materialised`."""
+        return 0.0
 
     def _exact_edges(self) -> Edges | HyperBlock:
         return self.edges(self.device)
@@ -181,6 +190,7 @@ class ListInput(Input):
     """A Graph or Hypergraph in memory. A graph is streamed if the memory limit or the GPU cannot hold it."""
 
     graph: Graph | Hypergraph
+    is_listed = True
 
     @classmethod
     def of(cls, graph: Graph | Hypergraph) -> Self:
@@ -226,6 +236,7 @@ class ShardInput(Input):
     """Sorted shards of edges in a scratch folder. They last as long as the context that opened them."""
 
     shards: Sequence[Shard]
+    is_temporary = True
     _opened: dict[str, Shards] = field(default_factory=dict)
     """By device, so that the runs of a sweep load the shards onto a cluster only once."""
 
@@ -272,6 +283,11 @@ class RowInput(Input):
     def tiles(self, backend: Backend, tolerance: float = 0.0) -> DenseEdges:
         weights = row_weights(backend, backend.put(self.rows), self.recipe, tolerance)
         return DenseEdges(backend, weights, self.resources.limited_bytes)
+
+    @property
+    def listing_error(self) -> float:
+        with self.device.active():
+            return self._exact_edges().accuracy.relative
 
     def _exact_edges(self) -> Edges:
         return self.tiles(self.device)  # near pairs would leave some out

@@ -16,6 +16,7 @@ T = TypeVar("T")
 BYTES_PER_VERTEX = 2200
 BYTES_PER_KEPT_EDGE = 130
 _BYTES_PER_SHARD_EDGE = 320  # sorting a shard takes about 100; the rest is left to the driver
+_FEW_EDGES = 1 << 17  # they fit under any limit that the process can keep at all
 _SHARD_RANGE = 1024, 1 << 23
 
 
@@ -92,7 +93,8 @@ class Shards(StreamedEdges):
         require_room(self.budget, self.num_vertices, min(output_edges, self.num_edges))
 
     def in_memory(self) -> Block:
-        self.reserve_memory(self.num_edges)
+        if self.num_edges > _FEW_EDGES:
+            self.reserve_memory(self.num_edges)
         return Block(self.backend, self.num_vertices, *self.gather(_copies))
 
 

@@ -24,7 +24,7 @@ from .proof import Attempt, prove
 FLOAT32_SHARE = 0.025
 """The share of epsilon that the error of float32 weights may take."""
 
-_NEAR_MISS = 0.85  # directions with this share of the worst error are reported too
+NEAR_MISS = 0.85  # directions with this share of the worst error are reported too
 _POLISHING_STEPS = 10  # of the ascent, from where a proof broke down
 _REPAIRING_STEPS = 14
 _MEASURING_STEPS = 24  # from a random start
@@ -95,7 +95,7 @@ class Certifier:
         """Try to prove that all cuts are within 1 ± epsilon."""
         if not self.pencils:
             return Certificate(1.0, 1.0, 0.0, []) if self.empty else _NOTHING_PROVED
-        lower, upper = _inside(epsilon)
+        lower, upper = limits_for(epsilon)
         attempts = self._try(lower, upper, failure_probability)
         if all(attempt.proved for attempt in attempts.values()):
             return Certificate(lower, upper, max(epsilon - min(a.room for a in attempts.values()), 0.0), [])
@@ -135,7 +135,7 @@ class Certifier:
     def directions(self) -> list[Array]:
         """The vectors with the largest errors found so far, the worst of each weight band first."""
         chosen = []
-        least = _NEAR_MISS * min(self.seen_error, 1.0)
+        least = NEAR_MISS * min(self.seen_error, 1.0)
         for pencil, (ratios, vectors) in self.found.items():
             on_vertices = pencil.on_vertices(vectors)
             lanes = np.argsort(-abs(ratios - 1), kind="stable").tolist()
@@ -167,7 +167,7 @@ def _is_one_connected_band(original: Edges, sparse: Block, bands: list[WeightBan
     return len(bands) == 1 and bands[0].slack == 0 and sparse.components()[1] == isolated + 1
 
 
-def _inside(epsilon: float) -> tuple[float, float]:
+def limits_for(epsilon: float) -> tuple[float, float]:
     """1 - epsilon and 1 + epsilon, rounded toward 1."""
     return max(math.nextafter(1 - epsilon, 1), 0.0), math.nextafter(1 + epsilon, 1)
 

@@ -6,7 +6,7 @@ A pair that merges late has a light cut between its vertices. So the mean time e
 from dataclasses import dataclass
 
 from ...backend import Array
-from ...backend.forest import Forest, spanning_forest
+from ...backend.forest import Forest, spanning_forest, with_ties_broken
 from ...backend.seeds import Rng, kernel_seed
 from ...storage import Block, Edges
 from .runs import Runs, contraction_runs
@@ -28,7 +28,10 @@ class MergeTimes:
         return self.forest.merge_tree.between(self.forest.backend, src, dst)
 
 
-def mean_merge_times(edges: Edges, runs: int, rng: Rng) -> MergeTimes:
+def mean_merge_times(edges: Edges, runs: int, rng: Rng, tie_breaker: Array | None = None) -> MergeTimes:
+    """Many mean times are equal. With `tie_breaker`, a random number in [0, 1) for each vertex, the forest
+    does not depend on how the vertices are numbered.
+    """
     backend, xp, vertices = edges.backend, edges.backend.xp, edges.num_vertices
     src = dst = total = xp.empty(0)
 
@@ -57,6 +60,8 @@ def mean_merge_times(edges: Edges, runs: int, rng: Rng) -> MergeTimes:
     for state in contraction_runs(edges, runs, kernel_seed(rng), add_times, least=_CANDIDATE_RUNS):
         src, dst, total = state
     mean = total * (1 / runs)
+    if tie_breaker is not None:
+        mean = with_ties_broken(backend, mean, src, dst, tie_breaker)
     forest = spanning_forest(backend, vertices, src, dst, mean)
     src, dst, mean = Block(backend, vertices, src, dst, mean).take(forest.edges).arrays
     return MergeTimes(src, dst, mean, forest)

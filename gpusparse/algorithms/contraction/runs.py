@@ -25,6 +25,7 @@ T = TypeVar("T")
 
 _LARGEST_BUNDLE = 16  # kernels/clocks.cu names a run in four bits
 _REACH = 6.0  # clocks that ring at a vertex before its first horizon, on average
+_FEW_VERTICES = 128  # on so few, the launches for a second horizon cost more than a longer reach
 _GROWTH = 1.5, 3.0  # of the reach, from one horizon to the next
 _BYTES_PER_CLOCK = 48
 _BYTES_PER_VERTEX = 80
@@ -70,7 +71,8 @@ def _contract(edges: Edges, seed: int, bundle: int, first: int, count: int) -> R
     backend, xp, vertices = edges.backend, edges.backend.xp, edges.num_vertices
     if count * vertices >= 2**31:
         raise MemoryError("the vertices of a batch do not fit 32-bit ids")
-    reach = math.inf if 2 * edges.num_edges <= _REACH * vertices else _REACH
+    reach = _REACH if vertices > _FEW_VERTICES else 1.5 * _REACH
+    reach = math.inf if 2 * edges.num_edges <= _REACH * vertices else reach
     horizon = _horizons(backend, reach, edges.degrees)
     group = xp.arange(count * vertices, dtype=np.int32)
     groups = count * vertices

@@ -78,19 +78,39 @@ class Scores(NamedTuple):
         return self._replace(directions=stacked, columns=stacked.shape[1])
 
 
+def bottlenecks(times: MergeTimes, degrees: Array) -> tuple[Array, Array]:
+    """For each forest edge: its second end, or its first again at a bottleneck; and that one's severity."""
+    backend = times.forest.backend
+    ends, severity = backend.xp.empty(len(times.src), np.int32), backend.xp.empty(len(times.src))
+    links = dict(src=times.src, dst=times.dst, time=times.time)
+    backend.launch("cut_at_bottlenecks", len(ends), **links, degree=degrees, ends=ends, severity=severity)
+    return ends, severity
+
+
+def boost_for(vertices: Array, total_severity: Array) -> Array:
+    """The factor on the scores of bottlenecks, on the host. The fewer they are, the larger it is."""
+    return np.clip(_BOOST_SHARE * vertices / np.maximum(total_severity, 1e-9), 1.0, _MOST_BOOST)
+
+
+def hubs_of(backend: Backend, degrees: Array, cluster: Array, clusters: int) -> Array:
+    """Each cluster's first vertex of largest degree, and then that of the whole graph, as uint64."""
+    given = dict(degree=degrees, cluster=cluster, clusters=clusters)
+    least, hub = (backend.xp.full(clusters + 1, np.uint64(2**64 - 1)) for _ in range(2))
+    for out in None, hub:
+        backend.launch(
+            "argmax_degree_per_cluster", len(degrees), **given, least_inverse_degree=least, hub=out
+        )
+    return hub
+
+
 def edge_scores(edges: Edges, times: MergeTimes, degrees: Array) -> Scores:
     backend, xp, vertices = edges.backend, edges.backend.xp, edges.num_vertices
-    links = dict(src=times.src, dst=times.dst, time=times.time)
-    ends = xp.empty(len(times.src), np.int32)
-    strong = backend.scatter("cut_at_bottlenecks", len(ends), (1,), **links, degree=degrees, ends=ends)
-    boost = min(max(_BOOST_SHARE * vertices / max(float(strong[0]), 1e-9), 1.0), _MOST_BOOST)
+    ends, severity = bottlenecks(times, degrees)
+    boost = float(boost_for(vertices, float(severity.sum())))
     cluster, clusters = backend.connected_components(vertices, times.src, ends)
-    given = dict(degree=degrees, cluster=cluster, clusters=clusters)
-    least, hub = (xp.full(clusters + 1, np.uint64(2**64 - 1)) for _ in range(2))
-    for out in None, hub:
-        backend.launch("argmax_degree_per_cluster", vertices, **given, least_inverse_degree=least, hub=out)
     terms, tree = xp.empty((vertices, 4)), times.forest.merge_tree
-    given |= dict(hub=hub, **tree._asdict())
+    hub = hubs_of(backend, degrees, cluster, clusters)
+    given = dict(degree=degrees, cluster=cluster, clusters=clusters, hub=hub, **tree._asdict())
     backend.launch("set_vertex_terms", vertices, **given, vertex_terms=terms)
     if raised := edges.resistance_correction(degrees):
         terms[:, 0] = xp.sqrt(raised(1 / degrees))

@@ -109,16 +109,18 @@ def rebalanced(
     drawn = kept.weight / probability
     if not isinstance(kept, HyperBlock) and not isinstance(original, HyperBlock):
         if held := clusters_of_certain_edges(kept, adjustable):
-            _balance_groups(kept, drawn, adjustable, original, held)
+            balance_groups(kept, drawn, adjustable, original, held)
         # Finding these takes ten products with the sample, which only a much larger input repays.
         if original.num_edges > _COSTLY_PASS * kept.num_edges and (
             joined := thinly_joined(kept.reweighted(drawn), seed)
         ):
-            _balance_groups(kept, drawn, adjustable, original, joined)
+            balance_groups(kept, drawn, adjustable, original, joined)
     return sinkhorn(kept.reweighted(drawn), adjustable, degrees)
 
 
-def _balance_groups(kept: Block, weight: Array, adjustable: Array, original: Edges, groups: Clusters) -> None:
+def balance_groups(
+    kept: Block, weight: Array, adjustable: Array, original: Edges, groups: Clusters, in_pairs: bool = True
+) -> None:
     """Scale the weights between groups in place, so that each group's cut weighs what it did. One pass."""
     xp = kept.backend.xp
     src, dst = xp.take(groups.group, kept.src), xp.take(groups.group, kept.dst)
@@ -127,7 +129,7 @@ def _balance_groups(kept: Block, weight: Array, adjustable: Array, original: Edg
         return
     coarse = Block(kept.backend, groups.total, src, dst, weight).take(between)
     free = xp.take(adjustable, between)
-    if groups.total > _MOST_PAIRED_GROUPS:
+    if not in_pairs or groups.total > _MOST_PAIRED_GROUPS:
         wanted = original.boundary_weights(*groups)
     else:
         pairs = original.quotient(*groups)

@@ -16,6 +16,7 @@ from ...storage import Block, Edges
 from ..spectrum.eigenpairs import Eigenpairs, inverse_roots, leading_eigenpairs, normalised_product
 from . import certified
 from .calibration import Embedding
+from .rounds import FIRST_RATE
 from .sample import Outcome, everything, what_is_kept
 from .samplers import GraphSampler
 
@@ -52,7 +53,7 @@ def sparsify(edges: Edges, clusters: int, limit: float, failure_probability: flo
     own_rng = rng.spawn(1)[0]  # so that clusters which need no help get the plain call's edges
     spectrum = spectrum_of(edges, clusters, own_rng)
     epsilons = epsilons_for(float(spectrum.values[-1]), limit)
-    sampler = certified.scored(edges, certified.FIRST_RATE / epsilons[0] ** 2 * edges.num_vertices, rng)
+    sampler = certified.scored(edges, FIRST_RATE / epsilons[0] ** 2 * edges.num_vertices, rng)
     assert isinstance(sampler, GraphSampler)
     shares = split_failure_budget(failure_probability)
     plain = [(limit, False)] if spectrum.values[-1] >= _CLEAR * limit else []
@@ -106,7 +107,7 @@ def _faint(values: Array, epsilon: float) -> str:
 
 
 def _advice(values: Array, sampler: GraphSampler) -> str:
-    halving = np.sqrt(certified.FIRST_RATE / sampler.histogram.rate_for(sampler.edges.num_edges / 2))
+    halving = np.sqrt(FIRST_RATE / sampler.histogram.rate_for(sampler.edges.num_edges / 2))
     affordable = int((_SHARES[0] * values > halving).sum())
     sharper = "a sharper similarity (a smaller bandwidth, or a higher power of the weights) would help"
     return (

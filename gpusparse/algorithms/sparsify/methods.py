@@ -1,8 +1,9 @@
 """Choosing the sampling method from the options of `sparsify`."""
 
 import math
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ... import validation
 from ...backend.seeds import Rng
@@ -11,11 +12,20 @@ from ...reporting.progress import note, stage
 from ...storage import Block, Edges, HyperBlock
 from ...storage.accuracy import preferring_float32
 from ...storage.weight_scale import unscaled
-from ...vocabulary import GRAPH_METHODS, GRAPH_THEOREMS, HYPERGRAPH_METHODS, HYPERGRAPH_THEOREMS
+from ...vocabulary import (
+    EPSILON,
+    GRAPH_METHODS,
+    GRAPH_THEOREMS,
+    HYPERGRAPH_METHODS,
+    HYPERGRAPH_THEOREMS,
+    METHODS,
+    check_sampling,
+)
 from ..certify.certificate import FLOAT32_SHARE
 from ..spectrum.visible import Visible, visible_in
-from . import certified, classical, clusters
-from .sample import Outcome, Sample, everything
+from . import certified, classical, clusters, small
+from .rounds import FIRST_RATE
+from .sample import NO_EDGES, Outcome, Sample, everything
 
 NO_HYPERGRAPH_CLUSTERS = "clusters applies to graphs; for a hypergraph, lower epsilon instead"
 # Usual counts of passes, from which the time of a long job is told beforehand.
@@ -35,6 +45,36 @@ class Request(NamedTuple):
     exact: bool
     rate: float | None
     failure_probability: float
+    keep: float | None = None
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "Request":
+        """From the arguments of `sparsify`, by name."""
+
+        def checked(name: str, check: Callable[[str, Any], Any]) -> Any:
+            return None if options[name] is None else check(name, options[name])
+
+        validation.one_of("method", options["method"], METHODS)
+        check_sampling(options)
+        return cls(
+            method=options["method"],
+            epsilon=checked("epsilon", validation.fraction) or EPSILON,
+            max_edges=checked("max_edges", validation.whole_number),
+            clusters=checked("clusters", lambda _, count: validation.cluster_count(count)),
+            exact=options["exact"],
+            rate=checked("oversampling", validation.positive),
+            failure_probability=validation.fraction("failure_probability", options["failure_probability"]),
+            keep=checked("keep", validation.share),
+        )
+
+    def budget_for(self, edges: int) -> int | None:
+        """The most edges that the output of an input with so many may have."""
+        return self.max_edges if self.keep is None else math.floor(self.keep * edges)
+
+    def takes_small(self, vertices: int) -> bool:
+        """Whether small.py does this for a graph of that size."""
+        is_default = self.method in ("auto", "certified") and self.clusters is None and self.rate is None
+        return is_default and 0 < vertices <= small.MOST_VERTICES
 
     @property
     def likely_passes(self) -> int:
@@ -47,7 +87,7 @@ class Request(NamedTuple):
         """The usual number of edges in the output."""
         if self.max_edges is not None:
             return self.max_edges
-        return int((self.rate or certified.FIRST_RATE / self.epsilon**2) * vertices)
+        return int((self.rate or FIRST_RATE / self.epsilon**2) * vertices)
 
     @property
     def tolerance(self) -> float:
@@ -74,7 +114,7 @@ def sparsified(edges: Edges | HyperBlock, request: Request, rng: Rng) -> Outcome
             return outcome._replace(guarantee=replace(outcome.guarantee, failure_probability=failure))
         return outcome
 
-    epsilon = math.sqrt(certified.FIRST_RATE * edges.num_vertices / max(output_edges, 1))
+    epsilon = math.sqrt(FIRST_RATE * edges.num_vertices / max(output_edges, 1))
     return preferring_float32(edges, output_edges, FLOAT32_SHARE * min(epsilon, 1.0), attempt)
 
 
@@ -84,32 +124,35 @@ def _sparsified(edges: Edges | HyperBlock, request: Request, rng: Rng) -> Outcom
     with stage("score"):
         is_empty = edges.num_edges == 0  # which takes a pass over rows
     if is_empty:
-        note("the input has no edges, so it comes back whole")
+        note(NO_EDGES)
     outcome = _by_method(edges, request, rng)
-    small = outcome.sample.edges
+    sparse = outcome.sample.edges
     if (
-        not isinstance(small, HyperBlock)
+        not isinstance(sparse, HyperBlock)
         and outcome.guarantee.kind == "certified"
         and outcome.guarantee.failure_probability > 0
     ):
-        visible = _visible_clusters(small, outcome.guarantee.epsilon, request.clusters, rng)
+        visible = _visible_clusters(sparse, outcome.guarantee.epsilon, request.clusters, rng)
         outcome = outcome._replace(visible_clusters=visible.clusters, clear_clusters=visible.before_gap)
     index = outcome.sample.index
     if not isinstance(edges, HyperBlock):
-        index = edges.input_indices(small.links, index)
-    return outcome._replace(sample=Sample(unscaled(small, edges.weight_scale), index))
+        index = edges.input_indices(sparse.links, index)
+    return outcome._replace(sample=Sample(unscaled(sparse, edges.weight_scale), index))
+
+
+def check_input(request: Request, is_hypergraph: bool) -> None:
+    """Refuse options that do not apply to this kind of input."""
+    kind, methods = ("hypergraph", HYPERGRAPH_METHODS) if is_hypergraph else ("graph", GRAPH_METHODS)
+    validation.one_of(f"the method for a {kind}", request.method, methods)
+    if is_hypergraph and request.clusters is not None:
+        raise InputError(NO_HYPERGRAPH_CLUSTERS)
 
 
 def _by_method(edges: Edges | HyperBlock, request: Request, rng: Rng) -> Outcome:
-    hyper = isinstance(edges, HyperBlock)
     epsilon = request.epsilon
     failure = request.failure_probability
-    methods = HYPERGRAPH_METHODS if hyper else GRAPH_METHODS
-    kind = "hypergraph" if hyper else "graph"
-    validation.one_of(f"the method for a {kind}", request.method, methods)
-    if request.clusters is not None:
-        if isinstance(edges, HyperBlock):
-            raise InputError(NO_HYPERGRAPH_CLUSTERS)
+    check_input(request, isinstance(edges, HyperBlock))
+    if request.clusters is not None and not isinstance(edges, HyperBlock):
         return clusters.sparsify(edges, request.clusters, epsilon, failure, rng)
     if request.max_edges is not None:
         return certified.sparsify_to_budget(edges, request.max_edges, failure, rng)
@@ -126,9 +169,9 @@ def _by_method(edges: Edges | HyperBlock, request: Request, rng: Rng) -> Outcome
     return certified.sparsify(edges, epsilon, failure, rng)
 
 
-def _visible_clusters(small: Block, epsilon: float, kept_clusters: int | None, rng: Rng) -> Visible:
+def _visible_clusters(sparse: Block, epsilon: float, kept_clusters: int | None, rng: Rng) -> Visible:
     with stage("check"):
-        visible = visible_in(small, epsilon, rng)
+        visible = visible_in(sparse, epsilon, rng)
     if visible.are_faint(epsilon) and kept_clusters is None:  # else their signal has been measured
         finding, loss = (
             ("no cluster stands", "find noise")

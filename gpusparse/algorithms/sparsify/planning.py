@@ -10,9 +10,9 @@ from ...storage import Edges, HyperBlock
 from ...storage.shards import BYTES_PER_KEPT_EDGE, BYTES_PER_VERTEX
 from ...vocabulary import EPSILON, GRAPH_THEOREMS, HYPERGRAPH_THEOREMS
 from ..verdict import CERTIFIABLE_RANK
-from .certified import FIRST_RATE
 from .classical import prepare
 from .clusters import epsilons_for, spectrum_of
+from .rounds import FIRST_RATE
 from .samplers import sampler_for
 
 _THEOREM_BYTES_PER_PIN = 24

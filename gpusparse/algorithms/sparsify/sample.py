@@ -7,6 +7,9 @@ from ...backend import Array
 from ...results import Guarantee
 from ...storage import Block, Edges, HyperBlock
 
+ALL_ARE_KEPT = "all edges are kept, and the input comes back whole"
+NO_EDGES = "the input has no edges, so it comes back whole"
+
 
 class Sample(NamedTuple):
     edges: Block | HyperBlock
@@ -18,6 +21,10 @@ class Sample(NamedTuple):
     """Elasticity of the sample's size: d log(size) / d log(rate)."""
     rounding: float = 0.0
     """The largest relative rounding error of a weight. It matters only for subnormal weights."""
+
+    @property
+    def size(self) -> int:
+        return len(self.index)
 
 
 class Outcome(NamedTuple):
@@ -40,7 +47,7 @@ def what_is_kept(edges: Edges | HyperBlock) -> str:
     """In words, what `everything` returns."""
     if edges.accuracy.omits_pairs:
         return f"the {edges.num_edges:,} pairs that can matter to a cut are kept, and no fainter ones"
-    return "all edges are kept, and the input comes back whole"
+    return ALL_ARE_KEPT
 
 
 def bernoulli(block: Block | HyperBlock, probability: Array, seed: int) -> Array:

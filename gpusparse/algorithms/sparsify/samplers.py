@@ -3,17 +3,15 @@
 import math
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from ...backend import Array, Backend
 from ...backend.forest import spanning_forest
 from ...backend.seeds import Rng, kernel_seed
-from ...results import GuaranteeKind
 from ...storage import Block, Edges, HyperBlock
 from ..certify.certificate import certify
-from ..contraction.merge_times import mean_merge_times
+from ..contraction.merge_times import MergeTimes, mean_merge_times
 from ..cut_search.search import Searcher
 from ..importance.scores import (
     RUNS,
@@ -35,6 +33,7 @@ from .balancing import (
     spare_for,
 )
 from .calibration import Embedding, calibrated
+from .rounds import Check
 from .sample import Sample
 
 # A search underestimates the worst error, so what it finds must lie well inside epsilon.
@@ -42,27 +41,64 @@ _SEARCH_MARGIN = 0.7
 _WITNESSES = 16
 
 
-class Check(NamedTuple):
-    kind: GuaranteeKind
-    error: float
-    """The epsilon that the check has shown."""
-    likely_error: float
-    """An estimate of the sample's true error."""
-    directions: list[Array]
-
-
-class Sampler(ABC):
-    """Scores an input once, then draws at any rate. An edge has the same uniform draw in every sample."""
+class Balancer:
+    """Turns candidates into a sample with the input's degrees and components."""
 
     edges: Edges | HyperBlock
-
-    def __init__(self, links: Edges, rng: Rng) -> None:
-        self.backend, self.rng, self.seed = links.backend, rng, kernel_seed(rng)
-        self.times = mean_merge_times(links, RUNS, rng)
+    backend: Backend
+    times: MergeTimes
 
     @cached_property
     def degrees(self) -> Array:
         return rounded_for_reproducibility(self.edges.degrees)
+
+    def _chosen(self, candidates: Candidates, index: Array) -> tuple[Block | HyperBlock, Array, Array]:
+        """The kept edges at their own weights, their indices in the input, and their probabilities."""
+        xp = self.backend.xp
+        indices = degree_balanced_sample(candidates, self.degrees)
+        kept = candidates.edges.take(indices)
+        index = xp.take(index, indices)
+        probability = xp.take(candidates.probability, indices)
+        src, dst = self._missing_links(kept)
+        if len(src) == 0:
+            return kept, index, probability
+        kept, index = self._joined(kept, index, src, dst)
+        order = xp.argsort(index)
+        probability = xp.concatenate((probability, xp.ones(len(index) - len(probability))))
+        return kept.take(order), index[order], probability[order]
+
+    def _fewest_components(self) -> int:
+        return self.times.forest.num_trees
+
+    def _forest(self) -> Block:
+        """The edges that may rejoin a sample, with their merge times as weights."""
+        return Block(self.backend, self.edges.num_vertices, self.times.src, self.times.dst, self.times.time)
+
+    def _missing_links(self, kept: Block | HyperBlock) -> tuple[Array, Array]:
+        """The ends of the fewest edges of the input that rejoin what a sample has split."""
+        component, count = kept.components()
+        if count == self._fewest_components():
+            return self.times.src[:0], self.times.dst[:0]
+        src, dst, time = self._forest().arrays
+        joining = spanning_forest(self.backend, count, component[src], component[dst], time)
+        return src[joining.edges], dst[joining.edges]
+
+    def _joined(
+        self, kept: Block | HyperBlock, index: Array, src: Array, dst: Array
+    ) -> tuple[Block | HyperBlock, Array]:
+        """The kept edges and their indices, followed by those that link the given pairs."""
+        assert not isinstance(self.edges, HyperBlock)
+        found = self.edges.find(src, dst)
+        index, *arrays = map(self.backend.xp.concatenate, zip((index, *kept.arrays), found, strict=True))
+        return Block(self.backend, kept.num_vertices, *arrays), index
+
+
+class Sampler(Balancer, ABC):
+    """Scores an input once, then draws at any rate. An edge has the same uniform draw in every sample."""
+
+    def __init__(self, links: Edges, rng: Rng) -> None:
+        self.backend, self.rng, self.seed = links.backend, rng, kernel_seed(rng)
+        self.times = mean_merge_times(links, RUNS, rng)
 
     @property
     @abstractmethod
@@ -78,32 +114,12 @@ class Sampler(ABC):
     def _candidates(self, rate: float) -> tuple[Candidates, Array]:
         """The candidates for a sample at this rate, and their indices in the input."""
 
-    @abstractmethod
-    def _joined(
-        self, kept: Block | HyperBlock, index: Array, src: Array, dst: Array
-    ) -> tuple[Block | HyperBlock, Array]:
-        """The kept edges and their indices, followed by those that link the given pairs."""
-
     def _weights(self, kept: Block | HyperBlock, probability: Array) -> Array:
         return rebalanced(kept, probability, self.edges, self.degrees, self.seed)
 
     def draw(self, rate: float) -> Sample:
         """A rebalanced sample with the input's components."""
-        xp = self.backend.xp
-        candidates, index = self._candidates(rate)
-        indices = degree_balanced_sample(candidates, self.degrees)
-        kept = candidates.edges.take(indices)
-        index = xp.take(index, indices)
-        probability = xp.take(candidates.probability, indices)
-        del candidates
-        src, dst = self._missing_links(kept)
-        if len(src):
-            kept, index = self._joined(kept, index, src, dst)
-            order = xp.argsort(index)
-            probability = xp.concatenate((probability, xp.ones(len(index) - len(probability))))
-            kept = kept.take(order)
-            index = index[order]
-            probability = probability[order]
+        kept, index, probability = self._chosen(*self._candidates(rate))
         if len(index) == 0:
             return Sample(kept, index, 1.0)
         if not isinstance(self.edges, HyperBlock):
@@ -113,19 +129,16 @@ class Sampler(ABC):
         elasticity = 1 - expected / len(index)
         return Sample(kept.reweighted(weight), index, growth, elasticity)
 
-    def _missing_links(self, kept: Block | HyperBlock) -> tuple[Array, Array]:
-        """The ends of the fewest edges of the input that rejoin what a sample has split."""
-        times = self.times
-        component, count = kept.components()
-        if count == times.forest.num_trees:
-            return times.src[:0], times.dst[:0]
-        joining = spanning_forest(self.backend, count, component[times.src], component[times.dst], times.time)
-        return times.src[joining.edges], times.dst[joining.edges]
-
 
 def _certified(original: Edges, sparse: Block, epsilon: float | None, failure: float, rng: Rng) -> Check:
     certificate = certify(original, sparse, epsilon, failure, rng)
-    return Check("certified", certificate.error, certificate.likely_error, certificate.directions)
+    return Check(
+        "certified",
+        certificate.error,
+        certificate.likely_error,
+        certificate.directions,
+        (certificate.lower, certificate.upper),
+    )
 
 
 class GraphSampler(Sampler):
@@ -144,11 +157,6 @@ class GraphSampler(Sampler):
 
     def _candidates(self, rate: float) -> tuple[Candidates, Array]:
         return drawn_candidates(self.edges, self.scores, rate, spare_for(rate), self.seed)
-
-    def _joined(self, kept: Block | HyperBlock, index: Array, src: Array, dst: Array) -> tuple[Block, Array]:
-        found = self.edges.find(src, dst)
-        index, *arrays = map(self.backend.xp.concatenate, zip((index, *kept.arrays), found, strict=True))
-        return Block(self.backend, kept.num_vertices, *arrays), index
 
     def _weights(self, kept: Block | HyperBlock, probability: Array) -> Array:
         weight = super()._weights(kept, probability)

@@ -168,3 +168,15 @@ def _filtered(block: Block, x: Array, floor: float, level: float, degree: int) -
     for _ in range(degree - 1):
         before, x = x, _walk(block, x, 2 * scale, 2 * shift, before)
     return x
+
+
+def visible_in_small(block: Block, epsilon: float) -> Visible:
+    """As `visible_in`, from all eigenvalues of a graph on the host."""
+    if epsilon >= 1:
+        return Visible(1, np.ones(1))
+    scale = 1 / np.sqrt(np.where(block.degrees > 0, block.degrees, 1.0))
+    matrix = np.zeros((block.num_vertices, block.num_vertices))
+    matrix[block.dst, block.src] = block.weight * scale[block.src] * scale[block.dst]
+    values = np.linalg.eigvalsh(matrix, "L")[::-1][: MOST_VISIBLE + 1]
+    level = noise_of(block, epsilon).level(values[:MOST_VISIBLE])
+    return Visible(min(max(int((values > level).sum()), 1), MOST_VISIBLE), values)

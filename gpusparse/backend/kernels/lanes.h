@@ -12,6 +12,8 @@ const int PARTS = LANES / 4;
 INLINE void accumulate(Part* at, const Part& value) { *at += value; }
 #endif
 
+const int PART_WIDTH = LANES / PARTS;
+
 struct Row {
     Part part[PARTS];
 };

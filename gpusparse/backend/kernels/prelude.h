@@ -5,6 +5,10 @@
 // A KERNEL has one cheap work item an element. A TILED_KERNEL has heavy items, each a tile of
 // elements. Both get their item count from the launcher and visit their items with FOR_EACH.
 // No item may wait on another: the host runs them in any order, some of them one after another.
+//
+// A TEAM_KERNEL gives each item a team: a thread block on a GPU, and a single thread on the host. It visits
+// its items with FOR_EACH_TEAM, and shares out a loop with FOR_TEAM. What one member has written, the
+// others may read after team_sync. All members must reach each team_sync and each team_sum.
 
 // NVRTC has no standard headers.
 typedef unsigned char u8;
@@ -28,6 +32,24 @@ const bool ATOMIC_SUMS = true;  // so adding a zero is dearer than a branch
 #define TILED_KERNEL KERNEL
 #define FOR_EACH(i) \
     for (i64 i = (i64)blockIdx.x * blockDim.x + threadIdx.x; i < item_count; i += (i64)gridDim.x * blockDim.x)
+
+const int TEAM = 128, WARP = 32;  // TEAM is _BLOCK in backend/cuda.py
+#define TEAM_KERNEL(name, ...) \
+    extern "C" __global__ void __launch_bounds__(TEAM) name(i64 item_count, __VA_ARGS__)
+#define FOR_EACH_TEAM(i) for (i64 i = blockIdx.x; i < item_count; i += gridDim.x)
+#define FOR_TEAM(i, begin, end) for (i64 i = (begin) + threadIdx.x; i < (end); i += TEAM)
+
+INLINE void team_sync() { __syncthreads(); }
+// The sum of the members' values. Each gets the same bits. It includes a team_sync.
+INLINE double team_sum(double value) {
+    __shared__ double of_warp[TEAM / WARP];
+    _Pragma(UNROLL) for (int gap = WARP / 2; gap > 0; gap /= 2) value += __shfl_xor_sync(~0u, value, gap);
+    if (threadIdx.x % WARP == 0) of_warp[threadIdx.x / WARP] = value;
+    team_sync();
+    value = (of_warp[0] + of_warp[1]) + (of_warp[2] + of_warp[3]);
+    team_sync();
+    return value;
+}
 
 INLINE u64 bits_of(double value) { return (u64)__double_as_longlong(value); }
 INLINE double from_bits(u64 bits) { return __longlong_as_double((i64)bits); }
@@ -63,6 +85,13 @@ const bool ATOMIC_SUMS = false;
 #define KERNEL(name, ...) HOST_KERNEL(name, false, __VA_ARGS__)
 #define TILED_KERNEL(name, ...) HOST_KERNEL(name, true, __VA_ARGS__)
 #define FOR_EACH(i) for (i64 i = items.begin; i < items.end; ++i)
+
+#define TEAM_KERNEL TILED_KERNEL
+#define FOR_EACH_TEAM FOR_EACH
+#define FOR_TEAM(i, begin, end) for (i64 i = (begin); i < (end); ++i)
+
+INLINE void team_sync() {}
+INLINE double team_sum(double value) { return value; }
 
 INLINE u64 bits_of(double value) { return reinterpret<u64>(value); }
 INLINE double from_bits(u64 bits) { return reinterpret<double>(bits); }
@@ -149,6 +178,7 @@ INLINE i64 end_of_walk(i64 begin, i64 end) {
 }
 
 INLINE double infinity() { return from_bits(0x7ff0000000000000ull); }
+INLINE double not_a_number() { return from_bits(0x7ff8000000000000ull); }
 INLINE double larger(double a, double b) { return a > b ? a : b; }
 INLINE double smaller(double a, double b) { return a < b ? a : b; }
 #endif

@@ -11,17 +11,13 @@ struct VertexTerms {
 };
 
 // Removes forest edge (u, v) if t_uv >= 4·(1/d_u + 1/d_v): `ends` replaces `dst`, and makes it a self-loop.
-// The trees that remain are the clusters. The sum is Σ max(1 - 4·(1/d_u + 1/d_v) / t_uv, 0).
-TILED_KERNEL(cut_at_bottlenecks, SCATTER, const i32* src, const i32* dst, const double* time,
-             const double* degree, i32* ends) {
-    FOR_SCATTER_TILE(tile, sums) {
-        double count = 0;
-        FOR_TILE(e, tile) {
-            const double excess = 1 - (1 / degree[src[e]] + 1 / degree[dst[e]]) / time[e];
-            ends[e] = excess < 0.75 ? dst[e] : src[e];
-            count += larger((excess - 0.75) * 4, 0);
-        }
-        accumulate(sums, count);
+// The trees that remain are the clusters. An edge's `severity` is max(1 - 4·(1/d_u + 1/d_v) / t_uv, 0).
+KERNEL(cut_at_bottlenecks, const i32* src, const i32* dst, const double* time, const double* degree, i32* ends,
+       double* severity) {
+    FOR_EACH(e) {
+        const double excess = 1 - (1 / degree[src[e]] + 1 / degree[dst[e]]) / time[e];
+        ends[e] = excess < 0.75 ? dst[e] : src[e];
+        severity[e] = larger((excess - 0.75) * 4, 0);
     }
 }
 

@@ -110,10 +110,11 @@ def _expand(
         for name in (*task.inputs[1:], "output")
     }
     inputs, several = _inputs(document, batch, own["input"])
-    if len(batch.runs) + len(inputs) * math.prod(map(len, sweeps.values())) > _MOST_RUNS:
+    count = len(inputs) * math.prod(map(len, sweeps.values()))
+    if len(batch.runs) + count > _MOST_RUNS:
         document.fault(job, f"the file makes more than the limit of {_MOST_RUNS:,} runs")
         return
-    entry = Job(number, given_name or f"Job {number}: {task.name}")
+    entry = Job(number, given_name or f"Job {number}: {task.name}", count)
     for (source, stem), values in itertools.product(inputs, itertools.product(*sweeps.values())):
         settings: dict[str, Any] = dict(zip(sweeps, values, strict=True)) | {"input": source}
         parts = [given_name, stem] if given_name and several else [given_name or stem]

@@ -1,5 +1,6 @@
 """Checking that no run of a batch would overwrite an input, or another run's output."""
 
+import functools
 import os
 from pathlib import Path
 
@@ -8,23 +9,24 @@ from . import records
 from .runs import Batch, Run
 
 
-def _key(path: Path) -> str:
-    """Some file systems ignore case."""
-    return os.path.realpath(path).casefold()
-
-
 def path_conflicts(batch: Batch) -> list[tuple[int, str]]:
     """Faults, with their lines, where an output would overwrite an input or another output."""
+
+    @functools.cache
+    def key_of(path: Path) -> str:
+        """Some file systems ignore case."""
+        return os.path.realpath(path).casefold()
+
     faults = []
-    reserved = {_key(path) for path in (batch.path, batch.summary_path, batch.report_path)}
+    reserved = {key_of(path) for path in (batch.path, batch.summary_path, batch.report_path)}
     names: dict[str, Run] = {}
     for run in batch.runs:
         if (other := names.setdefault(run.slug.casefold(), run)) is not run:
             faults.append((run.line, f"the name {run.name!r} is also that of the job on line {other.line}"))
-        reserved.add(_key(batch.record_path(run)))
+        reserved.add(key_of(batch.record_path(run)))
     writers: dict[str, tuple[int, Run]] = {}
     for order, run in enumerate(batch.runs):
-        for output, key in ((path, _key(each)) for path in run.outputs for each in with_sidecar(path)):
+        for output, key in ((path, key_of(each)) for path in run.outputs for each in with_sidecar(path)):
             if key in reserved:
                 faults.append(
                     (
@@ -41,12 +43,11 @@ def path_conflicts(batch: Batch) -> list[tuple[int, str]]:
                     )
                 )
                 break
-    written_inside = {
-        _key(parent) for key in (*writers, _key(batch.report_path)) for parent in Path(key).parents
-    }
+    folders = {Path(key).parent for key in (*writers, key_of(batch.report_path))}
+    written_inside = {key_of(parent) for folder in folders for parent in (folder, *folder.parents)}
     for order, run in enumerate(batch.runs):
         for path in run.inputs:
-            position, writer = writers.get(_key(path), (0, None))
+            position, writer = writers.get(key_of(path), (0, None))
             # A job may read what an earlier one makes, but no job may replace a file that it did not make.
             chained = (
                 writer and position < order and (not os.path.exists(path) or records.made(batch, writer))
@@ -58,6 +59,6 @@ def path_conflicts(batch: Batch) -> list[tuple[int, str]]:
                         f"the output of {writer.name!r} would overwrite {path}, an input of {run.name!r}",
                     )
                 )
-            elif _key(path) in reserved or _key(path) in written_inside:
+            elif key_of(path) in reserved or key_of(path) in written_inside:
                 faults.append((run.line, f"the batch would write over or into its input {path}"))
     return faults

@@ -2,15 +2,19 @@
 
 import hashlib
 import json
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from ... import __version__
+from ...errors import Error
+from ...io.atomic import write_bytes
 from ...io.folders import members
 from ...io.formats import companions
 from ...io.reading import reading
 from ...io.sidecar import check_version, digest, sidecar_of
-from ...io.writing import json_text, write_json
+from ...io.writing import json_text
 from ..options import TASKS
 from .runs import Batch, Run
 
@@ -36,19 +40,32 @@ def output_digest(run: Run) -> str | None:
     return " ".join(map(content_digest, run.outputs)) or None
 
 
-def begin(batch: Batch, run: Run) -> Record:
+def _settings(batch: Batch, run: Run) -> dict[str, Any]:
     settings = {
         key: batch.relative(value) if isinstance(value, Path) else value
         for key, value in run.settings.items()
     }
+    return json.loads(json.dumps(settings, default=str))
+
+
+def begin(batch: Batch, run: Run) -> Record:
+    return _blank() | {
+        "name": run.name,
+        "task": run.task,
+        "settings": _settings(batch, run),
+        "seed": run.settings.get("seed"),
+    }
+
+
+def _blank() -> Record:
     return {
         "version": VERSION,
         "package_version": __version__,
-        "name": run.name,
-        "task": run.task,
+        "name": None,
+        "task": None,
         "status": "running",
-        "settings": json.loads(json_text(settings)),
-        "seed": settings.get("seed"),
+        "settings": None,
+        "seed": None,
         "input_sha256": None,
         "output_sha256": None,
         "device": None,
@@ -70,13 +87,13 @@ def load(batch: Batch, run: Run) -> Record | None:
     if not isinstance(record, dict) or type(record.get("version")) is not int:
         return None
     check_version(record, VERSION, str(batch.record_path(run)))
-    return (
-        record if record.keys() >= begin(batch, run).keys() and isinstance(record["settings"], dict) else None
-    )
+    return record if record.keys() >= _blank().keys() and isinstance(record["settings"], dict) else None
 
 
 def save(batch: Batch, run: Run, record: Record) -> None:
-    write_json(record, batch.record_path(run))
+    indent = None if run.is_one_of_many else 1  # indenting takes ten times as long
+    # A record that a power cut damages only makes its run start again.
+    write_bytes(batch.record_path(run), json_text(record, indent).encode() + b"\n", is_durable=False)
 
 
 def made(batch: Batch, run: Run) -> bool:
@@ -85,20 +102,30 @@ def made(batch: Batch, run: Run) -> bool:
     return bool(record and run.output and record["settings"].get("output") == batch.relative(run.output))
 
 
-def finished(batch: Batch, run: Run, fresh: Record) -> Record | None:
+def stamp(batch: Batch, run: Run) -> object:
+    """A value that changes whenever the run's record is written."""
+    with suppress(OSError):
+        status = batch.record_path(run).stat()
+        return status.st_ino, status.st_mtime_ns
+    return None
+
+
+def finished(batch: Batch, run: Run, digest_of: Callable[[Path], str]) -> Record | None:
     """The stored record, if it is of the same inputs and settings and its output still stands."""
     stored = load(batch, run)
-    if (
-        not stored
-        or stored["status"] != "done"
-        or any(stored[key] != fresh[key] for key in ("task", "input_sha256"))
-    ):
+    if not stored or stored["status"] != "done" or stored["task"] != run.task:
         return None
     # An option that came after the record was written counts as having its default.
     task = TASKS[run.task]
     before = {name: option.default for name, option in task.options.items()} | stored["settings"]
     resources = task.names_with_role("resource")
-    if any(before.get(key) != value for key, value in fresh["settings"].items() if key not in resources):
+    if any(before.get(key) != value for key, value in _settings(batch, run).items() if key not in resources):
         return None
-    intact = all(path.is_file() for path in run.outputs) and output_digest(run) == stored["output_sha256"]
-    return stored if intact else None
+    try:
+        is_same = [digest_of(path) for path in run.inputs] == stored["input_sha256"]
+        is_intact = (
+            is_same and all(map(Path.is_file, run.outputs)) and output_digest(run) == stored["output_sha256"]
+        )
+    except Error:  # the run will say why
+        return None
+    return stored if is_intact else None

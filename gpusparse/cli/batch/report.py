@@ -7,9 +7,11 @@ from pathlib import Path
 
 from ... import __version__
 from ...io.atomic import write_bytes
+from ...reporting.progress import kind_of_warning
 from ...reporting.text import html_text
-from ..plots import COLOURS, sweep_plot
+from ..plots import COLOURS, sizes_figure, sweep_plot
 from ..tasks import describe, figures
+from .drawings import Drawings
 from .records import Record
 from .report_sections import badge, card, figure, output_link
 from .runs import Batch, Run
@@ -35,7 +37,7 @@ def _failures(done: list[Record]) -> Iterator[str]:
         yield "</ul></section>"
 
 
-def _sweep(runs: list[Run], records: list[Record]) -> str:
+def _sweep(runs: list[Run], records: list[Record], drawings: Drawings) -> str:
     """Edges kept against ε, with a line for each input; nothing unless the job varied ε or the budget."""
     lines: dict[str, list[tuple[float, float]]] = {}
     for run, record in zip(runs, records, strict=True):
@@ -54,7 +56,7 @@ def _sweep(runs: list[Run], records: list[Record]) -> str:
     )
     legend = " ".join(keys) if len(lines) <= len(COLOURS) else f"{len(lines):,} lines, one for each input"
     caption = f"<strong>{html_text(runs[0].job.title)}</strong><br>{legend}"
-    return figure(sweep_plot(list(lines.values())), "Edges kept against epsilon", caption)
+    return figure(drawings.drawn(sweep_plot, list(lines.values())), "Edges kept against epsilon", caption)
 
 
 def _badges(records: list[Record]) -> str:
@@ -62,7 +64,28 @@ def _badges(records: list[Record]) -> str:
     return " ".join(badge(status, f"{count} {status}") for status, count in counts.items())
 
 
-def _page(batch: Batch, done: list[Record]) -> Iterator[str]:
+def _many_runs(batch: Batch, job: list[int], done: list[Record], drawings: Drawings) -> Iterator[str]:
+    """One chart and the summed warnings, in place of a card for each run. Only failures keep theirs."""
+    results = [done[index]["result"] for index in job if done[index]["guarantee"]]
+    if results:
+        sizes = ([result[key] for result in results] for key in ("edges_in", "edges_out"))
+        plot, arguments, description, caption = sizes_figure(
+            next(sizes), next(sizes), [result["guarantee"]["epsilon"] for result in results]
+        )
+        yield f'<div class="figures">{figure(drawings.drawn(plot, *arguments), description, caption)}</div>'
+    kinds: dict[str, dict[str, str]] = {}
+    for index in job:
+        for text in done[index]["notes"]:
+            kinds.setdefault(kind_of_warning(text), {})[done[index]["name"]] = text
+    for texts in kinds.values():
+        name, others = next(iter(texts)), f" and {len(texts) - 1:,} more" * (len(texts) > 1)
+        yield f'<p class="note">{html_text(f"{name}{others}: {texts[name]}")}</p>'
+    yield from (
+        card(batch, index, done[index], None, False) for index in job if done[index]["status"] != "done"
+    )
+
+
+def _page(batch: Batch, done: list[Record], drawings: Drawings) -> Iterator[str]:
     jobs = [
         list(indices)
         for _, indices in itertools.groupby(range(len(done)), lambda index: batch.runs[index].job)
@@ -70,14 +93,16 @@ def _page(batch: Batch, done: list[Record]) -> Iterator[str]:
     plottable = [
         index
         for index, record in enumerate(done)
-        if record["result"] and figures(record["task"], record["result"])
+        if record["result"]
+        and not batch.runs[index].is_one_of_many
+        and figures(record["task"], record["result"])
     ]
     plotted = set(plottable[:_MOST_PLOTTED])
     limit = f" · the first {_MOST_PLOTTED} results are plotted" if len(plottable) > _MOST_PLOTTED else ""
     yield f"<h1>{html_text(batch.path.name)}</h1><p>{_badges(done)}</p>"
     yield f'<p class="quiet">gpusparse {__version__} · <a href="summary.csv">summary.csv</a>{limit}</p>'
     yield from _failures(done)
-    charts = "".join(_sweep([batch.runs[p] for p in job], [done[p] for p in job]) for job in jobs)
+    charts = "".join(_sweep([batch.runs[p] for p in job], [done[p] for p in job], drawings) for job in jobs)
     if charts:
         yield f'<section><h2>Edges kept against ε</h2><div class="figures">{charts}</div></section>'
     links = [
@@ -91,13 +116,18 @@ def _page(batch: Batch, done: list[Record]) -> Iterator[str]:
         yield f'<ul class="outputs">{"".join(f"<li>{link}</li>" for link in links)}</ul></details></section>'
     for job in jobs:
         yield f"<section><h2>{html_text(batch.runs[job[0]].job.title)} {_badges([done[p] for p in job])}</h2>"
-        yield from (
-            card(batch, index, done[index], index in plotted, len(done) <= _MOST_UNFOLDED) for index in job
-        )
+        if batch.runs[job[0]].is_one_of_many:
+            yield from _many_runs(batch, job, done, drawings)
+        else:
+            unfolded = len(done) <= _MOST_UNFOLDED
+            yield from (
+                card(batch, at, done[at], drawings if at in plotted else None, unfolded) for at in job
+            )
         yield "</section>"
 
 
 def write(batch: Batch, done: list[Record]) -> None:
+    drawings = Drawings(batch.output_dir / ".plots")
     page = [
         '<!doctype html><html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
@@ -106,7 +136,8 @@ def write(batch: Batch, done: list[Record]) -> None:
         "style-src 'unsafe-inline'\">",
         f"<title>{html_text(batch.path.name)} · gpusparse</title>",
         f"<style>{Path(__file__).with_suffix('.css').read_text('utf-8')}</style></head><body><main>",
-        *_page(batch, done),
+        *_page(batch, done, drawings),
         "</main></body></html>",
     ]
     write_bytes(batch.report_path, "\n".join(page).encode())
+    drawings.remove_unused()

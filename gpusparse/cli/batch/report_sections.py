@@ -10,6 +10,7 @@ from ...reporting.rounding import percent_up
 from ...reporting.text import html_text, share
 from ..display import facts
 from ..tasks import describe, figures, module_of
+from .drawings import Drawings
 from .records import Record
 from .runs import Batch, Run
 from .summary import status_of
@@ -36,13 +37,14 @@ def output_link(batch: Batch, run: Run, record: Record) -> str:
     return ", ".join(f'<a href="./{target}">{html_text(name)}</a>' for name, target in targets.items())
 
 
-def card(batch: Batch, index: int, record: Record, plotted: bool, unfolded: bool) -> str:
+def card(batch: Batch, index: int, record: Record, drawings: Drawings | None, unfolded: bool) -> str:
+    """Without `drawings`, it has no plots."""
     run = batch.runs[index]
     head = (
         f'<summary><span class="name">{html_text(record["name"])}</span> {badge(status_of(record))} '
         f'<span class="quiet">{html_text(_outcome(record))}</span></summary>'
     )
-    body = "".join(_body(record, output_link(batch, run, record), plotted))
+    body = "".join(_body(record, output_link(batch, run, record), drawings))
     state = " open" if unfolded else ""
     return f'<details class="run"{state}>{head}<div id="run{index}">{body}</div></details>'
 
@@ -61,7 +63,7 @@ def _outcome(record: Record) -> str:
     return f"{kept}, {'no guarantee' if guarantee['kind'] == 'none' else claim}"
 
 
-def _body(record: Record, link: str, plotted: bool) -> Iterator[str]:
+def _body(record: Record, link: str, drawings: Drawings | None) -> Iterator[str]:
     result = record["result"] or {}
     source = record["settings"]["input"]
     source = f"generated: {source['generate']}" if isinstance(source, dict) else source
@@ -70,9 +72,9 @@ def _body(record: Record, link: str, plotted: bool) -> Iterator[str]:
     yield f'<p class="quiet">{html_text(source)}{output}{took}</p>'
     yield f'<pre class="error">{html_text(record["error"])}</pre>' if record["error"] else _findings(record)
     yield from (f'<p class="note">{html_text(note)}</p>' for note in record["notes"])
-    if plotted:
+    if drawings:
         drawn = (
-            figure(plot(*arguments), description, html_text(caption))
+            figure(drawings.drawn(plot, *arguments), description, html_text(caption))
             for plot, arguments, description, caption in figures(record["task"], result)
         )
         yield f'<div class="figures">{"".join(drawn)}</div>'

@@ -15,7 +15,7 @@ from ...storage.cluster import connect, result_of
 from ..inputs import source_key
 from ..options import TASKS
 from ..tasks import describe
-from . import jobs, records, report, summary, worker
+from . import jobs, records, report, summary, together, worker
 from .progress import BatchProgress
 from .records import Record
 from .report_sections import MOST_LINES
@@ -42,10 +42,10 @@ def run_file(
         with ExitStack() as stack:
             counter = BatchProgress(len(batch.runs))
             found = dict[str, Record]()
-            submit = _submitter(stack, cluster, force, counter)
+            submit = _submitter(stack, cluster, counter)
             for wave in _waves(batch):
                 failed = [run for run in batch.runs if found.get(run.name, {}).get("status") == "failed"]
-                for record, told in _run_wave(wave, _by_output(failed), submit):
+                for record, told in _run_wave(wave, _by_output(failed), force, submit):
                     found[record["name"]] = record
                     counter.count(record, aloud=bool(cluster) or not told)
         done = [found[run.name] for run in batch.runs]
@@ -85,8 +85,9 @@ def _preview(batch: Batch, force: bool) -> tuple[dict[str, Any], list[str], bool
             if cause := _stale_input(run, failing):
                 raise InputError(cause)
             if not coming & set(run.inputs):
-                record["input_sha256"] = [digest(path) for path in run.inputs]
-                action = "skip" if not force and records.finished(batch, run, record) else "run"
+                for path in run.inputs:
+                    digest(path)  # which refuses a file that cannot be read
+                action = "skip" if not force and records.finished(batch, run, digest) else "run"
         except Error as error:
             action = "fail"
             failing |= _by_output([run])
@@ -116,14 +117,14 @@ def _exclusive(folder: Path) -> Iterator[None]:
         yield
 
 
-def _submitter(stack: ExitStack, cluster: str | None, force: bool, counter: BatchProgress) -> Submit:
+def _submitter(stack: ExitStack, cluster: str | None, counter: BatchProgress) -> Submit:
     if cluster is None:
         child = worker.Worker()
         stack.callback(child.stop)
-        return lambda group: functools.partial(child.execute, group, force, counter)
+        return lambda group: functools.partial(child.execute, group, counter)
     client = stack.enter_context(connect(cluster, "auto"))
     return lambda group: functools.partial(
-        result_of, client, client.submit(functools.partial(worker.execute, group, force, None), pure=False)
+        result_of, client, client.submit(functools.partial(worker.execute, group, None), pure=False)
     )
 
 
@@ -150,43 +151,49 @@ def _stale_input(run: Run, failed: dict[str, Run]) -> str | None:
     return None
 
 
-def _run_wave(wave: list[Batch], failed: dict[str, Run], submit: Submit) -> Iterator[tuple[Record, bool]]:
+def _run_wave(
+    wave: list[Batch], failed: dict[str, Run], force: bool, submit: Submit
+) -> Iterator[tuple[Record, bool]]:
     """The wave's records, and whether each came from a worker."""
-    submitted = []
+    groups, digest = [], functools.cache(records.content_digest)
     for group in wave:
         ready = []
         for run in group.runs:
             if cause := _stale_input(run, failed):
                 record = records.begin(group, run) | {"status": "failed", "error": cause}
                 yield worker.close(group, run, record), False
+            elif not force and (stored := records.finished(group, run, digest)):
+                yield stored | {"skipped": True}, False
             else:
                 ready.append(run)
-        submitted += [replace(group, runs=ready)] if ready else []
+        groups += [ready] if ready else []
+    submitted = [replace(wave[0], runs=runs) for runs in together.merged(groups)]
+    stamps = {run.name: records.stamp(group, run) for group in submitted for run in group.runs}
     for group, pending in [(group, submit(group)) for group in submitted]:
-        yield from _collect(group, pending, submit)
+        yield from _collect(group, pending, submit, stamps)
 
 
-def _collect(group: Batch, pending: Pending, submit: Submit) -> Iterator[tuple[Record, bool]]:
+def _collect(
+    group: Batch, pending: Pending, submit: Submit, stamps: dict[str, object]
+) -> Iterator[tuple[Record, bool]]:
     """A group's records, and whether each came from a worker.
 
-    Where the worker dies, the run at hand fails and the others go on.
+    Where the worker dies, the run at hand fails and the others go on. `stamps` tell the records that it wrote
+    from those of an earlier batch.
     """
-    while True:
+    while group.runs:
         try:
             yield from ((record, True) for record in pending())
             return
         except DeviceError as death:
-            stored = [records.load(group, run) for run in group.runs]
-            running = [
-                index for index, record in enumerate(stored) if record and record["status"] == "running"
-            ]
-            # With none marked as running, it died before it began anything.
-            index = running[0] if running and all(stored[: running[0]]) else 0
-            run = group.runs[index]
-            failed = records.begin(group, run) | {"status": "failed", "error": str(death)}
-            yield from ((record, True) for record in stored[:index] if record)
-            yield worker.close(group, run, failed), False
-            group = replace(group, runs=group.runs[index + 1 :])
-            if not group.runs:
-                return
-            pending = submit(group)
+            left = list(group.runs)
+            while left:
+                run = left.pop(0)
+                record = records.load(group, run) if records.stamp(group, run) != stamps[run.name] else None
+                if record is None or record["status"] == "running":
+                    failed = records.begin(group, run) | {"status": "failed", "error": str(death)}
+                    yield worker.close(group, run, failed), False
+                    break
+                yield record, True
+            if (group := replace(group, runs=left)).runs:
+                pending = submit(group)

@@ -5,6 +5,7 @@ import os
 import re
 import sys
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from ..inputs import input_paths, output_paths
 from ..options import TASKS
 
 _LONGEST_SLUG = 100
+_MOST_SHOWN_RUNS = 16
 
 
 class Job(NamedTuple):
@@ -19,6 +21,7 @@ class Job(NamedTuple):
 
     number: int
     title: str
+    runs: int = 1
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,11 @@ class Run:
     """What it shares with the runs of its job that differ only in epsilon or the budget."""
 
     @property
+    def is_one_of_many(self) -> bool:
+        """Whether the report gives its job one chart, and no plots for each run."""
+        return self.task == "sparsify" and self.job.runs > _MOST_SHOWN_RUNS
+
+    @cached_property
     def slug(self) -> str:
         """The name as a safe file name. A digest keeps apart names that would otherwise meet."""
         spellable = self.name.encode(encoding := sys.getfilesystemencoding(), "replace").decode(encoding)

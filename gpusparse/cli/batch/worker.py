@@ -1,4 +1,4 @@
-"""Runs that share an input, carried out in a process that may die without harming the batch."""
+"""Runs, carried out in a process that may die without harming the batch."""
 
 import functools
 import multiprocessing
@@ -12,12 +12,14 @@ from contextlib import ExitStack, suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 
+from ...api.collection import Collection
 from ...errors import DeviceError, Error
-from ...reporting.progress import journal
+from ...reporting.progress import held_back, journal
+from ...results import Sparsifier
 from ...storage.inputs import Input
 from .. import display, inputs, tasks
 from ..options import TASKS
-from . import records
+from . import records, together
 from .progress import BatchProgress
 from .records import Record
 from .runs import Batch, Run
@@ -31,11 +33,15 @@ class _Shared:
     def __init__(self, stack: ExitStack) -> None:
         self.stack = stack
         self.notes = list[str]()
-        self.opened: Input | Exception | None = None
+        self.opened: Input | Collection | Exception | None = None
         self.digest = functools.cache(records.content_digest)
 
-    def source(self, run: Run) -> Input:
+    def digests(self, run: Run) -> list[str]:
+        return [self.digest(Path(path)) for path in run.inputs]
+
+    def source(self, run: Run) -> Input | Collection:
         if self.opened is None:
+            self.digests(run)  # before the read, so that a later change of the file is seen
             with journal() as log:
                 try:
                     self.opened = self.stack.enter_context(inputs.input_of(run.settings))
@@ -47,20 +53,29 @@ class _Shared:
         return self.opened
 
 
-def execute(batch: Batch, force: bool, counter: BatchProgress | None) -> list[Record]:
-    """Carry out a batch whose runs all have the same input. With a `counter`, progress is shown."""
+def execute(batch: Batch, counter: BatchProgress | None) -> list[Record]:
+    """Carry out runs that share an input, or whose inputs are all small. With a `counter`, progress
+    is shown.
+    """
     done = []
     with ExitStack() as stack:
-        shared = _Shared(stack)
+        keys = {run.name: inputs.source_key(TASKS[run.task], run.settings) for run in batch.runs}
+        shared = {key: _Shared(stack) for key in keys.values()}
+        prepared = {}
+        if len(shared) > 1:
+            with held_back():
+                prepared = together.prepared(batch.runs, lambda run: shared[keys[run.name]].source(run))
         for run in batch.runs:
-            done.append(_execute_one(batch, run, shared, force, counter))
+            done.append(
+                _execute_one(batch, run, shared[keys[run.name]], prepared.pop(run.name, None), counter)
+            )
             if counter:
                 counter.count(done[-1], aloud=True)
     return done
 
 
 def _execute_one(
-    batch: Batch, run: Run, shared: _Shared, force: bool, counter: BatchProgress | None
+    batch: Batch, run: Run, shared: _Shared, prepared: Sparsifier | None, counter: BatchProgress | None
 ) -> Record:
     record = records.begin(batch, run)
     start = time.perf_counter()
@@ -71,12 +86,11 @@ def _execute_one(
     )
     with showing as progress, journal(progress) as log:
         try:
-            record["input_sha256"] = [shared.digest(Path(path)) for path in run.inputs]
-            if not force and (stored := records.finished(batch, run, record)):
-                return stored | {"skipped": True}
+            record["input_sha256"] = shared.digests(run)
             records.save(batch, run, record)
             inputs.require_writable_outputs(TASKS[run.task], run.settings)
-            result = tasks.perform(run.task, shared.source(run), run.settings | {"plot": True})
+            extras = {"plot": not run.is_one_of_many, "prepared": prepared}
+            result = tasks.perform(run.task, shared.source(run), run.settings | extras)
             record |= {
                 "status": "violated" if result.get("status") == "violated" else "done",
                 "result": result,
@@ -89,7 +103,11 @@ def _execute_one(
                 "status": "failed",
                 "error": str(error) if isinstance(error, Error) else traceback.format_exc(),
             }
-    record |= {"timings": log.timings, "seconds": time.perf_counter() - start}
+    earlier = prepared.timings if prepared else {}
+    record |= {
+        "timings": earlier | log.timings,
+        "seconds": time.perf_counter() - start + sum(earlier.values()),
+    }
     record["notes"] = list(dict.fromkeys(shared.notes + log.notes))
     return close(batch, run, record)
 
@@ -123,7 +141,7 @@ class Worker:
     def __init__(self) -> None:
         self.child: tuple[multiprocessing.process.BaseProcess, Connection] | None = None
 
-    def execute(self, batch: Batch, force: bool, counter: BatchProgress) -> list[Record]:
+    def execute(self, batch: Batch, counter: BatchProgress) -> list[Record]:
         if self.child is None:
             context = multiprocessing.get_context("spawn")
             ours, theirs = context.Pipe()
@@ -132,7 +150,7 @@ class Worker:
             theirs.close()
         process, connection = self.child
         try:
-            connection.send((batch, force, counter))
+            connection.send((batch, counter))
             while not connection.poll(1):  # its own children may hold the pipe open
                 if not process.is_alive():
                     raise EOFError

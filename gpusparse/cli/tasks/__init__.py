@@ -17,6 +17,7 @@ It may also have these:
 import importlib
 from types import ModuleType
 
+from ...api.collection import Collection
 from ...backend import choose_backend
 from ...storage.inputs import Input
 from ..inputs import Result, Settings, check_outputs, check_source
@@ -36,7 +37,7 @@ def check(task: Task, settings: Settings) -> None:
     check_outputs(task, settings)
 
 
-def perform(task: str, source: Input, settings: Settings) -> Result:
+def perform(task: str, source: Input | Collection, settings: Settings) -> Result:
     result = module_of(task).run(source, settings)
     if "device" in settings:
         result["device"] = choose_backend(settings["device"]).name

@@ -1,22 +1,24 @@
 """The task `sparsify`."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 from ... import api, validation
+from ...api.collection import Collection
+from ...errors import InputError
 from ...io import writing
+from ...io.batches.outputs import batch_format
 from ...reporting import sentences
 from ...reporting.progress import note, stage
 from ...reporting.rounding import chance_up, percent_down, rounded_up
 from ...reporting.text import share, some_vertices
-from ...results import clusters_before_gap
+from ...results import clusters_before_gap, guarantee_data
 from ...storage.inputs import Input
-from ...vocabulary import (
-    check_sampling,
-)
+from ...vocabulary import check_sampling
+from .. import batch_results
 from ..diagnostics import sparsifier_diagnostics
 from ..inputs import Result, Settings, arguments
-from ..plots import Figure, cut_plot, spectrum_plot
+from ..plots import Figure, cut_plot, sizes_figure, spectrum_plot
 
 FUNCTIONS = (api.sparsify,)
 
@@ -25,11 +27,21 @@ def check(settings: Settings) -> None:
     check_sampling(settings)
     if settings["clusters"] is not None:
         validation.cluster_count(settings["clusters"])
+    if settings["by"] is not None:
+        if settings["similarity"]:
+            raise InputError("by applies to a table of edges, and not with a similarity")
+        batch_format(settings["output"], settings["output_format"])
 
 
-def run(source: Input, settings: Settings) -> Result:
+def run(source: Input | Collection, settings: Settings) -> Result:
+    if isinstance(source, Collection):
+        return batch_results.run(source, settings)
     writing.output_format(settings["output"], settings["output_format"], source.is_hypergraph)
-    small = api.sparsify(source, **arguments(api.sparsify, settings))
+    if (small := settings.get("prepared")) is None:
+        small = api.sparsify(source, **arguments(api.sparsify, settings))
+    else:  # by cli/batch/together.py
+        for text in small.notes:
+            note(text)
     guarantee = small.guarantee
     result = sparsifier_diagnostics(source, small) if settings.get("plot") else {}
     with stage("write"):
@@ -45,7 +57,7 @@ def run(source: Input, settings: Settings) -> Result:
         "edges_in": source.num_edges,
         "edges_out": small.graph.num_edges,
         "method": settings["method"],
-        "guarantee": {key: value for key, value in asdict(guarantee).items() if value != ""},
+        "guarantee": guarantee_data(guarantee),
         "in_words": str(guarantee),
         "visible_clusters": small.visible_clusters,
         "clear_clusters": clusters_before_gap(small),
@@ -54,6 +66,8 @@ def run(source: Input, settings: Settings) -> Result:
 
 
 def describe(result: Result) -> list[str]:
+    if "graphs" in result:
+        return batch_results.describe(result)
     before = result["edges_in"]
     after = result["edges_out"]
     vertices = result["vertices"]
@@ -70,6 +84,8 @@ def describe(result: Result) -> list[str]:
 
 def figures(result: Result) -> Iterator[Figure]:
     """A record need not hold a spectrum or a worst cut."""
+    if each := result.get("each"):
+        yield sizes_figure(each["edges_in"], each["edges_out"], each["epsilon"])
     if values := result.get("spectrum"):
         visible, clear = result["visible_clusters"], result.get("clear_clusters")
         finding = (

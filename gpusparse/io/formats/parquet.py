@@ -46,6 +46,16 @@ def whole_table(path: Path) -> Any:
         return file.read()
 
 
+def stored_in(schema: Any) -> dict[str, Any]:
+    """What gpusparse wrote into the file's metadata."""
+    try:
+        stored = json.loads((schema.metadata or {}).get(_KEY, b'{"version": 1}'))
+    except ValueError as error:
+        raise InputError(f"its gpusparse metadata is damaged ({error})") from None
+    check_version(stored, VERSION, "its gpusparse metadata")
+    return stored
+
+
 def row_count(path: Path) -> int:
     with _opened(path) as file:
         return file.metadata.num_rows
@@ -99,8 +109,7 @@ def open_table(source: InputFile, piece_bytes: int | None, scratch: Path | None)
         sizes = [file.metadata.row_group(g).num_rows for g in range(file.num_row_groups)]
     try:
         indices = choose_columns(schema.names, [is_numeric(kind) for kind in schema.types], options.columns)
-        stored = json.loads((schema.metadata or {}).get(_KEY, b'{"version": 1}'))
-        check_version(stored, VERSION, "its gpusparse metadata")
+        stored = stored_in(schema)
         stored_labels = labels.from_json(stored["labels"]) if "labels" in stored else None
     except ValueError as error:
         raise InputError(f"{path}: {error}").about(getattr(error, "option", None)) from None

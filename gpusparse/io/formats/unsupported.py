@@ -64,6 +64,8 @@ def _is_trivial_graph_format(source: InputFile) -> bool:
 
 def _as_lgl(source: InputFile) -> Evidence:
     """`# vertex`, then a line for each of its neighbours, with or without a weight."""
+    if not source.file.start.lstrip().startswith(b"#"):
+        return Evidence.AGAINST
     lines = [
         line.split()
         for line in source.file.start[:65536].decode(errors="replace").splitlines()

@@ -13,14 +13,15 @@ from ...backend import backend_of, gpu_of
 from ...errors import InputError
 from ...graph import Graph
 from ...hypergraph import Hypergraph
-from ...storage.inputs import Input
+from ...storage.inputs import Input, is_readable
+from ..batches.keyed_tables import table_in_frame, warn_of_several_graphs
 from ..formats import cells, scan
 from ..options import ReadOptions
 from ..scans.images import Scan
 from ..tables.columns import names_the_ends
 from . import graphs
 from .arrays import from_array, from_id_columns, from_sparse
-from .frames import from_frame, in_native_order
+from .frames import from_frame, in_memory, in_native_order
 from .sequences import are_columns, from_rows, from_sequence
 
 _MOST_COLUMNS = 200
@@ -52,12 +53,17 @@ def adapt(source: Any, options: ReadOptions) -> Graph | Input | Hypergraph:
     if hasattr(source, "tocoo"):
         allow(("matrix",))
         return from_sparse("the matrix", source, options)
-    if (table := _as_table(source)) is not None:
+    if (table := as_table(source)) is not None:
         allow(("matrix", "edgelist"), "columns")
-        return from_frame(table, options)
+        table = in_memory(table)
+        graph = from_frame(table, options)
+        warn_of_several_graphs("the table", graph.reading, lambda by: table_in_frame(table, by, options))
+        return graph
     if hasattr(source, "__array__") or gpu_of(source) is not None:
         allow(("matrix", "edgelist", "condensed"))
         return _from_array_like(source, options)
+    if _holds_graphs(source):
+        raise InputError(f"this {type(source).__name__} holds several graphs; sparsify_batch takes those")
     if isinstance(source, Iterable) and not isinstance(source, bytes | bytearray) and not _is_other(source):
         allow(("matrix", "edgelist", "condensed", "hyperedges"), "columns")
         if options.format in (None, "edgelist") and _are_tensor_columns(source):
@@ -74,6 +80,13 @@ def _is_edge_index_pair(source: Any) -> bool:
     if not isinstance(source, tuple | list) or len(source) != 2:
         return False
     return getattr(source[0], "ndim", 0) == 2 and (source[1] is None or getattr(source[1], "ndim", 0) == 1)
+
+
+def _holds_graphs(source: Any) -> bool:
+    if not isinstance(source, list | tuple | dict) or not source:
+        return False
+    first = next(iter(source.values() if isinstance(source, dict) else source))
+    return is_readable(first) or (getattr(first, "ndim", 0) == 2 and first.shape[0] == first.shape[1] > 1)
 
 
 def _are_tensor_columns(source: Any) -> bool:
@@ -113,7 +126,7 @@ def is_table(source: Any) -> bool:
     return is_frame or (hasattr(source, "__arrow_c_stream__") and hasattr(source, "schema"))
 
 
-def _as_table(source: Any) -> Any:
+def as_table(source: Any) -> Any:
     """The source as a table, if it has named columns."""
     if is_table(source):
         return source

@@ -106,6 +106,27 @@ def choose_columns(
     return *ends[0], *weights
 
 
+def choose_columns_beside(
+    by: str | int, header: Sequence[str] | None, numeric: Sequence[bool], chosen: Sequence[str | int] | None
+) -> tuple[int, ...]:
+    """The place of the column `by`, and then those of source, target and perhaps weight."""
+    key = place_of(by, header, len(numeric))
+    rest = [place for place in range(len(numeric)) if place != key]
+    if len(rest) < 2:
+        raise InputError(f"beside the column {by!r}, a table needs one for sources and one for targets")
+    if chosen is not None and len(chosen) > 1:
+        places = choose_columns(header, numeric, chosen)
+    else:
+        weight = [place_of(column, header, len(numeric)) for column in chosen or ()]
+        others = [place for place in rest if place not in weight]
+        names = header and [header[place] for place in others]
+        found = choose_columns(names, [numeric[place] and not weight for place in others], None)
+        places = (*(others[place] for place in found[: 2 if weight else 3]), *weight)
+    if key in places:
+        raise InputError(f"the options by and columns both name the column {by!r}")
+    return key, *places
+
+
 def place_of(column: str | int, header: Sequence[str] | None, width: int) -> int:
     for spell in (str, str.casefold):
         names = [spell(name) for name in header or ()]

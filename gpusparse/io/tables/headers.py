@@ -2,12 +2,19 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...errors import InputError
 from ..options import ReadOptions
 from .cells import is_missing, is_number, is_value, quoted
-from .columns import UNNAMED_SERIES, choose_columns, names_the_ends, only_counts, twin_names
+from .columns import (
+    UNNAMED_SERIES,
+    choose_columns,
+    choose_columns_beside,
+    names_the_ends,
+    only_counts,
+    twin_names,
+)
 from .layout import TITLE_ROWS, Table
 
 _MOST_TYPED = 1000  # columns; a wider table is hardly one of edges
@@ -34,15 +41,19 @@ class Layout:
     """Two names whose mentions are counted, since their line may be a header and no edge."""
 
 
-def edge_layout(table: Table, options: ReadOptions) -> Layout:
+def edge_layout(table: Table, options: ReadOptions, by: str | int | None = None) -> Layout:
+    """With `by`, the layout's columns start with that one."""
     rows, fields, head = table.rows, table.fields, table.head
     if not rows:
-        return Layout(table.delimiter, table.comments, head.first_line, 2, (0, 1))
+        return Layout(
+            table.delimiter, table.comments, head.first_line, 2, (0, 1) if by is None else (0, 1, 2)
+        )
     konect = re.match(r"(sym|asym|bip) \w+", table.leading_comments[0]) if table.leading_comments else None
     header = _commented_header(table, options) if options.header is not False else None
     first, promised = 0, None
     if header is None:
-        first, header = _find_header(table, options)
+        names_by = isinstance(by, str) and not by.isdecimal() and options.columns is None
+        first, header = _find_header(table, replace(options, columns=[by]) if names_by and by else options)
     if header is None and options.skip_rows is None and (promised := _bare_counts(table, first)):
         first += 1
     body = rows[first:]
@@ -53,8 +64,11 @@ def edge_layout(table: Table, options: ReadOptions) -> Layout:
         raise fields.shape_error(odd, f"this line has {len(rows[odd])} fields, and most have {width}")
     numeric = [index >= _MOST_TYPED or _holds_numbers(body, index) for index in range(width)]
     try:
-        columns = choose_columns(
-            header, numeric, options.columns or ((1, 2, 3) if konect and width == 4 else None)
+        chosen = options.columns or ((1, 2, 3) if konect and width == 4 else None)
+        columns = (
+            choose_columns(header, numeric, chosen)
+            if by is None
+            else choose_columns_beside(by, header, numeric, chosen)
         )
     except InputError as error:
         raise (fields.error if header else fields.shape_error)(max(first - 1, 0), str(error)).about(

@@ -13,13 +13,16 @@ from ...backend.merging import Pairs
 from ...errors import InputError
 from ...graph import Graph
 from ...hypergraph import Hypergraph
+from ...vocabulary import DUPLICATES
 from ..accuracy import Accuracy
+from ..block import Block
 from ..inputs import Input, Resources
 from ..weight_scale import weight_scale_between
 from .edges import DenseEdges
 from .tiles import Rounding, Span, Tile, Weights, pairs_before
 
 SCANNED_SIDE = 512
+_MOST_PLAIN_CELL = 1e100  # no total of such cells is too large
 _HASHED_BYTES = 256
 _MOST_LISTED = 1 << 24  # edges, where a list is only a convenience
 _LEAST_VERTICES = 256
@@ -37,6 +40,30 @@ class CellRules(NamedTuple):
         cells = cells.astype(np.float64)
         cells = abs(cells) if self.absolute else cells
         return xp.where(cells > 0, cells, 0.0)
+
+
+class SmallMatrices:
+    """A stack of matrices, each of which is small enough to be listed at once."""
+
+    def __init__(self, backend: Backend, stack: Array, rules: CellRules, equal_within: float = 0.0) -> None:
+        count, size, _ = stack.shape
+        self.backend, self.rules = backend, rules
+        cells = backend.xp.ascontiguousarray(stack.astype(np.float64, copy=False))
+        self.arguments = dict(cells=cells, size=size, absolute=rules.absolute)
+        self.counts = backend.xp.empty((count, size, 6), np.int64)
+        """For each row; see count_cells in kernels/stacks.cu."""
+        limits = dict(equal_within=equal_within, most=_MOST_PLAIN_CELL)
+        backend.launch("count_cells", count * size, **self.arguments, **limits, counts=self.counts)
+
+    def listed(self) -> tuple[Array, Array, Array]:
+        """The ends and weights of all their edges, in order."""
+        xp, rule = self.backend.xp, DUPLICATES.index(self.rules.duplicates)
+        ends = xp.cumsum(self.counts[:, :, 0].ravel(), dtype=np.int64)
+        total = int(ends[-1]) if len(ends) else 0
+        src, dst, weight = xp.empty(total, np.int32), xp.empty(total, np.int32), xp.empty(total)
+        edges = dict(src=src, dst=dst, weight=weight)
+        self.backend.launch("list_cells", len(ends), **self.arguments, rule=rule, ends=ends, **edges)
+        return src, dst, weight
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -60,14 +87,17 @@ class Matrix(Input):
         return DenseEdges(backend, _Cells(backend, self, tolerance), self.resources.limited_bytes)
 
     def _materialise(self) -> Graph | Hypergraph:
-        if self.num_vertices == 0:
-            empty = self.device.xp.zeros(0)
-            return replace(Graph.from_edges(empty, empty), _labels=self.given_labels, reading=self.reading)
         with guarded(self.cells):
-            graph = super()._materialise()
+            graph = super()._materialise() if self.num_vertices > SCANNED_SIDE else self._listed_at_once()
         if graph.num_edges != self.num_edges:
             raise _changed()
         return graph
+
+    def _listed_at_once(self) -> Graph | Hypergraph:
+        with self.device.active():
+            arrays = SmallMatrices(self.device, self.cells[None], self.rules).listed()
+            block = Block(self.device, self.num_vertices, *arrays)
+        return replace(self.graph_from(block), reading=self.reading)
 
     def listed_unless_implicit(self) -> Input:
         return self if self.num_edges > _MOST_LISTED else self.listed()

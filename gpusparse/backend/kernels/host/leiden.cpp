@@ -226,3 +226,25 @@ HOST_ROUTINE(improve_groups, const i32* cancel, EDGE_LIST, const double* volume,
     std::copy(found.begin(), found.end(), group);
     return groups;
 }
+
+// One round of Leiden for modularity, on each wanted graph of a disjoint union. `group` starts as each
+// vertex's own number, and a graph's groups get numbers from its first vertex on.
+HOST_ROUTINE(communities_by_graph, const i32* cancel, i64 graphs, const i64* first_vertex, const i64* first_edge,
+             const bool* is_wanted, const i32* src, const i32* dst, const double* weight, i32* group) {
+    for (i64 g = 0; g < graphs; ++g) {
+        if (shared_load(cancel)) throw Cancelled{};
+        if (!is_wanted[g]) continue;
+        const i32 first = (i32)first_vertex[g], vertices = (i32)first_vertex[g + 1] - first;
+        const i64 begin = first_edge[g], edges = first_edge[g + 1] - begin;
+        AdjacencyList net = adjacency_list(vertices, edges, src + begin, dst + begin, weight + begin, first);
+        const double total = std::accumulate(net.weight.begin(), net.weight.end(), 0.0);
+        net.volume.resize(vertices), net.inner.resize(vertices);
+        for (i32 v = 0; v < vertices; ++v)
+            for (i64 arc = net.start[v]; arc < net.start[v + 1]; ++arc) net.volume[v] += net.weight[arc] /= total;
+        Groups found(vertices);
+        std::iota(found.begin(), found.end(), 0);
+        improve(net, {false, 1.0}, 0, found);
+        for (i32 v = 0; v < vertices; ++v) group[first + v] = first + found[v];
+    }
+    return 0;
+}

@@ -1,0 +1,63 @@
+"""Whether clustering a sparsifier would lose much of the input's modularity.
+
+Leiden runs on the sparsifier, and its groups are weighed on both graphs. Groups that follow the sampling
+noise score well on the sparsifier alone. So the ratio of the two scores estimates the share of the input's
+modularity that clustering the output keeps.
+"""
+
+import numpy as np
+
+from ...backend import Array
+from ...backend.library import run_interruptibly, run_on_host
+from ...reporting.progress import stage
+from ...storage import Edges
+from ...storage.union import DisjointUnion
+
+_LEAST_RATIO = 0.8
+_NOTHING_LEFT = 0.2
+_QUICK_EDGES = 1 << 20  # Leiden on fewer ends before anyone would press Ctrl-C
+
+
+def losses_in(original: Edges, sparse: DisjointUnion, is_sample: Array) -> dict[int, str]:
+    """A warning for each graph of the union that loses much. Only those that `is_sample` marks are tested."""
+    if not is_sample.any():
+        return {}
+    with stage("check"):
+        group = original.backend.put(_communities(sparse, is_sample))
+        before, after = (_modularity(edges, sparse, group) for edges in (original, sparse.block))
+    ratio = before / after
+    losing = np.flatnonzero(is_sample & (after > 0) & (ratio < _LEAST_RATIO))
+    return {graph: _warning(before[graph], after[graph]) for graph in losing.tolist()}
+
+
+def _communities(union: DisjointUnion, is_wanted: Array) -> Array:
+    """Each vertex's community, on the host. It is named by a vertex of the same graph."""
+    src, dst, weight = union.backend.fetched(*union.block.arrays)
+    group = np.arange(union.block.num_vertices, dtype=np.int32)
+    given = dict(graphs=len(union), first_vertex=union.first_vertex, first_edge=union.first_edge)
+    given |= dict(is_wanted=is_wanted, src=src, dst=dst, weight=weight, group=group)
+    if len(src) > _QUICK_EDGES:
+        run_interruptibly("communities_by_graph", **given)
+    else:
+        run_on_host("communities_by_graph", cancel=np.zeros(1, np.int32), **given)
+    return group
+
+
+def _modularity(edges: Edges, union: DisjointUnion, group: Array) -> Array:
+    """Each graph's modularity, on the host. It takes one pass."""
+    backend, size = edges.backend, len(group)
+    volume, leaving = backend.fetched(
+        backend.group_sums(group, edges.degrees, size), edges.boundary_weights(group, size)
+    )
+    graph = np.repeat(np.arange(len(union)), union.vertices)
+    total = np.bincount(graph, volume, len(union))[graph]
+    return np.bincount(graph, (volume - leaving) / total - (volume / total) ** 2, len(union))
+
+
+def _warning(on_input: float, on_output: float) -> str:
+    loss = "find noise" if on_input < _NOTHING_LEFT * on_output else "lose much"
+    return (
+        f"the cuts are kept, but clustering this output would {loss}: its groups have a modularity of "
+        f"{on_output:.2f} there, and of {on_input:z.2f} on the input; partition finds the groups of the "
+        "input itself, and clusters=k (--clusters K) keeps k clusters in the output"
+    )

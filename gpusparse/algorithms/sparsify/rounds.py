@@ -1,0 +1,222 @@
+"""The rounds of the default method: at which rates to draw, when to repair, and when to stop.
+
+Each procedure is a generator for one graph. It yields what it needs done, and is sent the result. So
+certified.py can serve one large graph, and small.py many small ones with each launch.
+"""
+
+import math
+from collections.abc import Generator
+from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
+
+from ...backend import Array
+from ...errors import InputError
+from ...results import Guarantee, GuaranteeKind
+
+T = TypeVar("T")
+
+FIRST_RATE = 2.3  # times 1/ε². Fitted on dense random graphs, whose first sample then passes.
+_MOST_ROUNDS = 28
+_GROWTH = 0.02  # of the rate after the first miss, and faster after each further one
+_REPAIR_SHARE = 0.01  # of the vertex count: the score that a repair adds in all
+_LEAST_REPAIR = 8.0
+_WORTH_KEEPING = 0.97  # a sample with more of the edges is not worth its error
+_AIM = 0.93  # the share of epsilon at which a tightened sample aims
+_TIGHTENINGS = 3
+_WORTH_REPAIRING = 1.15  # times the error that a budget usually reaches
+# The share of the edges that a further round must hope to save. On a large input it takes noticeable time.
+_WORTH_TIGHTENING = 0.07
+_WORTH_TIGHTENING_LARGE = 0.15
+_LARGE_INPUT = 1_000_000
+
+
+class Drawn(Protocol):
+    """What the rounds need to know of a sample; see sample.Sample."""
+
+    @property
+    def size(self) -> int: ...
+    @property
+    def elasticity(self) -> float: ...
+    @property
+    def growth(self) -> float: ...
+
+
+class Check(NamedTuple):
+    kind: GuaranteeKind
+    error: float
+    """The epsilon that the check has shown."""
+    likely_error: float
+    """An estimate of the sample's true error."""
+    directions: list[Array]
+    """Vectors along which the error is large, in the form that the sampler's repair takes."""
+    bounds: tuple[float, float] | None = None
+    """The limits on the cuts' ratios, where they were proved."""
+
+
+class Draw(NamedTuple):
+    """Asks for a sample."""
+
+    rate: float
+    likely_size: int = 0
+
+
+class Certify(NamedTuple):
+    """Asks for a Check. With no epsilon, the error is measured."""
+
+    sample: Any
+    epsilon: float | None
+
+
+class Repair(NamedTuple):
+    """Asks for higher scores along the directions of the latest check."""
+
+    check: Check
+
+
+class RateFor(NamedTuple):
+    """Asks for the rate at which a sample is expected to have this size."""
+
+    size: float
+
+
+Step: TypeAlias = Draw | Certify | Repair | RateFor
+Rounds: TypeAlias = Generator[Step, Any, T]
+
+
+class Fit(NamedTuple):
+    sample: Any
+    check: Check
+
+
+def repair_size(vertices: int, directions: int) -> float:
+    """The factor on each direction of unit energy. Their squares sum to the score that a repair adds."""
+    return math.sqrt(max(_REPAIR_SHARE * vertices, _LEAST_REPAIR) / directions)
+
+
+def fit(edges: int, epsilon: float) -> Rounds[Fit | None]:
+    """A small sample that passes its check, or None if one would need nearly all of the input's `edges`."""
+    draw = Draw(FIRST_RATE / epsilon**2)
+    for misses in range(_MOST_ROUNDS):
+        sample: Drawn = yield draw
+        if sample.size >= _WORTH_KEEPING * edges:
+            break
+        check: Check = yield Certify(sample, epsilon)
+        if check.error <= epsilon:
+            if check.kind == "certified":  # a search gives no bound, so its margin must stay
+                sample = yield from _tighten(edges, sample, check, draw.rate, epsilon)
+            return Fit(sample, check)
+        yield Repair(check)
+        growth = 1 + _GROWTH * 1.25**misses
+        draw = Draw(draw.rate * growth, int(sample.size * growth))
+    return None
+
+
+def _tighten(edges: int, sample: Drawn, check: Check, rate: float, epsilon: float) -> Rounds[Drawn]:
+    """After a pass with a wide margin, try lower rates. Returns the smallest sample that passes."""
+    # Repairs may have done the work, and made the growth of the rate needless.
+    lower = min(_aimed(rate, check, epsilon), math.sqrt(rate * FIRST_RATE) / epsilon)
+    worth = _WORTH_TIGHTENING_LARGE if edges > _LARGE_INPUT else _WORTH_TIGHTENING
+    for _ in range(_TIGHTENINGS):
+        if 1 - (lower / rate) ** sample.elasticity < worth:
+            break
+        smaller: Drawn = yield Draw(lower)
+        if smaller.size >= sample.size:
+            break
+        check = yield Certify(smaller, epsilon)
+        if check.error <= epsilon:
+            sample = smaller
+            rate = lower
+            lower = _aimed(lower, check, epsilon)
+        else:
+            yield Repair(check)
+            lower = lower**0.7 * rate**0.3
+    return sample
+
+
+def _aimed(rate: float, check: Check, epsilon: float) -> float:
+    """The rate at which the error should be _AIM·epsilon, given error² ∝ 1 / rate.
+
+    The factor is rounded to two digits, so that the rounding errors of a pass cannot change it.
+    """
+    return rate * max(round((check.likely_error / (_AIM * epsilon)) ** 2, 2), 0.25)
+
+
+class BudgetError(InputError):
+    """A budget that cannot keep the input's components whole."""
+
+
+def require_budget(budget: int, needed: int) -> None:
+    if budget < needed:
+        raise BudgetError(
+            f"max_edges={budget:,} is too small: keeping the input connected takes {needed:,} edges or more"
+        )
+
+
+def draw_within(budget: int) -> Rounds[Drawn]:
+    """The largest of a few samples that fits the budget, by a bracketing search on the rate."""
+    best: Drawn = yield Draw(1e-300)  # only the edges that keep the components whole
+    require_budget(budget, best.size)
+    low = 0.0
+    high = math.inf
+    aim = float(budget)
+    for _ in range(12):
+        rate = yield RateFor(aim)
+        if not low < rate < high:
+            rate = 1.01 * low if high == math.inf else (low + high) / 2
+        sample: Drawn = yield Draw(rate)
+        if sample.size <= budget:
+            best, low = sample, rate
+        else:
+            high = rate
+        if best.size >= 0.995 * budget and low > 0:
+            break
+        aim += 0.998 * budget - sample.size
+    return best
+
+
+def usual_error(size: float) -> Rounds[float]:
+    """The epsilon whose first sample has this size."""
+    return math.sqrt(FIRST_RATE / (yield RateFor(size)))
+
+
+def fit_budget(budget: int) -> Rounds[Fit]:
+    """A sample of at most `budget` edges, and its measured error. An unusually high one gets a repair."""
+    sample = yield from draw_within(budget)
+    check: Check = yield Certify(sample, None)
+    usual = yield from usual_error(budget)
+    if check.kind == "certified" and _WORTH_REPAIRING * usual < check.error < 1:
+        yield Repair(check)
+        other = yield from draw_within(budget)
+        if (other_check := (yield Certify(other, None))).error < check.error:
+            return Fit(other, other_check)
+    return Fit(sample, check)
+
+
+def guarantee_of(check: Check, epsilon: float, failure_probability: float) -> Guarantee:
+    return Guarantee(check.kind, epsilon, failure_probability if check.kind == "certified" else 1.0)
+
+
+def reached_by(fitted: Fit, weight_error: float, failure_probability: float) -> tuple[Guarantee, list[str]]:
+    """The guarantee of a sample for a budget, and any note on it."""
+    sample, check = fitted
+    reached = min(check.error, max(sample.growth * (1 + weight_error) - 1, 1.0))
+    notes = [
+        f"at {sample.size:,} edges the error may reach {reached:.3g}; raise max_edges for a useful bound"
+    ]
+    return guarantee_of(check, reached, failure_probability), notes if reached >= 1 else []
+
+
+def fits_the_budget(budget: int, kept: str) -> str:
+    return f"the input fits the budget of {budget:,} edges, so {kept}"
+
+
+def why_all_are_kept(vertices: int, edges: int, epsilon: float, kept: str) -> Rounds[str]:
+    """The note for an input that could not be shrunk. `kept` says in words what comes back."""
+    if (yield from usual_error(0.9 * edges)) < epsilon:
+        return f"no smaller sample passed its check at epsilon={epsilon:g}, so {kept}"
+    larger = math.ceil(100 * max((yield from usual_error(0.8 * edges)), 1.1 * epsilon)) / 100
+    advice = f"epsilon={larger:g} would drop about a fifth of the edges"
+    return (
+        f"the input is already sparse for epsilon={epsilon:g}: a sample would keep nearly all of its "
+        f"{edges:,} edges on {vertices:,} vertices, so {kept}; "
+        + (advice if larger < 1 else "no epsilon below 1 would shrink it by much")
+    )

@@ -1,0 +1,68 @@
+"""The runs of a job of many small files, which are sparsified together. Each gets the result of a single
+call.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from ...algorithms.sparsify.methods import Request
+from ...api.batching import sparsify_collection
+from ...api.collection import Collection
+from ...io.tables.compression import compression_of
+from ...reporting.progress import held_back
+from ...results import Sparsifier
+from ...storage.inputs import Input
+from .runs import Run
+
+_MOST_FILE_BYTES = 8 << 20  # a matrix of 512 rows in text
+_PACKING = 5
+_MOST_RUNS, _MOST_BYTES = 256, 64 << 20  # whose inputs are open at once
+
+
+def merged(groups: list[list[Run]]) -> Iterator[list[Run]]:
+    """The groups of runs that share an input, with those on small files joined."""
+    waiting, held = list[Run](), 0
+    for runs in groups:
+        if (size := _small_size(runs)) is None:
+            yield runs
+            continue
+        waiting, held = waiting + runs, held + size
+        if len(waiting) >= _MOST_RUNS or held >= _MOST_BYTES:
+            yield waiting
+            waiting, held = [], 0
+    if waiting:
+        yield waiting
+
+
+def _small_size(runs: list[Run]) -> int | None:
+    """The likely bytes of their input once it is unpacked, if they are few."""
+    settings = runs[0].settings
+    path = settings["input"]
+    if not all(run.is_one_of_many for run in runs) or settings["memory_limit"] or settings["cluster"]:
+        return None
+    with suppress(OSError):
+        if isinstance(path, Path) and path.is_file():
+            size = path.stat().st_size * (_PACKING if compression_of(path) else 1)
+            return size if size <= _MOST_FILE_BYTES else None
+    return None
+
+
+def prepared(runs: list[Run], source_of: Callable[[Run], Input | Collection]) -> dict[str, Sparsifier]:
+    """By the name of the run. Any that is missing, as after an error, is then done by itself."""
+    alike: dict[tuple[Request, str], list[tuple[Run, Input]]] = {}
+    for run in runs:
+        with suppress(Exception):
+            source, request = source_of(run), Request.of(run.settings)
+            if not (isinstance(source, Collection) or source.is_hypergraph) and request.takes_small(
+                source.num_vertices
+            ):
+                alike.setdefault((request, run.settings["device"]), []).append((run, source))
+    results = dict[str, Sparsifier]()
+    for (request, device), members in alike.items():
+        graphs = Collection([run.name for run, _ in members], [source for _, source in members].__getitem__)
+        with suppress(Exception), held_back():
+            results |= sparsify_collection(
+                graphs, request, device, [run.settings["seed"] for run, _ in members]
+            )[0]
+    return results

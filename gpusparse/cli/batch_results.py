@@ -1,0 +1,63 @@
+"""The task `sparsify` on a stack, or on a table with `by`."""
+
+from dataclasses import replace
+from typing import Any
+
+from .. import api
+from ..algorithms.sparsify.methods import Request
+from ..api.batching import seeds_for, sparsify_collection
+from ..api.collection import Collection
+from ..api.survey import Member
+from ..errors import InputError
+from ..io.batches.outputs import batch_format, require_one_size
+from ..reporting.progress import stage
+from ..reporting.text import share
+from ..results import guarantee_data
+from .inputs import Result, Settings
+
+
+def run(graphs: Collection, settings: Settings) -> Result:
+    """The guarantee is the weakest of the graphs'. `each` has a column for each fact about a single graph."""
+    format = batch_format(settings["output"], settings["output_format"])
+
+    def check(members: list[Member]) -> None:
+        if not members:
+            raise InputError(f"{settings['input']} holds no graph")
+        if format == "matrix":
+            require_one_size({graphs.keys[member.position]: member.vertices for member in members})
+
+    results, members = sparsify_collection(
+        graphs, Request.of(settings), settings["device"], seeds_for(graphs, settings["seed"]), check
+    )
+    with stage("write"):
+        api.write(results, settings["output"], format=settings["output_format"])
+    guarantees = [small.guarantee for small in results.values()]
+    weakest = replace(
+        max(guarantees, key=lambda each: each.failure_probability),
+        epsilon=max(each.epsilon for each in guarantees),
+    )
+    each: dict[str, list[Any]] = {
+        "graph": list(results),
+        "vertices": [member.vertices for member in members],
+        "edges_in": [member.edges for member in members],
+        "edges_out": [small.graph.num_edges for small in results.values()],
+        "epsilon": [guarantee.epsilon for guarantee in guarantees],
+        "seed": [small.seed for small in results.values()],
+    }
+    return {
+        "graphs": len(results),
+        **{total: sum(each[total]) for total in ("vertices", "edges_in", "edges_out")},
+        "method": settings["method"],
+        "guarantee": guarantee_data(weakest),
+        "in_words": str(weakest),
+        "each": each,
+    }
+
+
+def describe(result: Result) -> list[str]:
+    before, after = result["edges_in"], result["edges_out"]
+    graphs = "1 graph" if result["graphs"] == 1 else f"{result['graphs']:,} graphs"
+    return [
+        f"{graphs}: {before:,} edges in, {after:,} out ({share(after, before)}).",
+        f"For each graph: {result['in_words']}",
+    ]
