@@ -9,6 +9,7 @@ from gpusparse.backend import choose_backend
 from gpusparse.backend.library import thread_count
 
 from . import (
+    batches,
     correlations,
     cuts,
     dense,
@@ -28,7 +29,7 @@ from .measure import Setup
 SUITES = {
     suite.__name__: suite
     for suite in (
-        *(speed.sparsify, speed.growth, speed.scaling),
+        *(speed.sparsify, speed.growth, speed.scaling, batches.batches),
         *(cuts.mincut, cuts.st_cuts, cuts.small_cuts, cuts.strengths),
         *(quality.quality, payoff.payoff, rows.rows, hypergraphs.hypergraphs, hypergraphs.planted),
         *(

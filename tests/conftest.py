@@ -58,6 +58,12 @@ def backend(device):
 
 
 @pytest.fixture
+def as_large(monkeypatch):
+    """Small graphs take the way of large ones: passes, and the iterative certificate."""
+    monkeypatch.setattr("gpusparse.algorithms.sparsify.small.MOST_VERTICES", 0)
+
+
+@pytest.fixture
 def data():
     folder = Path(os.environ.get("GPUSPARSE_DATA", Path(__file__).parents[2] / "shared" / "data"))
     if not (folder / "MANIFEST.tsv").exists():

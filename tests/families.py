@@ -138,3 +138,25 @@ def awkward_rows(name, count, columns=6, seed=0):
     if name == "far clusters":  # at a bandwidth of 1, some pairs weigh next to the least float64
         rows[::2, 0] += 45
     return rows + 1e9 * (name == "common offset")
+
+
+def mixed(seed, most_vertices=60):
+    """Empty, disconnected, star-shaped or faintly bridged, or with weights of any size or range."""
+    rng, kind = np.random.default_rng(seed), seed % 9
+    vertices = int(rng.integers(0 if kind == 0 else 6, most_vertices + 1))
+    src, dst = np.triu_indices(vertices, 1)
+    part = rng.integers(rng.integers(2, 5), size=vertices)
+    is_inside, weight = part[src] == part[dst], rng.lognormal(0, rng.uniform(0, 2), len(src))
+    size = 10.0 ** rng.uniform(-15, 15, vertices)
+    factors = [
+        0,
+        1,
+        is_inside & (src > 1),
+        src < rng.integers(1, 3),
+        np.where(is_inside, 1, 10.0 ** rng.uniform(-30, -1) * (rng.random(len(src)) < 0.05)),
+        10.0 ** rng.uniform(-30, 30, len(src)),
+        10.0 ** rng.uniform(-30, 30),
+        size[src] * size[dst],
+        rng.random(len(src)) < rng.random(),
+    ]
+    return gs.Graph.from_edges(src, dst, weight * factors[kind], vertices)

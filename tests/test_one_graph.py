@@ -104,7 +104,7 @@ def test_each_form_gives_the_plain_graph_and_its_answers(seed, tmp_path, monkeyp
     monkeypatch.setattr(schedule, "_SIDE_ON_A_CPU", 32)
     monkeypatch.setattr(shards, "_SHARD_RANGE", (600, 600))
     monkeypatch.setattr(opening, "BYTES_PER_TEXT_BYTE", 10**9)
-    monkeypatch.setattr(passes, "_WHOLE_EDGES", 64 * (seed % 2))
+    monkeypatch.setattr(passes, "WHOLE_EDGES", 64 * (seed % 2))
     rng = np.random.default_rng(seed)
     cells, options = drawn_input(rng)
     weights = plain_graph(cells, **options)

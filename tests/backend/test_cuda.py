@@ -7,7 +7,7 @@ import pytest
 
 import gpusparse as gs
 from gpusparse import backend as backend_module
-from gpusparse.algorithms.sparsify import certified
+from gpusparse.algorithms.sparsify import rounds
 from gpusparse.backend import choose_backend, cuda
 from gpusparse.generate import generate
 from gpusparse.storage import Block
@@ -40,8 +40,8 @@ def traffic(meter, work, density):
 @pytest.mark.parametrize("name", WORK)
 def test_edges_stay_on_the_device(meter, monkeypatch, name):
     # A sample that is close to epsilon takes more steps to certify, at any size. Ample ones are alike.
-    monkeypatch.setattr(certified, "FIRST_RATE", 4.0)
-    monkeypatch.setattr(certified, "_TIGHTENINGS", 0)
+    monkeypatch.setattr(rounds, "FIRST_RATE", 4.0)
+    monkeypatch.setattr(rounds, "_TIGHTENINGS", 0)
     (few, _, few_syncs), (many, largest, many_syncs) = (traffic(meter, WORK[name], p) for p in (0.1, 1.0))
     assert many > 9 * few and largest <= 17 * 1000 < few / 2
     assert many_syncs <= 1.25 * few_syncs
@@ -62,7 +62,7 @@ def test_an_explicit_host_copy_is_counted(meter):
     assert largest == edges
 
 
-def test_host_edges_go_up_once_and_the_libraries_are_used(meter):
+def test_host_edges_go_up_once_and_the_libraries_are_used(meter, as_large):
     graph = generate("random", vertices=500, density=0.5)
     small = gs.sparsify(graph, rng=0, device="cuda")
     assert meter.uploads.count(graph.num_edges) == 3 and isinstance(small.graph.weight, np.ndarray)

@@ -65,8 +65,12 @@ class Nvrtc:
         }
         kernels |= {Nvrtc.getLoweredName(program, name): name for name in program.names}
         source = re.sub(r"extern (__shared__ (.+) \w+)\[\]", r"\1[49152 / sizeof(\2)]", source)
-        fibers = int(bool(re.search("__sync|__shfl", source)))
-        source += "".join(f"\nSIM_ENTRY({name}, {fibers}, {kernel})" for name, kernel in kernels.items())
+        # Fibers are slow. Of our own kernels, only those for teams need them.
+        teams = re.findall(r"^TEAM_KERNEL\((\w+)", source, re.M)
+        synchronising = teams or (kernels if re.search("__sync|__shfl", source) else ())
+        source += "".join(
+            f"\nSIM_ENTRY({name}, {int(name in synchronising)}, {kernel})" for name, kernel in kernels.items()
+        )
         with tempfile.TemporaryDirectory() as folder:
             run(source, "-shared", "-nostdlib", "-s", "-o", f"{folder}/kernel.so", "-lm", "-lc", "-lgcc")
             program.image = Path(folder, "kernel.so").read_bytes()

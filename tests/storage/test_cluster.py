@@ -14,6 +14,8 @@ from gpusparse.generate import generate
 from gpusparse.storage import cluster, shards
 from tests import families, oracles
 
+pytestmark = pytest.mark.usefixtures("as_large")
+
 OPTIONS = {"epsilon": 0.5, "rng": 0, "device": "cpu"}
 
 

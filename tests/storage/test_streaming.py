@@ -18,6 +18,8 @@ from gpusparse.storage.scratch import scratch_folder
 from gpusparse.storage.shards import Shards, Slice
 from tests import families, oracles
 
+pytestmark = pytest.mark.usefixtures("as_large")
+
 LIMIT = "6M"
 
 

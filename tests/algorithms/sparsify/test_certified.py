@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gpusparse as gs
-from gpusparse.algorithms.sparsify import balancing, certified
+from gpusparse.algorithms.sparsify import balancing, rounds
 from gpusparse.generate import generate
 from tests import families, oracles
 
@@ -106,8 +106,8 @@ def test_a_sparse_graph_comes_back_whole_with_advice(device, caplog):
 
 
 def test_a_check_that_never_passes_keeps_everything(monkeypatch):
-    monkeypatch.setattr(certified, "_MOST_ROUNDS", 2)
-    monkeypatch.setattr(certified, "FIRST_RATE", 0.2)
+    monkeypatch.setattr(rounds, "_MOST_ROUNDS", 2)
+    monkeypatch.setattr(rounds, "FIRST_RATE", 0.2)
     graph = families.complete(200)
     assert gs.sparsify(graph, rng=0).graph == graph
 

@@ -5,8 +5,10 @@ import pytest
 
 import gpusparse as gs
 from gpusparse.algorithms.importance import scores
-from gpusparse.algorithms.sparsify import balancing, certified, samplers
+from gpusparse.algorithms.sparsify import balancing, rounds, samplers
 from tests import families, oracles
+
+pytestmark = pytest.mark.usefixtures("as_large")
 
 
 def blocks(vertices, size, inside):
@@ -63,14 +65,14 @@ STEPS = {
     "certain clusters": (balancing, "clusters_of_certain_edges", lambda *_: None, tight_pairs_error, 5),
     "pairs of groups": (balancing, "_MOST_PAIRED_GROUPS", 0, paired_clusters_error, 5),
     "repair": (
-        certified,
-        "_repair",
-        lambda *_: None,
+        rounds,
+        "repair_size",
+        lambda *_: 0.0,
         lambda: size(families.two_scales(20, 20, [1] * 20, 0.01), 0.4),
         1.15,
     ),
-    "growth of the rate": (certified, "_GROWTH", 0, samples_drawn_for_heavy_tails, 1.3),
-    "tightening": (certified, "_TIGHTENINGS", 0, lambda: size(families.complete(200), 0.9), 1.1),
+    "growth of the rate": (rounds, "_GROWTH", 0, samples_drawn_for_heavy_tails, 1.3),
+    "tightening": (rounds, "_TIGHTENINGS", 0, lambda: size(families.complete(200), 0.9), 1.1),
 }
 
 
@@ -87,5 +89,5 @@ def test_a_sample_of_nearly_all_edges_is_not_worth_its_error(monkeypatch):
         [*oracles.pin_lists(families.complete(8)), *((v, v + 1) for v in range(7, 999))]
     )
     assert gs.sparsify(graph, epsilon=0.6, rng=0).graph == graph
-    monkeypatch.setattr(certified, "_WORTH_KEEPING", 1.0)
+    monkeypatch.setattr(rounds, "_WORTH_KEEPING", 1.0)
     assert gs.sparsify(graph, epsilon=0.6, rng=0).graph != graph

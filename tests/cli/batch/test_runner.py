@@ -118,9 +118,7 @@ def test_a_sweep_reads_its_input_once(saved, monkeypatch):
     opened, real = [], inputs.input_of
     monkeypatch.setattr(inputs, "input_of", lambda *given: opened.append(1) or real(*given))
     batch = jobs.load(saved("jobs:\n- {input: a.txt, epsilon: [0.2, 0.3], seed: [1, 2]}", "jobs.yaml"))
-    assert [record["status"] for record in worker.execute(batch, False, None)] == ["done"] * 4 and opened == [
-        1
-    ]
+    assert [record["status"] for record in worker.execute(batch, None)] == ["done"] * 4 and opened == [1]
 
 
 def start(path, **options):

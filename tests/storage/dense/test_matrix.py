@@ -15,6 +15,8 @@ from gpusparse.api.opening import open_input
 from gpusparse.backend import CpuBackend
 from tests import oracles
 
+pytestmark = pytest.mark.usefixtures("as_large")
+
 SIZE = 530  # past one scanned square
 
 

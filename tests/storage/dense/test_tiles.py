@@ -14,6 +14,8 @@ from gpusparse.storage.dense.budget import TileBudget
 from gpusparse.storage.inputs import Resources, as_input
 from tests import families, oracles
 
+pytestmark = pytest.mark.usefixtures("as_large")
+
 SIZE = 150
 ROOM = {"computed": 0, "mixed": 24_000, "kept": 1 << 30}
 KINDS = {
@@ -113,7 +115,7 @@ def test_an_edge_that_is_sure_to_be_kept_has_its_true_weight():
 def test_kept_tiles_stay_under_the_memory_limit():
     graph, backend = gs.similarity(np.random.default_rng(0).normal(size=(3000, 20))), CpuBackend()
     free = as_input(graph).edges(backend, 1.5e-3)
-    working = free._free // 2 - free._room(90_000) + 2 * free.weights.own_bytes
+    working = free.memory.free // 2 - free.memory._room(90_000) + 2 * free.weights.own_bytes
     edges = limited(graph, working + 3_000_000).edges(backend, 1.5e-3)
     assert np.array_equal(edges.degrees, free.degrees) and 2_000_000 < edges.cache.used <= 3_000_000
     edges.reserve_memory(110_000)

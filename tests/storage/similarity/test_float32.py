@@ -19,6 +19,8 @@ from gpusparse.storage.dense.edges import DenseEdges
 from gpusparse.storage.inputs import as_input
 from gpusparse.storage.similarity import float32
 
+pytestmark = pytest.mark.usefixtures("as_large")
+
 INPUTS = int(os.environ.get("GPUSPARSE_FLOAT32_INPUTS", 56))
 SHAPES = "modules", "noise", "nearly orthogonal", "one faint row", "components", "signs", "empty rows"
 POWERS = 0.5, 1, 1.5, 2, 3, 6, 7.3, 12, 20

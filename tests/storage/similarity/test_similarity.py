@@ -20,6 +20,8 @@ from gpusparse.storage.inputs import as_input
 from tests import families, oracles
 from tests.standin.functions import asarray
 
+pytestmark = pytest.mark.usefixtures("as_large")
+
 SIZE = 260
 
 
