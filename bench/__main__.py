@@ -10,6 +10,7 @@ from gpusparse.backend.library import thread_count
 
 from . import (
     batches,
+    budgets,
     correlations,
     cuts,
     dense,
@@ -17,6 +18,7 @@ from . import (
     groups,
     hypergraphs,
     modules,
+    optimized,
     payoff,
     pictures,
     quality,
@@ -30,6 +32,8 @@ SUITES = {
     suite.__name__: suite
     for suite in (
         *(speed.sparsify, speed.growth, speed.scaling, batches.batches),
+        *(optimized.optimized, optimized.optimized_large, budgets.low_budgets, budgets.equal_budgets),
+        *(budgets.lost_clusters, budgets.resistances),
         *(cuts.mincut, cuts.st_cuts, cuts.small_cuts, cuts.strengths),
         *(quality.quality, payoff.payoff, rows.rows, hypergraphs.hypergraphs, hypergraphs.planted),
         *(

@@ -117,6 +117,8 @@ PUBLIC = {
 
 @functools.cache
 def load(name: str, data: Path) -> gs.Graph:
+    if name == "polblogs":
+        return gs.read(data / "formats" / "polblogs.graph")
     return GENERATED[name]() if name in GENERATED else gs.read(data / "dense" / PUBLIC[name], negative="abs")
 
 

@@ -5,49 +5,12 @@ import numpy as np
 import gpusparse as gs
 
 from . import graphs
+from .baselines import by_networkit, by_resistance, dense_resistances
 from .measure import Setup, require, table
 
 _SHARE = 0.1
 _UNMET = 0.01  # no sample is certified at this epsilon, so each gets the whole search
 _GRAPHS = "G(4000, 0.25)", "planted blocks", "chain of 20 cliques", "Schaefer 400", "DSJC250.9"
-
-
-def _subgraph(graph: gs.Graph, kept: np.ndarray, weight: np.ndarray) -> gs.Graph:
-    return gs.Graph.from_edges(graph.src[kept], graph.dst[kept], weight, graph.num_vertices)
-
-
-def _by_networkit(graph: gs.Graph, name: str, count: int) -> gs.Graph:
-    """The peer's best-scoring edges, rescaled to the original total weight."""
-    import networkit
-
-    networkit.setSeed(0, False)
-    theirs = networkit.GraphFromCoo(
-        (graph.weight.copy(), (graph.src.astype(np.uint), graph.dst.astype(np.uint))),
-        graph.num_vertices,
-        True,
-    )
-    theirs.indexEdges()
-    scores = np.array(getattr(networkit.sparsification, f"{name}Sparsifier")().scores(theirs))
-    ids = [theirs.edgeId(u, v) for u, v in zip(graph.src.tolist(), graph.dst.tolist(), strict=True)]
-    kept = np.lexsort((np.random.default_rng(0).random(len(ids)), -scores[ids]))[:count]
-    return _subgraph(graph, kept, graph.weight[kept] * graph.weight.sum() / graph.weight[kept].sum())
-
-
-def _by_resistance(graph: gs.Graph, count: int) -> gs.Graph:
-    """Independent sampling by exact effective resistance, from a dense inverse."""
-    from scipy.optimize import brentq
-    from scipy.sparse.csgraph import laplacian
-
-    inverse = np.linalg.inv(laplacian(graph.to_scipy()).toarray() + 1 / graph.num_vertices)
-    leverage = graph.weight * (
-        inverse.diagonal()[graph.src] + inverse.diagonal()[graph.dst] - 2 * inverse[graph.src, graph.dst]
-    )
-    require(np.isclose(leverage.sum(), graph.num_vertices - 1), "the resistances break Foster's theorem")
-    chance = np.minimum(
-        leverage * brentq(lambda rate: np.minimum(rate * leverage, 1).sum() - count, 0, 1e9), 1
-    )
-    kept = np.flatnonzero(np.random.default_rng(0).random(len(chance)) < chance)
-    return _subgraph(graph, kept, graph.weight[kept] / chance[kept])
 
 
 def quality(setup: Setup) -> None:
@@ -60,8 +23,8 @@ def quality(setup: Setup) -> None:
             count = ours.graph.num_edges
             samples = [
                 ours.graph,
-                _by_resistance(graph, count),
-                *(_by_networkit(graph, peer, count) for peer in peers),
+                by_resistance(graph, count, dense_resistances(graph)),
+                *(by_networkit(graph, peer, count) for peer in peers),
             ]
             errors[name] = [
                 gs.verify(graph, sample, epsilon=_UNMET, rng=1, device=setup.device).worst_error

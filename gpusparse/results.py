@@ -1,7 +1,8 @@
 """What the public functions return."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
@@ -17,7 +18,7 @@ from .reporting.rounding import chance_up, percent_down, percent_up
 from .reporting.text import aligned, notebook_table, printable, some_vertices
 from .storage import HyperBlock
 from .storage.inputs import as_input, block_of
-from .vocabulary import ObjectiveName
+from .vocabulary import POOR_EPSILON, ObjectiveName
 
 if TYPE_CHECKING:
     import pandas
@@ -35,9 +36,19 @@ class Guarantee:
     """The chance that the claim is false; 1 where nothing is proved."""
     assumption: str = field(default="", compare=False)
     """What a theorem's claim takes on trust, if anything."""
+    _bounds: tuple[float, float] | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The least and the greatest factor by which a cut can have changed."""
+        if self.kind == "none":
+            return 0.0, math.inf
+        return self._bounds or (max(1 - self.epsilon, 0.0), 1 + self.epsilon)
 
     def __str__(self) -> str:
         within = f"within ±{percent_up(self.epsilon)} of its weight"
+        if self.epsilon >= 1 or (self._bounds and self.epsilon > POOR_EPSILON):
+            within = sentences.factors_in_words(self.bounds)
         if self.kind == "none":
             return "No guarantee: the rate was set by hand, and no cut was checked."
         if self.kind == "tested":
@@ -346,4 +357,24 @@ def clusters_before_gap(small: Sparsifier) -> int | None:
 
 def guarantee_data(guarantee: Guarantee) -> dict[str, Any]:
     """For JSON."""
-    return {key: value for key, value in asdict(guarantee).items() if value != ""}
+    fields = {key: value for key, value in asdict(guarantee).items() if value != "" and key != "_bounds"}
+    return fields | {"bounds": list(guarantee.bounds)}
+
+
+def after_rounding(guarantee: Guarantee, error: float) -> Guarantee:
+    """The guarantee once each weight has changed by at most this share."""
+    bounds = guarantee._bounds and (
+        guarantee._bounds[0] * max(1 - error, 0),
+        guarantee._bounds[1] * (1 + error),
+    )
+    return replace(guarantee, epsilon=(1 + guarantee.epsilon) * (1 + error) - 1, _bounds=bounds)
+
+
+def weakest_of(guarantees: Sequence[Guarantee]) -> Guarantee:
+    """One that each of several results meets."""
+    lower, upper = zip(*(each.bounds for each in guarantees), strict=True)
+    return replace(
+        max(guarantees, key=lambda each: each.failure_probability),
+        epsilon=max(each.epsilon for each in guarantees),
+        _bounds=(min(lower), max(upper)) if any(each._bounds for each in guarantees) else None,
+    )

@@ -10,7 +10,9 @@ Missing = Literal["drop", "mean"]
 Negative = Literal["drop", "abs"]
 NegativeSimilarity = Literal["drop", "abs", "shift"]
 SimilarityKind = Literal["gaussian", "cosine", "correlation", "spearman"]
-Method = Literal["auto", "certified", "strength", "uniform", "connectivity", "tested", "sensitivity", "draws"]
+Method = Literal[
+    "auto", "certified", "optimized", "strength", "uniform", "connectivity", "tested", "sensitivity", "draws"
+]
 CutMethod = Literal["auto", "exact", "karger", "karger-stein"]
 ObjectiveName = Literal["modularity", "normalized_cut"]
 
@@ -19,7 +21,7 @@ MISSING = get_args(Missing)
 NEGATIVE = get_args(Negative)
 GRAPH_THEOREMS = ("strength", "uniform", "connectivity")
 HYPERGRAPH_THEOREMS = ("sensitivity", "draws")
-GRAPH_METHODS = ("auto", "certified", *GRAPH_THEOREMS)
+GRAPH_METHODS = ("auto", "certified", "optimized", *GRAPH_THEOREMS)
 HYPERGRAPH_METHODS = ("auto", "tested", *HYPERGRAPH_THEOREMS)
 METHODS = get_args(Method)
 RANDOMISED_CUT_METHODS = ("karger", "karger-stein")
@@ -51,10 +53,12 @@ COSINES = tuple(kind for kind, traits in SIMILARITIES.items() if traits.is_cosin
 CORRELATIONS = tuple(kind for kind, traits in SIMILARITIES.items() if traits.is_centred)
 
 EPSILON = 0.3
+POOR_EPSILON = 0.9  # past this, a percentage says little, and a grown tree may beat a sample
 FAILURE_PROBABILITY = 1e-6
 MIN_SIZE, MERGE, P_VALUE = 30, 0.75, 0.01
 MODULE_POWER: Final = 6
 MODULE_NEGATIVE: Final = "abs"
+PROBES = 256
 CUT_LIMIT = 100_000
 MOST_CLUSTERS = 200  # each eight take a further product in each step of the eigensolver
 MOST_VISIBLE = 16  # clusters that are counted; that many means "or more"
@@ -80,6 +84,10 @@ def check_sampling(options: Mapping[str, Any]) -> None:
         raise InputError(
             "clusters chooses the rate of the default method, so it takes no other method, "
             "oversampling, max_edges or keep"
+        )
+    if method == "optimized" and (clusters is not None or oversampling is not None):
+        raise InputError(
+            "the method optimized takes epsilon, max_edges or keep, and no clusters or oversampling"
         )
     if exact and not by_theorem:
         raise InputError(

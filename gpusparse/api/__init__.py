@@ -4,7 +4,7 @@ from .batching import sparsify_batch
 from .coexpression import modules
 from .cutting import cut_values, gomory_hu_tree, min_cut, small_cuts, st_cut, strong_components
 from .graphs import read, similarity, write
-from .importances import connectivities, sensitivities, strengths
+from .importances import connectivities, resistances, sensitivities, strengths
 from .partitioning import partition
 from .sparsifying import plan, sparsify, verify
 from .types import GraphLike
@@ -19,6 +19,7 @@ __all__ = [
     "partition",
     "plan",
     "read",
+    "resistances",
     "sensitivities",
     "similarity",
     "small_cuts",

@@ -116,9 +116,10 @@ def sparsify_collection(
             for place, (member, outline) in enumerate(zip(done.members, done.outlines, strict=True)):
                 if done.found.results[place] is not None:
                     seed = seeds[position := member.position]
-                    results[position] = sparsifier_at(
-                        done.found, place, outline, seed, timings.copy(), done.device
-                    )
+                    with member.home.active():
+                        results[position] = sparsifier_at(
+                            done.found, place, outline, seed, timings.copy(), done.device
+                        )
                     warnings.add(position, results[position].notes)
             advance(len(results), len(keys))
         for member in members:

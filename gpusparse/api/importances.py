@@ -5,13 +5,13 @@ from numpy.typing import NDArray
 
 from .. import validation
 from ..algorithms.cuts import flows
-from ..algorithms.importance import connectivity
+from ..algorithms.importance import connectivity, resistance
 from ..algorithms.importance.strength import exact_is_faster, strength_bounds
 from ..backend import backend_of
 from ..errors import InputError
 from ..reporting.progress import Progress, stage
 from ..storage import HyperBlock
-from ..vocabulary import FAILURE_PROBABILITY
+from ..vocabulary import FAILURE_PROBABILITY, PROBES
 from .calls import call, listed
 from .types import GraphLike, Seed
 
@@ -50,6 +50,48 @@ def strengths(
         exact = exact or exact_is_faster(context.backend)
         found = flows.exact_strengths(block) if exact else strength_bounds(block, failure, context.rng)
         return context.weights_for_user(found)
+
+
+def resistances(
+    graph: GraphLike,
+    *,
+    exact: bool = False,
+    probes: int = PROBES,
+    rng: Seed = None,
+    device: str = "auto",
+    progress: Progress | None = None,
+) -> NDArray[np.float64]:
+    """For each edge, the effective resistance between its ends. The weights are conductances.
+
+    An edge's weight times this is its leverage score, also known as its spanning edge centrality.
+
+    Args:
+        graph: A Graph or Sparsifier, a path, or any other graph that `read` takes. No hypergraph.
+        exact: Dense elimination on the host, in cubic time, for components of up to 10,000 vertices.
+        probes: Without it, the number of random projections. The relative standard error is √(2/probes).
+        rng: A seed, or whatever else numpy.random.default_rng takes.
+        device: "auto", "cpu", "cuda" or "cuda:N".
+        progress: Called with (stage, steps done, total or None).
+
+    Returns:
+        One value for each edge, in the order of `read(graph)`.
+
+    >>> import gpusparse as gs
+    >>> kite = gs.Graph.from_edges([0, 0, 1, 2], [1, 2, 2, 3])  # a triangle with a tail
+    >>> gs.resistances(kite, exact=True).round(3).tolist()
+    [0.667, 0.667, 0.667, 1.0]
+    """
+    probes = validation.whole_number("probes", probes, least=1)
+    with call(listed(graph), device, rng, progress) as context, stage("resistances"):
+        if isinstance(block := context.block, HyperBlock):
+            raise InputError("resistances are defined for graphs; a hypergraph has sensitivities")
+        if block.num_edges == 0:
+            return context.to_input_device(np.empty(0))
+        if exact:
+            found = resistance.exact_resistances(block)
+        else:
+            found = resistance.estimated_resistances(block, probes, context.rng)
+        return context.to_input_device(found * block.weight_scale)
 
 
 def connectivities(

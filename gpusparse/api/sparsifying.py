@@ -8,16 +8,25 @@ import numpy as np
 
 from .. import validation
 from ..algorithms import verdict
-from ..algorithms.sparsify import planning
-from ..algorithms.sparsify.methods import NO_HYPERGRAPH_CLUSTERS, Request, sparsified
+from ..algorithms.sparsify import optimized, planning
+from ..algorithms.sparsify.methods import (
+    NO_HYPERGRAPH_CLUSTERS,
+    Request,
+    check_input,
+    sparsified,
+    with_clusters_checked,
+)
+from ..algorithms.sparsify.sample import Outcome, Sample
 from ..errors import InputError
 from ..io.relabel import onto
-from ..reporting.progress import Journal, Progress, journal, stage
+from ..reporting.progress import Journal, Progress, held_back, journal, note, stage
 from ..results import Plan, Sparsifier, Verdict, about
+from ..storage import HyperBlock
 from ..storage.inputs import Input, block_of
+from ..storage.weight_scale import unscaled
 from ..vocabulary import EPSILON, FAILURE_PROBABILITY, PLAN_EPSILONS, Method
 from . import small_graphs
-from .calls import call, listed
+from .calls import Call, call, listed
 from .opening import IN_READ_OPTIONS, open_input, resources_of
 from .types import GraphLike, PathLike, Seed
 
@@ -55,7 +64,8 @@ def sparsify(
         max_edges: A budget in place of epsilon. The result reports the epsilon that it reached.
         keep: A budget as a share of the input's edges. For a Similarity, those are all pairs.
         clusters: Lower epsilon as far as this many clusters need. Set it if you will cluster the output.
-        method: "auto", or a sampler that draws at a theorem's rate; see docs/methods.md.
+        method: "auto"; "optimized", which takes cubic time and keeps about half of the edges; or a sampler
+            that draws at a theorem's rate. See docs/methods.md.
         exact: Give a theorem's sampler exact importances in place of bounds.
         oversampling: A rate of your own. It gives up the guarantee.
         failure_probability: The allowed chance that the claim about the result is false.
@@ -87,25 +97,62 @@ def sparsify(
 
 def sparsifier_of(source: Input, request: Request, device: str, rng: Seed, log: Journal) -> Sparsifier:
     """The work of `sparsify` on an opened input. `log` is the current journal."""
-    request = request._replace(max_edges=request.budget_for(source.num_edges))
-    with call(source, device, rng) as context, small_graphs.naming_the_share(request):
-        if (if_small := small_graphs.sparsified_if_small(context, request)) is None:
-            outcome = sparsified(context.edges(request.tolerance), request, context.rng)
-            small = source.graph_from(outcome.sample.edges)
-            index = context.to_input_device(outcome.sample.index)
-    if if_small:
-        found, outline = if_small
-        return small_graphs.sparsifier_at(
-            found, 0, outline, context.seed, log.timings, context.backend.name, log.notes
-        )
+    if request.method == "optimized":
+        result = _optimized(source, request, device, rng)
+    else:
+        request = request._replace(max_edges=request.budget_for(source.num_edges))
+        with call(source, device, rng) as context, small_graphs.naming_the_share(request):
+            if (if_small := small_graphs.sparsified_if_small(context, request)) is None:
+                result = _result(context, sparsified(context.edges(request.tolerance), request, context.rng))
+        if if_small:
+            found, outline = if_small
+            with source.device.active():
+                return small_graphs.sparsifier_at(
+                    found, 0, outline, context.seed, log.timings, context.backend.name, log.notes
+                )
+    return replace(result, timings=log.timings, notes=tuple(log.notes))
+
+
+def _optimized(source: Input, request: Request, device: str, rng: Seed) -> Sparsifier:
+    """The default's result for the same seed, improved if that is possible. Each gets half of the failure
+    probability.
+    """
+    check_input(request, source.is_hypergraph)
+    with call(source, device, rng) as context:
+        edges, chance = context.edges(request.tolerance), request.failure_probability
+        assert not isinstance(edges, HyperBlock)
+        optimized.require_feasible(edges, source.resources.budget())
+        default = request._replace(method="auto", failure_probability=chance / 2)
+        with stage("sample"), held_back(), journal() as own_log:
+            start = sparsifier_of(source, default, device, context.seed, own_log)
+        outcome, budget = None, request.budget_for(source.num_edges)
+        if start.graph.num_edges and (budget is None or start.graph.num_edges < source.num_edges):
+            block = context.block.links
+            kept = block_of(start.graph, context.backend).links.rescaled(block.weight_scale)
+            begun = Outcome(Sample(kept, block.locate(kept.src, kept.dst)), start.guarantee)
+            goal = optimized.Goal(request.epsilon, budget, chance / 2, source.listing_error)
+            outcome = optimized.improved(block, begun, goal, context.rng)
+        if outcome is None:
+            for text in start.notes:
+                note(text)
+            guarantee = replace(start.guarantee, failure_probability=2 * start.guarantee.failure_probability)
+            return replace(start, guarantee=guarantee)
+        outcome = with_clusters_checked(block, outcome, request, context.rng)
+        kept = unscaled(outcome.sample.edges.links, block.weight_scale)
+        sample = Sample(kept, outcome.sample.index if source.table is None else kept.pdist_indices())
+        guarantee = replace(outcome.guarantee, failure_probability=chance)
+        return _result(context, outcome._replace(sample=sample, guarantee=guarantee))
+
+
+def _result(context: Call, outcome: Outcome) -> Sparsifier:
+    """It lacks its timings and notes, which are whole only once the call has ended."""
     return Sparsifier(
-        graph=small,
-        edge_index=index,
+        graph=context.source.graph_from(outcome.sample.edges),
+        edge_index=context.to_input_device(outcome.sample.index),
         guarantee=outcome.guarantee,
         seed=context.seed,
-        timings=log.timings,
+        timings={},
         device=context.backend.name,
-        notes=tuple(log.notes),
         visible_clusters=outcome.visible_clusters,
         signal_kept=outcome.signal_kept,
         _clear_clusters=outcome.clear_clusters,

@@ -123,9 +123,14 @@ def run_on_host(name: str, /, **args: Any) -> int:
     return function(name).run(args)
 
 
-def run_interruptibly(name: str, /, **args: Any) -> int:
-    """Run a long host routine on a thread, since Python handles Ctrl-C only between its own steps."""
+def run_interruptibly(name: str, is_quick: bool = False, /, **args: Any) -> int:
+    """Run a long host routine on a thread, since Python handles Ctrl-C only between its own steps.
+
+    One that `is_quick` ends before anyone would press it, and is not worth a thread.
+    """
     cancel = np.zeros(1, np.int32)
+    if is_quick:
+        return run_on_host(name, cancel=cancel, **args)
     outcome: list[int | Exception] = []
     finished = threading.Event()
 

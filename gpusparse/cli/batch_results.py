@@ -1,6 +1,5 @@
 """The task `sparsify` on a stack, or on a table with `by`."""
 
-from dataclasses import replace
 from typing import Any
 
 from .. import api
@@ -12,7 +11,7 @@ from ..errors import InputError
 from ..io.batches.outputs import batch_format, require_one_size
 from ..reporting.progress import stage
 from ..reporting.text import share
-from ..results import guarantee_data
+from ..results import guarantee_data, weakest_of
 from .inputs import Result, Settings
 
 
@@ -32,10 +31,7 @@ def run(graphs: Collection, settings: Settings) -> Result:
     with stage("write"):
         api.write(results, settings["output"], format=settings["output_format"])
     guarantees = [small.guarantee for small in results.values()]
-    weakest = replace(
-        max(guarantees, key=lambda each: each.failure_probability),
-        epsilon=max(each.epsilon for each in guarantees),
-    )
+    weakest = weakest_of(guarantees)
     each: dict[str, list[Any]] = {
         "graph": list(results),
         "vertices": [member.vertices for member in members],

@@ -22,11 +22,15 @@ from ..algorithms.cut_search.candidates import random_sets
 from ..algorithms.cuts import minimum
 from ..algorithms.cuts.values import cut_values
 from ..algorithms.importance.connectivity import connectivities
+from ..algorithms.importance.resistance import estimated_resistances, exact_resistances
 from ..algorithms.importance.strength import strength_bounds
 from ..algorithms.sparsify import certified, clusters
+from ..algorithms.sparsify.error_norm import ErrorNorm
+from ..algorithms.sparsify.growing import grown_trees
 from ..algorithms.sparsify.sample import bernoulli
 from ..algorithms.sparsify.samplers import sampler_for
 from ..algorithms.sparsify.small import Job, sparsify_small
+from ..algorithms.sparsify.union_sampler import UnionSampler
 from ..algorithms.spectrum.visible import visible_in
 from ..algorithms.verdict import verify
 from ..api import similarity
@@ -39,6 +43,7 @@ from ..generate import generate
 from ..reporting.progress import muted
 from ..reporting.sizes import format_bytes
 from ..storage import Block, HyperBlock
+from ..storage.dense.matrix import CellRules, SmallMatrices
 from ..storage.inputs import RowInput, block_of
 from ..storage.similarity.cleaning import cleaned
 from ..storage.union import DisjointUnion
@@ -251,7 +256,33 @@ def _batch(backend: Backend) -> list[Array]:
         _expect(
             result is not None and 0 < error <= result.guarantee.epsilon, f"the error is {error}: {result}"
         )
-    return [found.index, found.weight]
+    cells = _rng().random((2, 20, 20))
+    stack = SmallMatrices(backend, backend.put(cells + cells.swapaxes(1, 2)), CellRules(False, "mean"), 0.0)
+    union = DisjointUnion.of(backend, np.full(2, 20), np.full(2, 190), stack.listed())
+    sampler = UnionSampler(union, backend.put(np.arange(2, dtype=np.uint64)))
+    sampler.raise_scores(backend.uniforms(0, 40, 2), np.ones((2, 2)))
+    sampler.draw(np.arange(2), np.full(2, 3.0))
+    return [found.index, found.weight, sampler.pool.index]
+
+
+def _budgets(backend: Backend) -> list[Array]:
+    """A grown tree, and the gradient of method="optimized" against its dense form."""
+    graph: Block = _graph(backend, vertices=40)
+    index, tree = grown_trees(graph, np.array([0, 40]), np.array([45]), [0])
+    _expect(tree.num_edges == 45 and tree.components()[1] == 1, "the tree is not whole")
+    norm = ErrorNorm(backend, 40, *map(to_host, graph.arrays))
+    support = norm.support(to_host(index))
+    value = norm.value(support, np.full(45, 0.8), 2)
+    found, dense = norm.gradient(value, support), norm.gradient_of_all(value)[support.index]
+    _expect(np.allclose(found, dense, 1e-2, 1e-4), "the gradient is wrong")
+    return [index]
+
+
+def _resistances(backend: Backend) -> list[Array]:
+    graph: Block = _graph(backend, vertices=40)
+    ratios = to_host(estimated_resistances(graph, 16, _rng()) / exact_resistances(graph))
+    _expect(0.8 < ratios.mean() < 1.2, f"the estimates are {ratios.mean()} times the exact values")
+    return [ratios]
 
 
 def _dense_laplacian(block: Block) -> Array:
@@ -281,6 +312,8 @@ _CHECKS: dict[str, Callable[[Backend], list[Array]]] = {
         _minimum_cuts,
         _pipeline,
         _batch,
+        _budgets,
+        _resistances,
     )
 }
 

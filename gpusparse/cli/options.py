@@ -173,7 +173,7 @@ _RANDOM = (
     ),
     _DEVICE,
 )
-_EXACT = Option("exact", FLAG, "use exact values in place of bounds", False)
+_EXACT = Option("exact", FLAG, "use exact values in place of bounds or estimates", False)
 _ALLOWED_ERROR = "the allowed relative error of a cut"
 CLUSTER = Option("cluster", TEXT, "local, or the address of a Dask scheduler", role="resource")
 BATCH_CLUSTER = CLUSTER._replace(help=f"spread the jobs over workers: {CLUSTER.help}")
@@ -337,15 +337,16 @@ _TASKS = (
     ),
     Task(
         "strengths",
-        "write each edge's strength, connectivity or sensitivity",
+        "write each edge's strength, connectivity, sensitivity or effective resistance",
         (
             Option(
                 "measure",
-                choice("strength", "connectivity", "sensitivity"),
+                choice("strength", "connectivity", "sensitivity", "resistance"),
                 "default: strength, or sensitivity for a hypergraph",
                 role="own",
             ),
             _EXACT,
+            Option("probes", whole(1), "the random projections behind a resistance", vocabulary.PROBES),
             *_RANDOM,
         ),
         output="table",

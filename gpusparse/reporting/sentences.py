@@ -49,6 +49,10 @@ def miss_probability_in_words(missed: float) -> str:
     return f"a lighter one was missed with probability at most {chance_up(missed)}" if missed else "exact"
 
 
+def factors_in_words(bounds: Sequence[float]) -> str:
+    return f"between {rounded_down(bounds[0], 3):.3g} and {rounded_up(bounds[1], 3):.3g} times its weight"
+
+
 def bounds_in_words(bounds: Sequence[float | None], chance: float) -> str:
     lower, upper = (math.inf if bound is None else bound for bound in bounds)
     suspicion = f", except with probability {chance_up(chance)}" if chance else ""

@@ -15,6 +15,7 @@ import numpy as np
 from ...backend import Array, Backend
 from ...backend.seeds import Rng
 from ..lanes import TESTS_UPPER, dots
+from .elimination import EliminationPreconditioner
 from .preconditioner import Preconditioner
 
 _POWER_STEPS = 6
@@ -33,7 +34,7 @@ class CompleteGraph:
         x = (x - (x * self.linked).sum(axis=0) / self.count) * self.linked
         return self.count * x - self.linked * x.sum(axis=0)
 
-    def largest_ratio(self, preconditioner: Preconditioner, rng: Rng) -> float:
+    def largest_ratio(self, preconditioner: Preconditioner | EliminationPreconditioner, rng: Rng) -> float:
         """An estimate of n/λ₂: the largest xᵀKx / xᵀMx, by power iteration. M is close to the sparsifier."""
         residual, ratio = preconditioner.noise(rng), 0.0
         for _ in range(_POWER_STEPS):

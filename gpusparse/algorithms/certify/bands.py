@@ -70,6 +70,12 @@ def weight_bands(original: Edges, sparse: Block) -> list[WeightBand]:
     return bands
 
 
+def grounded_whole(block: Block) -> WeightBand:
+    """The graph as one band, whatever its condition."""
+    forest = spanning_forest(block.backend, block.num_vertices, *block.arrays, heaviest=True)
+    return _grounded(block, block.take(forest.edges))
+
+
 def problems_of(original: Edges, bands: list[WeightBand]) -> Iterator[tuple[Edges, WeightBand]]:
     """Each weight band, with the original to compare it with.
 

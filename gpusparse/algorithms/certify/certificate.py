@@ -16,6 +16,7 @@ from ...backend import Array
 from ...backend.seeds import Rng, split_failure_budget
 from ...storage import Block, Edges
 from ...storage.accuracy import NeedsFloat64
+from ...vocabulary import POOR_EPSILON
 from .ascent import Extremes, ascend
 from .bands import WeightBand, problems_of, weight_bands
 from .pencil import Pencil
@@ -31,6 +32,7 @@ _MEASURING_STEPS = 24  # from a random start
 _MEASURING_MARGIN = 0.035  # of the error that was seen: the first limits tried lie this far outside
 _LEAST_MARGIN = 1e-6
 _MEASURING_ATTEMPTS = 12
+_RELATIVE_ATTEMPTS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,8 @@ class Certificate:
     """An estimate of the true error, which guides the choice of the next sampling rate."""
     directions: list[Array]
     """Vectors along which the error is large, with at most unit energy in the original."""
+    least_condition: float = 1.0
+    """The greatest ratio that was seen over the least. The true condition number is no smaller."""
 
     @property
     def error(self) -> float:
@@ -52,12 +56,17 @@ _NOTHING_PROVED = Certificate(0.0, math.inf, math.inf, [])
 
 
 def certify(
-    original: Edges, sparse: Block, epsilon: float | None, failure_probability: float, rng: Rng
+    original: Edges,
+    sparse: Block,
+    epsilon: float | None,
+    failure_probability: float,
+    rng: Rng,
+    to_beat: float = math.inf,
 ) -> Certificate:
     """Prove that all cuts are within `epsilon`; or, with no epsilon, prove limits close to the true ones."""
     certifier = Certifier(original, sparse, rng, epsilon)
     return (
-        certifier.measure(failure_probability)
+        certifier.measure(failure_probability, to_beat)
         if epsilon is None
         else certifier.test(epsilon, failure_probability)
     )
@@ -75,7 +84,7 @@ class Certifier:
         bands = weight_bands(original, sparse)
         if original.accuracy.is_additive and not _is_one_connected_band(original, sparse, bands):
             raise NeedsFloat64
-        self.pencils = [Pencil(*problem, rng) for problem in problems_of(original, bands)]
+        self.pencils = [Pencil(*problem, rng, epsilon is None) for problem in problems_of(original, bands)]
         self.accuracy, self.allowed = original.accuracy, FLOAT32_SHARE * (epsilon or math.inf)
         self.seen = 1.0, 1.0  # the least and the greatest ratio that the ascent has found
         self.found: dict[Pencil, Extremes] = {}
@@ -91,6 +100,10 @@ class Certifier:
     def seen_error(self) -> float:
         return max(1 - self.seen[0], self.seen[1] - 1)
 
+    @property
+    def seen_condition(self) -> float:
+        return self.seen[1] / self.seen[0] if self.seen[0] > 0 else math.inf
+
     def test(self, epsilon: float, failure_probability: float) -> Certificate:
         """Try to prove that all cuts are within 1 ± epsilon."""
         if not self.pencils:
@@ -104,28 +117,40 @@ class Certifier:
         self.look(_REPAIRING_STEPS, [pencil for pencil, attempt in attempts.items() if not attempt.proved])
         return Certificate(0.0, math.inf, max(self.seen_error, epsilon), self.directions())
 
-    def measure(self, failure_probability: float) -> Certificate:
-        """Prove bounds that lie just outside the estimated extreme ratios."""
+    def measure(
+        self, failure_probability: float, to_beat: float = math.inf, known_upper: float | None = None
+    ) -> Certificate:
+        """Prove bounds that lie just outside the estimated extreme ratios.
+
+        Nothing is proved for a poor sample whose condition number is seen to reach `to_beat`.
+        """
         if not self.pencils:
             return self.test(0.0, failure_probability)
         weight_error = self.weight_error  # first, so that the ascent sees the additive term
         self.look(_MEASURING_STEPS)
+        if self.seen_error > POOR_EPSILON and self.seen_condition >= to_beat:
+            return self._measured(0.0, math.inf)
         for attempt, chance in zip(
             range(_MEASURING_ATTEMPTS), split_failure_budget(failure_probability), strict=False
         ):
             # Early misses come from an ascent that stopped short, and it goes on. Later ones need room.
-            margin = (
-                _MEASURING_MARGIN * 2 ** max(attempt - 2, 0) * self.seen_error + _LEAST_MARGIN * 3**attempt
+            share = _MEASURING_MARGIN * 2 ** max(attempt - 2, 0)
+            margin = share * self.seen_error + _LEAST_MARGIN * 3**attempt + 2 * weight_error * self.seen[1]
+            # A least ratio near 0 gets a relative margin, unless rounding keeps that from being proved.
+            relative = (
+                self.seen[0] / (1 + 2 * (share + weight_error)) if attempt < _RELATIVE_ATTEMPTS else 0.0
             )
-            margin += 2 * weight_error * self.seen[1]
-            lower = max(self.seen[0] - margin, 0.0)
-            upper = self.seen[1] + margin
+            lower = max(self.seen[0] - margin, relative)
+            upper = math.inf if known_upper else self.seen[1] + margin
             missed = {pencil: a for pencil, a in self._try(lower, upper, chance).items() if not a.proved}
             if not missed:
-                return Certificate(lower, upper, self.seen_error, self.directions())
+                return self._measured(lower, known_upper or upper)
             for pencil, miss in missed.items():
                 self._ascend(pencil, miss.directions, _POLISHING_STEPS)
-        return Certificate(0.0, math.inf, self.seen_error, self.directions())
+        return self._measured(0.0, known_upper or math.inf)
+
+    def _measured(self, lower: float, upper: float) -> Certificate:
+        return Certificate(lower, upper, self.seen_error, self.directions(), self.seen_condition)
 
     def look(self, steps: int, pencils: Sequence[Pencil] = ()) -> None:
         """Estimate the extreme ratios from random starts, in the given weight bands or else in all."""
@@ -176,4 +201,7 @@ def _tied_limits(lower: float, upper: float, slack: float) -> tuple[float, float
     """The bounds that the grounded Laplacians must meet, so that the cuts meet `lower` and `upper` without
     the ground edges.
     """
-    return lower * (1 + slack) / (1 + lower * slack), upper * (1 + slack) / (1 + upper * slack)
+    lower, upper = (
+        limit if limit == math.inf else limit * (1 + slack) / (1 + limit * slack) for limit in (lower, upper)
+    )
+    return lower, upper

@@ -11,6 +11,7 @@ from ...storage import Block, Edges
 from ..lanes import sum_groups, take_rows
 from .additive import CompleteGraph
 from .bands import WeightBand
+from .elimination import EliminationPreconditioner
 from .hierarchy import hierarchy_of
 from .preconditioner import Preconditioner
 
@@ -19,6 +20,7 @@ _ROUNDING = 16 * 2.0**-53  # of a vertex's sum of flows, relative to the sum of 
 # pays where the vectors are too long for the cache and the rows too short to walk them in order.
 _LEAST_REORDERED_VERTICES = 8192
 _MOST_REORDERED_EDGES_PER_VERTEX = 256
+_MOST_ELIMINATED_EDGES_PER_VERTEX = 4
 
 
 class Images(NamedTuple):
@@ -34,10 +36,21 @@ class Images(NamedTuple):
 class Pencil:
     """Products with both Laplacians. The vectors are in the preconditioner's order of the vertices."""
 
-    def __init__(self, original: Edges, band: WeightBand, rng: Rng) -> None:
+    def __init__(self, original: Edges, band: WeightBand, rng: Rng, may_eliminate: bool = False) -> None:
+        """With `may_eliminate`, a sparsifier that is nearly a tree is factored on the host."""
         self.backend, self.slack = original.backend, band.slack
         xp = self.backend.xp
-        self.preconditioner = Preconditioner(hierarchy_of(band.block, rng), band.ground)
+        self.preconditioner: Preconditioner | EliminationPreconditioner
+        if (
+            may_eliminate
+            and band.block.num_edges <= _MOST_ELIMINATED_EDGES_PER_VERTEX * band.block.num_vertices
+        ):
+            self.preconditioner = EliminationPreconditioner(band.block, band.ground, rng)
+            condition = 2 * self.preconditioner.condition
+        else:
+            self.preconditioner = Preconditioner(hierarchy_of(band.block, rng), band.ground)
+            # Each level adds at most twice the sparsifier's inverse to M⁻¹.
+            condition = 2 * (len(self.preconditioner.levels) + 1) * band.condition
         order, index = self.preconditioner.order, self.preconditioner.place
         self.sparse = band.block.reordered(order, index)
         self.ground = xp.take(band.ground, order)
@@ -48,8 +61,7 @@ class Pencil:
         if band.group is None and (block := original.resident) and _pays_to_reorder(block):
             self.original = block.reordered(order, index)
             self.renumbered = True
-        # Each level adds at most twice the sparsifier's inverse to M⁻¹.
-        self.rounding = _ROUNDING * math.sqrt(2 * (len(self.preconditioner.levels) + 1) * band.condition)
+        self.rounding = _ROUNDING * math.sqrt(condition)
 
     def include_additive_error(self, allowed: float, rng: Rng) -> float:
         """Add the term of additive.py to all later products. Returns the relative error that goes with it."""

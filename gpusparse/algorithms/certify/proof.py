@@ -58,8 +58,12 @@ def prove(pencil: Pencil, lower: float, upper: float, failure_probability: float
 
 def _run(pencil: Pencil, lower: float, upper: float, quantile: float, rng: Rng) -> Attempt:
     backend, preconditioner = pencil.backend, pencil.preconditioner
-    on_original = np.where(TESTS_UPPER, upper, -lower)
-    on_sparse = np.where(TESTS_UPPER, -1.0, 1.0)
+    # With no upper limit, its lanes test the claim 0 ≤ H, which holds.
+    tests_upper = TESTS_UPPER & (upper < math.inf)
+    on_original = np.where(tests_upper, upper, np.where(TESTS_UPPER, 0.0, -lower))
+    on_sparse = np.where(tests_upper, -1.0, 1.0)
+    # The rounding is stated for the sparsifier's degrees, and the original's may be 1 / lower times those.
+    flow_factor = np.maximum(abs(on_original), np.sqrt(abs(on_original)))
     residual = preconditioner.noise(rng)
     direction = preconditioner.solve(residual)
     sizes = device_dots(backend, residual, direction)
@@ -83,7 +87,7 @@ def _run(pencil: Pencil, lower: float, upper: float, quantile: float, rng: Rng) 
             break
         alpha = np.where(running, size / curvature, 0.0)
         size, size_before = abs(found), size
-        flows = abs(on_original) * np.sqrt(abs(original_energy)) + np.sqrt(abs(sparse_energy))
+        flows = flow_factor * np.sqrt(abs(original_energy)) + np.sqrt(abs(sparse_energy))
         allowance += running * pencil.rounding * (alpha * flows + np.sqrt(size) + np.sqrt(direction_size))
         beta = np.where(running, size / size_before, 0.0)
         alphas.append(alpha)

@@ -9,14 +9,18 @@ that loop, and this module runs it for one input of any size and storage.
 from collections.abc import Iterator
 from typing import Any, TypeVar
 
-from ...backend.seeds import Rng, split_failure_budget
+import numpy as np
+
+from ...backend.seeds import Rng, kernel_seed, split_failure_budget
 from ...reporting.progress import logger, note, stage
 from ...results import Guarantee
 from ...storage import Block, Edges, HyperBlock
+from ..certify.certificate import Certifier
 from . import rounds
-from .rounds import FIRST_RATE, Certify, Draw, RateFor, Repair, Rounds, Step
-from .sample import Outcome, everything, what_is_kept
-from .samplers import Sampler, sampler_for
+from .growing import grown_trees
+from .rounds import FIRST_RATE, Certify, Draw, Fit, Grow, RateFor, Repair, Rounds, Step
+from .sample import Outcome, Sample, everything, what_is_kept
+from .samplers import Sampler, check_of, sampler_for
 
 T = TypeVar("T")
 
@@ -102,16 +106,30 @@ def _done(step: Step, sampler: Sampler, shares: Iterator[float]) -> Any:
                 sampler.edges.reserve_memory(likely_size)
             with stage("sample"):
                 return sampler.draw(rate)
-        case Certify(sample, epsilon):
+        case Certify(sample, epsilon, to_beat):
             with stage("check"):
-                check = sampler.check(sample, epsilon, next(shares))
+                check = sampler.check(sample, epsilon, next(shares), to_beat)
             logger.debug(
                 "%d edges: error likely %.4f, earned %.4f", sample.size, check.likely_error, check.error
             )
             return check
+        case Grow(budget) if not isinstance(sampler.edges, HyperBlock):
+            return _grown(sampler.edges, budget, next(shares), sampler.rng)
         case Repair(check) if check.directions:
             size = rounds.repair_size(sampler.edges.num_vertices, len(check.directions))
             sampler.raise_scores(sampler.backend.xp.stack(check.directions, axis=1) * size)
         case RateFor(size):
             return sampler.histogram.rate_for(size)
     return None
+
+
+def _grown(edges: Edges, budget: int, failure_probability: float, rng: Rng) -> Fit:
+    with stage("grow"):
+        index, kept = grown_trees(
+            edges, np.array([0, edges.num_vertices]), np.array([budget]), [kernel_seed(rng)]
+        )
+        kept = edges.with_true_weights(kept)
+    with stage("check"):
+        upper = 1 + edges.exact.accuracy.relative  # no cut of a subgraph is heavier
+        certificate = Certifier(edges, kept, rng).measure(failure_probability, known_upper=upper)
+    return Fit(Sample(kept, index, 1.0), check_of(certificate))

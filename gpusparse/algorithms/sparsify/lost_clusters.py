@@ -8,14 +8,14 @@ modularity that clustering the output keeps.
 import numpy as np
 
 from ...backend import Array
-from ...backend.library import run_interruptibly, run_on_host
+from ...backend.library import run_interruptibly
 from ...reporting.progress import stage
 from ...storage import Edges
 from ...storage.union import DisjointUnion
 
 _LEAST_RATIO = 0.8
 _NOTHING_LEFT = 0.2
-_QUICK_EDGES = 1 << 20  # Leiden on fewer ends before anyone would press Ctrl-C
+_QUICK_EDGES = 1 << 20
 
 
 def losses_in(original: Edges, sparse: DisjointUnion, is_sample: Array) -> dict[int, str]:
@@ -36,10 +36,7 @@ def _communities(union: DisjointUnion, is_wanted: Array) -> Array:
     group = np.arange(union.block.num_vertices, dtype=np.int32)
     given = dict(graphs=len(union), first_vertex=union.first_vertex, first_edge=union.first_edge)
     given |= dict(is_wanted=is_wanted, src=src, dst=dst, weight=weight, group=group)
-    if len(src) > _QUICK_EDGES:
-        run_interruptibly("communities_by_graph", **given)
-    else:
-        run_on_host("communities_by_graph", cancel=np.zeros(1, np.int32), **given)
+    run_interruptibly("communities_by_graph", len(src) < _QUICK_EDGES, **given)
     return group
 
 

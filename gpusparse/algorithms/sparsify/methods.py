@@ -5,12 +5,15 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ... import validation
 from ...backend.seeds import Rng
 from ...errors import InputError
 from ...reporting.progress import note, stage
-from ...storage import Block, Edges, HyperBlock
+from ...storage import Edges, HyperBlock
 from ...storage.accuracy import preferring_float32
+from ...storage.union import DisjointUnion
 from ...storage.weight_scale import unscaled
 from ...vocabulary import (
     EPSILON,
@@ -22,8 +25,9 @@ from ...vocabulary import (
     check_sampling,
 )
 from ..certify.certificate import FLOAT32_SHARE
-from ..spectrum.visible import Visible, visible_in
+from ..spectrum.visible import visible_in
 from . import certified, classical, clusters, small
+from .lost_clusters import losses_in
 from .rounds import FIRST_RATE
 from .sample import NO_EDGES, Outcome, Sample, everything
 
@@ -92,7 +96,7 @@ class Request(NamedTuple):
     @property
     def tolerance(self) -> float:
         """The relative error that a computed weight may have. It is counted in epsilon."""
-        if self.method in GRAPH_THEOREMS:
+        if self.method in (*GRAPH_THEOREMS, "optimized"):
             return 0.0
         return min(self.epsilon / 200, 3e-4 if self.clusters or self.max_edges else 1.0)
 
@@ -126,14 +130,8 @@ def _sparsified(edges: Edges | HyperBlock, request: Request, rng: Rng) -> Outcom
     if is_empty:
         note(NO_EDGES)
     outcome = _by_method(edges, request, rng)
+    outcome = with_clusters_checked(edges, outcome, request, rng)
     sparse = outcome.sample.edges
-    if (
-        not isinstance(sparse, HyperBlock)
-        and outcome.guarantee.kind == "certified"
-        and outcome.guarantee.failure_probability > 0
-    ):
-        visible = _visible_clusters(sparse, outcome.guarantee.epsilon, request.clusters, rng)
-        outcome = outcome._replace(visible_clusters=visible.clusters, clear_clusters=visible.before_gap)
     index = outcome.sample.index
     if not isinstance(edges, HyperBlock):
         index = edges.input_indices(sparse.links, index)
@@ -143,6 +141,10 @@ def _sparsified(edges: Edges | HyperBlock, request: Request, rng: Rng) -> Outcom
 def check_input(request: Request, is_hypergraph: bool) -> None:
     """Refuse options that do not apply to this kind of input."""
     kind, methods = ("hypergraph", HYPERGRAPH_METHODS) if is_hypergraph else ("graph", GRAPH_METHODS)
+    if is_hypergraph and request.method == "optimized":
+        raise InputError(
+            'method="optimized" lowers a spectral error, which a hypergraph lacks; use the default method'
+        )
     validation.one_of(f"the method for a {kind}", request.method, methods)
     if is_hypergraph and request.clusters is not None:
         raise InputError(NO_HYPERGRAPH_CLUSTERS)
@@ -169,18 +171,17 @@ def _by_method(edges: Edges | HyperBlock, request: Request, rng: Rng) -> Outcome
     return certified.sparsify(edges, epsilon, failure, rng)
 
 
-def _visible_clusters(sparse: Block, epsilon: float, kept_clusters: int | None, rng: Rng) -> Visible:
+def with_clusters_checked(edges: Edges | HyperBlock, outcome: Outcome, request: Request, rng: Rng) -> Outcome:
+    """The outcome with its visible clusters. A warning says if clustering it would lose much."""
+    sparse, guarantee = outcome.sample.edges, outcome.guarantee
+    if isinstance(edges, HyperBlock) or guarantee.kind != "certified" or guarantee.failure_probability == 0:
+        return outcome
     with stage("check"):
-        visible = visible_in(sparse, epsilon, rng)
-    if visible.are_faint(epsilon) and kept_clusters is None:  # else their signal has been measured
-        finding, loss = (
-            ("no cluster stands", "find noise")
-            if visible.clusters == 1
-            else ("no cluster stands far", "lose much")
+        visible = visible_in(sparse.links, guarantee.epsilon, rng)
+    if request.clusters is None:  # else their signal has been measured
+        alone = DisjointUnion(
+            sparse.links, *(np.array([0, size]) for size in (edges.num_vertices, sparse.num_edges))
         )
-        note(
-            f"{finding} above the sampling noise at epsilon={epsilon:.3g}: the cuts are kept, but "
-            f"clustering this output would {loss}; partition finds the groups of the input itself, "
-            "and clusters=k (--clusters K) keeps k clusters in the output"
-        )
-    return visible
+        for text in losses_in(edges, alone, np.ones(1, bool)).values():
+            note(text)
+    return outcome._replace(visible_clusters=visible.clusters, clear_clusters=visible.before_gap)

@@ -6,11 +6,14 @@ certified.py can serve one large graph, and small.py many small ones with each l
 
 import math
 from collections.abc import Generator
+from dataclasses import replace
 from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
 from ...backend import Array
 from ...errors import InputError
+from ...reporting.sentences import factors_in_words
 from ...results import Guarantee, GuaranteeKind
+from ...vocabulary import POOR_EPSILON
 
 T = TypeVar("T")
 
@@ -50,6 +53,13 @@ class Check(NamedTuple):
     """Vectors along which the error is large, in the form that the sampler's repair takes."""
     bounds: tuple[float, float] | None = None
     """The limits on the cuts' ratios, where they were proved."""
+    least_condition: float = math.inf
+    """A lower bound on the greatest ratio over the least."""
+
+    @property
+    def condition(self) -> float:
+        """The upper bound on that."""
+        return self.bounds[1] / self.bounds[0] if self.bounds and self.bounds[0] > 0 else math.inf
 
 
 class Draw(NamedTuple):
@@ -64,6 +74,14 @@ class Certify(NamedTuple):
 
     sample: Any
     epsilon: float | None
+    to_beat: float = math.inf
+    """A poor sample whose condition number is seen to reach this needs no proof."""
+
+
+class Grow(NamedTuple):
+    """Asks for a Fit that is grown from a spanning tree; or None, for a hypergraph."""
+
+    budget: int
 
 
 class Repair(NamedTuple):
@@ -78,7 +96,7 @@ class RateFor(NamedTuple):
     size: float
 
 
-Step: TypeAlias = Draw | Certify | Repair | RateFor
+Step: TypeAlias = Draw | Certify | Grow | Repair | RateFor
 Rounds: TypeAlias = Generator[Step, Any, T]
 
 
@@ -179,9 +197,17 @@ def usual_error(size: float) -> Rounds[float]:
 
 
 def fit_budget(budget: int) -> Rounds[Fit]:
-    """A sample of at most `budget` edges, and its measured error. An unusually high one gets a repair."""
+    """A sample of at most `budget` edges, and its measured error. An unusually high one gets a repair.
+
+    A poor sample competes with a grown tree, and the smaller condition number wins.
+    """
     sample = yield from draw_within(budget)
-    check: Check = yield Certify(sample, None)
+    check: Check = yield Certify(sample, None, to_beat=1.0)
+    if check.error > POOR_EPSILON and (grown := (yield Grow(budget))):
+        to_beat = grown.check.condition
+        if check.error == math.inf and check.least_condition < to_beat:
+            check = yield Certify(sample, None, to_beat)
+        return Fit(sample, check) if check.condition < to_beat else grown
     usual = yield from usual_error(budget)
     if check.kind == "certified" and _WORTH_REPAIRING * usual < check.error < 1:
         yield Repair(check)
@@ -198,11 +224,21 @@ def guarantee_of(check: Check, epsilon: float, failure_probability: float) -> Gu
 def reached_by(fitted: Fit, weight_error: float, failure_probability: float) -> tuple[Guarantee, list[str]]:
     """The guarantee of a sample for a budget, and any note on it."""
     sample, check = fitted
-    reached = min(check.error, max(sample.growth * (1 + weight_error) - 1, 1.0))
-    notes = [
-        f"at {sample.size:,} edges the error may reach {reached:.3g}; raise max_edges for a useful bound"
+    lower, upper = check.bounds or (max(1 - check.error, 0.0), 1 + check.error)
+    upper = min(upper, sample.growth * (1 + weight_error))
+    reached = max(1 - lower, upper - 1) if check.bounds else min(check.error, max(upper - 1, 1.0))
+    guarantee = replace(
+        guarantee_of(check, reached, failure_probability), _bounds=check.bounds and (lower, upper)
+    )
+    if reached <= POOR_EPSILON:
+        return guarantee, []
+    grown = (
+        "these edges were grown from a spanning tree, and keep their weights; " if sample.growth == 1 else ""
+    )
+    return guarantee, [
+        f"at {sample.size:,} edges a cut is only known to be {factors_in_words(guarantee.bounds)}; {grown}"
+        "raise max_edges or keep for a close bound"
     ]
-    return guarantee_of(check, reached, failure_probability), notes if reached >= 1 else []
 
 
 def fits_the_budget(budget: int, kept: str) -> str:

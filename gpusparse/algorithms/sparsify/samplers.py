@@ -10,7 +10,7 @@ from ...backend import Array, Backend
 from ...backend.forest import spanning_forest
 from ...backend.seeds import Rng, kernel_seed
 from ...storage import Block, Edges, HyperBlock
-from ..certify.certificate import certify
+from ..certify.certificate import Certificate, certify
 from ..contraction.merge_times import MergeTimes, mean_merge_times
 from ..cut_search.search import Searcher
 from ..importance.scores import (
@@ -105,7 +105,9 @@ class Sampler(Balancer, ABC):
     def histogram(self) -> ScoreHistogram: ...
 
     @abstractmethod
-    def check(self, sample: Sample, epsilon: float | None, failure_probability: float) -> Check: ...
+    def check(
+        self, sample: Sample, epsilon: float | None, failure_probability: float, to_beat: float = math.inf
+    ) -> Check: ...
 
     @abstractmethod
     def raise_scores(self, directions: Array) -> None: ...
@@ -130,15 +132,10 @@ class Sampler(Balancer, ABC):
         return Sample(kept.reweighted(weight), index, growth, elasticity)
 
 
-def _certified(original: Edges, sparse: Block, epsilon: float | None, failure: float, rng: Rng) -> Check:
-    certificate = certify(original, sparse, epsilon, failure, rng)
-    return Check(
-        "certified",
-        certificate.error,
-        certificate.likely_error,
-        certificate.directions,
-        (certificate.lower, certificate.upper),
-    )
+def check_of(certificate: Certificate) -> Check:
+    bounds = certificate.lower, certificate.upper
+    found = certificate.error, certificate.likely_error, certificate.directions
+    return Check("certified", *found, bounds, certificate.least_condition)
 
 
 class GraphSampler(Sampler):
@@ -165,8 +162,12 @@ class GraphSampler(Sampler):
         weight = calibrated(kept.links.reweighted(weight), probability < 1, self.embedding)
         return sinkhorn(kept.reweighted(weight), probability < 1, self.degrees)
 
-    def check(self, sample: Sample, epsilon: float | None, failure_probability: float) -> Check:
-        return _certified(self.edges, sample.edges.links, epsilon, failure_probability, self.rng)
+    def check(
+        self, sample: Sample, epsilon: float | None, failure_probability: float, to_beat: float = math.inf
+    ) -> Check:
+        return check_of(
+            certify(self.edges, sample.edges.links, epsilon, failure_probability, self.rng, to_beat)
+        )
 
     def raise_scores(self, directions: Array) -> None:
         self.scores = self.scores.raised_along(self.backend, directions)
@@ -260,9 +261,11 @@ class HypergraphSampler(Sampler):
         index = xp.concatenate((index, xp.unique(links.clock_key[found])))
         return self.edges.take(index), index
 
-    def check(self, sample: Sample, epsilon: float | None, failure_probability: float) -> Check:
+    def check(
+        self, sample: Sample, epsilon: float | None, failure_probability: float, to_beat: float = math.inf
+    ) -> Check:
         if self.graph and (sparse := same_cuts_graph(sample.edges)):
-            return _certified(self.graph, sparse, epsilon, failure_probability, self.rng)
+            return check_of(certify(self.graph, sparse, epsilon, failure_probability, self.rng))
         # A sample that has failed needs no further search. One that passes gets all of it.
         found = self.searcher.search(sample.edges, enough=_SEARCH_MARGIN * (epsilon or math.inf))
         error = float(found.errors[0]) / _SEARCH_MARGIN

@@ -11,15 +11,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...backend import Array
+from ...backend import Array, to_host
 from ...reporting.progress import stage
 from ...results import Guarantee
 from ...storage.union import DisjointUnion, ranges, starts_of
 from ..certify.certificate import NEAR_MISS, limits_for
 from ..certify.dense import DenseCertifier
 from . import rounds
+from .growing import grown_trees
 from .lost_clusters import losses_in
-from .rounds import Certify, Check, Draw, Fit, RateFor, Repair, Rounds, Step
+from .rounds import Certify, Check, Draw, Fit, Grow, RateFor, Repair, Rounds, Step
 from .sample import ALL_ARE_KEPT, NO_EDGES
 from .union_sampler import PooledSample, UnionSampler
 
@@ -140,11 +141,15 @@ class _Batch:
             RateFor: self._rates,
             Draw: self._draw,
             Certify: self._check,
+            Grow: self._grow,
         }
         while waiting:
             for kind, service in services.items():
+                # Growing works on the whole union, so it waits until all that need it have asked.
+                if kind is Grow and any(type(step) is not Grow for step in waiting.values()):
+                    continue
                 if asked := {graph: step for graph, step in waiting.items() if type(step) is kind}:
-                    with stage("check" if kind is Certify else "sample"):
+                    with stage({Certify: "check", Grow: "grow"}.get(kind, "sample")):
                         answers = service(np.array(list(asked)), list(asked.values()))
                     for graph, answer in zip(asked, answers, strict=True):
                         resume(graph, answer)
@@ -174,6 +179,15 @@ class _Batch:
                 proved.tolist(), errors.max(axis=1).tolist(), is_bad.tolist(), strict=True
             )
         ]
+
+    def _grow(self, chosen: Array, steps: list[Grow]) -> list[Fit]:
+        union, budgets = self.union, np.zeros(len(self.union), int)
+        budgets[chosen] = [step.budget for step in steps]
+        index, kept = grown_trees(union.block, union.first_vertex, budgets, [job.seed for job in self.jobs])
+        sizes = np.diff(np.searchsorted(to_host(index), union.first_edge))
+        begins = self.sampler.pool.add(index, kept.weight, sizes)
+        samples = [PooledSample(begins[graph], int(sizes[graph])) for graph in chosen.tolist()]
+        return list(map(Fit, samples, self._check(chosen, [Certify(sample, None) for sample in samples])))
 
     def _repair(self, chosen: Array, steps: list[Repair]) -> list[None]:
         sizes, vertices = np.zeros((len(self.union), 2)), self.union.vertices

@@ -26,7 +26,6 @@ _ROWS_PER_PRODUCT = 400  # BLAS starts no threads for so few; they would spin fo
 _MOST_GROWTH = 1e5  # of the first eigenvector in a round; more would swamp the digits of the others
 _SPARE_VECTORS = 3  # with fewer, all random starts may miss an eigenvector by chance
 _LEAST_GAP = 0.15
-_CLEAR_OF_NOISE = 2.0
 _FLOOR_MARGIN = 1.1
 _NOISE_MARGIN = 1.08  # the noise of a finite graph strays past the edge, the more so with uneven degrees
 _EMERGING = 0.4  # of the level; a Ritz value above this may be on its way past it
@@ -76,10 +75,6 @@ class Visible(NamedTuple):
             return None
         second, widest = np.sort(gaps)[-2:]
         return int(gaps.argmax()) + 2 if widest >= max(_LEAST_GAP, 2 * second) else None
-
-    def are_faint(self, epsilon: float) -> bool:
-        """Whether clustering would lose much. Measured, it did where θ₂ < 1.4ε, and did not where θ₂ > 2ε."""
-        return self.clusters == 1 or self.values[1] < min(_CLEAR_OF_NOISE * epsilon, (1 + epsilon) / 2)
 
 
 def visible_in(block: Block, epsilon: float, rng: Rng) -> Visible:

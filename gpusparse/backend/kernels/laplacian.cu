@@ -159,3 +159,27 @@ KERNEL(walk_rows, const double* degree, const double* x, double scale, double sh
         set_row(flows, v, before ? walked - row_at(before, v) : walked);
     }
 }
+
+// The current that each vertex gets when ±√w is injected across each edge, with a random sign in each lane.
+TILED_KERNEL(random_currents, SCATTER, const i32* src, const i32* dst, const double* weight, u64 seed) {
+    FOR_SCATTER_TILE(tile, sums)
+        FOR_TILE(e, tile) {
+            const u64 bits = draw(seed, e), size = bits_of(sqrt(weight[e]));
+            double current[LANES];
+            _Pragma(UNROLL) for (int k = 0; k < LANES; ++k) current[k] = from_bits(size | bits >> k << 63);
+            accumulate_row(sums, src[e], row_at(current, 0));
+            accumulate_row(sums, dst[e], zero_row() - row_at(current, 0));
+        }
+}
+
+// Adds w·(x_u - x_v)², summed over the first lanes, to each edge's total.
+KERNEL(add_squared_gaps, const i32* src, const i32* dst, const double* weight, const double* x, i32 lanes,
+       double* total) {
+    FOR_EACH(e) {
+        const Row gap = row_at(x, src[e]) - row_at(x, dst[e]);
+        double energies[LANES], sum = 0;
+        set_row(energies, 0, gap * weight[e] * gap);
+        _Pragma(UNROLL) for (int k = 0; k < LANES; ++k) sum += k < lanes ? energies[k] : 0;
+        total[e] += sum;
+    }
+}

@@ -19,5 +19,7 @@
 #include "stacks.cu"
 #include "unions.cu"
 #include "dense_check.cu"
+#include "growing.cu"
+#include "optimizing.cu"
 #include "tiles.cu"
 #include "similarity.cu"

@@ -7,7 +7,9 @@ from typing import Any
 from urllib.parse import quote
 
 from ...reporting.rounding import percent_up
+from ...reporting.sentences import factors_in_words
 from ...reporting.text import html_text, share
+from ...vocabulary import POOR_EPSILON
 from ..display import facts
 from ..tasks import describe, figures, module_of
 from .drawings import Drawings
@@ -56,6 +58,10 @@ def _outcome(record: Record) -> str:
     if not guarantee:
         return describe(record["task"], result)[0]
     claim = f"{guarantee['kind']} ±{percent_up(guarantee['epsilon'] or 0)}"
+    if (guarantee["epsilon"] or 0) > POOR_EPSILON and all(
+        isinstance(b, float) for b in guarantee.get("bounds", [None])
+    ):
+        claim = f"{guarantee['kind']} {factors_in_words(guarantee['bounds'])}"
     kept = (
         f"{result['edges_out']:,} of {result['edges_in']:,} edges "
         f"({share(result['edges_out'], result['edges_in'])})"

@@ -1,7 +1,6 @@
 """The task `sparsify`."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 from ... import api, validation
 from ...api.collection import Collection
@@ -12,7 +11,7 @@ from ...reporting import sentences
 from ...reporting.progress import note, stage
 from ...reporting.rounding import chance_up, percent_down, rounded_up
 from ...reporting.text import share, some_vertices
-from ...results import clusters_before_gap, guarantee_data
+from ...results import after_rounding, clusters_before_gap, guarantee_data
 from ...storage.inputs import Input
 from ...vocabulary import check_sampling
 from .. import batch_results
@@ -47,7 +46,7 @@ def run(source: Input | Collection, settings: Settings) -> Result:
     with stage("write"):
         rounding = writing.write(small.graph, settings["output"], settings["output_format"])
     if rounding:
-        guarantee = replace(guarantee, epsilon=(1 + guarantee.epsilon) * (1 + rounding) - 1)
+        guarantee = after_rounding(guarantee, rounding)
         note(
             f"whole weights changed each by at most {chance_up(rounding)}, so the file's epsilon is "
             f"{rounded_up(guarantee.epsilon, 6):.6g}"

@@ -1,5 +1,9 @@
 """The task `strengths`: a measure of how well each edge is backed up by others."""
 
+import math
+from collections.abc import Callable
+from typing import Any
+
 import pyarrow as pa
 
 from ... import api
@@ -10,11 +14,16 @@ from ...io import writing
 from ...io.labels import spellings
 from ...io.tables.output import joined_groups, quoted_names
 from ...reporting.progress import stage
-from ...reporting.rounding import chance_up
+from ...reporting.rounding import chance_up, percent_up
 from ...storage.inputs import Input
 from ..inputs import Result, Settings, arguments
 
-_MEASURES = {"strength": api.strengths, "connectivity": api.connectivities, "sensitivity": api.sensitivities}
+_MEASURES: dict[str, Callable[..., Any]] = {
+    "strength": api.strengths,
+    "connectivity": api.connectivities,
+    "sensitivity": api.sensitivities,
+    "resistance": api.resistances,
+}
 FUNCTIONS = tuple(_MEASURES.values())
 
 
@@ -35,14 +44,15 @@ def run(source: Input, settings: Settings) -> Result:
     exact = settings["exact"] or (
         measure == "strength" and exact_is_faster(choose_backend(settings["device"]))
     )
+    is_estimate = measure == "resistance" and not exact
     return {
         "edges": graph.num_edges,
         "measure": measure,
         "exact": exact,
         "least": float(values.min()) if len(values) else None,
         "greatest": float(values.max()) if len(values) else None,
-        "failure_probability": 0.0 if exact else settings["failure_probability"],
-    }
+        "failure_probability": 1.0 if is_estimate else 0.0 if exact else settings["failure_probability"],
+    } | ({"standard_error": math.sqrt(2 / settings["probes"])} if is_estimate else {})
 
 
 def describe(result: Result) -> list[str]:
@@ -50,6 +60,11 @@ def describe(result: Result) -> list[str]:
     subject = f"{result['measure']} of {result['edges']:,} edges{span}."
     if result["exact"]:
         return [f"Exact {subject}"]
+    if "standard_error" in result:
+        return [
+            f"Estimated {subject}",
+            f"Each has a standard error of {percent_up(result['standard_error'])} at most.",
+        ]
     side = "Upper" if result["measure"] == "sensitivity" else "Lower"
     suspicion = f"All hold, except with probability {chance_up(result['failure_probability'])}."
     return [f"{side} bounds on the {subject}", suspicion]
