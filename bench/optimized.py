@@ -19,9 +19,14 @@ def _nearest_in_the_plane() -> gs.Graph:
 
 
 def _genes(setup: Setup, count: int) -> gs.Graph:
-    reading = {"part": "LiverMale3600.csv", "columns": "9-132", "missing": "mean"}
+    reading = {"part": "LiverMale3600.csv", "columns": "9-132"}
     genes = gs.similarity(
-        setup.data / "rows" / "MaleLiver-Data.zip", "correlation", power=6, negative="abs", **reading
+        setup.data / "rows" / "MaleLiver-Data.zip",
+        "correlation",
+        power=6,
+        negative="abs",
+        missing="mean",
+        read_options=reading,
     )
     return gs.read(gs.read(genes).to_scipy()[:count, :count])
 

@@ -50,6 +50,11 @@ def adjacency(graph):
     return matrix + matrix.T
 
 
+def laplacian(graph):
+    matrix = adjacency(graph)
+    return np.diag(matrix.sum(axis=1)) - matrix
+
+
 def spectral_range(original, sparse):
     """The extreme generalised eigenvalues, with one vertex of each component left out."""
     before, after = adjacency(original), adjacency(sparse)

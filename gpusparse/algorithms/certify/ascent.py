@@ -24,8 +24,11 @@ class Extremes(NamedTuple):
     """With unit energy in the original."""
 
 
-def ascend(pencil: Pencil, start: Array, steps: int) -> Extremes:
-    """Raise the ratio in the lanes that test the upper limit, and lower it in the others."""
+def ascend(pencil: Pencil, start: Array, steps: int, enough: float = np.inf) -> Extremes:
+    """Raise the ratio in the lanes that test the upper limit, and lower it in the others.
+
+    It stops early once the greatest ratio is more than `enough` times the least.
+    """
     backend = pencil.backend
     first = pencil.images(start)
     unit = _over(1.0, np.sqrt(first.original_energy))
@@ -42,7 +45,7 @@ def ascend(pencil: Pencil, start: Array, steps: int) -> Extremes:
         smoothed = pencil.preconditioner.solve(gradient)
         size, overlap = dots(backend, gradient, smoothed, last_smoothed)
         moving = size > _SETTLED * ratio**2
-        if not moving.any():
+        if not moving.any() or ratio.max() / enough > abs(ratio.min()):
             break
         kept = np.maximum(_over(size - overlap, last_size), 0.0)  # Polak and Ribière's rule
         direction = combine(backend, (1.0, smoothed), (kept, direction))

@@ -33,6 +33,7 @@ _MEASURING_MARGIN = 0.035  # of the error that was seen: the first limits tried 
 _LEAST_MARGIN = 1e-6
 _MEASURING_ATTEMPTS = 12
 _RELATIVE_ATTEMPTS = 8
+_HOPELESS_CONDITION = 1000.0  # grown trees seldom have more
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +128,7 @@ class Certifier:
         if not self.pencils:
             return self.test(0.0, failure_probability)
         weight_error = self.weight_error  # first, so that the ascent sees the additive term
-        self.look(_MEASURING_STEPS)
+        self.look(_MEASURING_STEPS, enough=max(4 * to_beat, _HOPELESS_CONDITION))
         if self.seen_error > POOR_EPSILON and self.seen_condition >= to_beat:
             return self._measured(0.0, math.inf)
         for attempt, chance in zip(
@@ -152,10 +153,12 @@ class Certifier:
     def _measured(self, lower: float, upper: float) -> Certificate:
         return Certificate(lower, upper, self.seen_error, self.directions(), self.seen_condition)
 
-    def look(self, steps: int, pencils: Sequence[Pencil] = ()) -> None:
+    def look(self, steps: int, pencils: Sequence[Pencil] = (), enough: float = math.inf) -> None:
         """Estimate the extreme ratios from random starts, in the given weight bands or else in all."""
         for pencil in pencils or self.pencils:
-            self._ascend(pencil, pencil.preconditioner.solve(pencil.preconditioner.noise(self.rng)), steps)
+            self._ascend(
+                pencil, pencil.preconditioner.solve(pencil.preconditioner.noise(self.rng)), steps, enough
+            )
 
     def directions(self) -> list[Array]:
         """The vectors with the largest errors found so far, the worst of each weight band first."""
@@ -181,8 +184,8 @@ class Certifier:
             for pencil in self.pencils
         }
 
-    def _ascend(self, pencil: Pencil, start: Array, steps: int) -> None:
-        self.found[pencil] = found = ascend(pencil, start, steps)
+    def _ascend(self, pencil: Pencil, start: Array, steps: int, enough: float = math.inf) -> None:
+        self.found[pencil] = found = ascend(pencil, start, steps, enough)
         self.seen = min(self.seen[0], float(found.ratios.min())), max(self.seen[1], float(found.ratios.max()))
 
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...backend import LANES, Array, to_host
+from ...backend import LANES, Array, CpuBackend, to_host
 from ...backend.library import function, run_interruptibly, run_on_host
 from ...backend.seeds import Rng, kernel_seed
 from ...storage import Block
@@ -51,7 +51,7 @@ class Factor:
 
     def noise(self, seeds: Array) -> Array:
         """Normal vectors with covariance M."""
-        noise = np.zeros((self.vertices, LANES))
+        noise = CpuBackend().zeros((self.vertices, LANES))
         run_on_host("draw_from_factor", **self.graphs, seeds=seeds, **self.arrays, noise=noise)
         return noise
 
@@ -70,7 +70,9 @@ class EliminationPreconditioner:
         """An upper bound on Σ degree × the diagonal of M⁻¹."""
 
     def solve(self, residual: Array) -> Array:
-        return self.backend.put(self.factor.solve_in_place(np.array(to_host(residual))))
+        x = CpuBackend().aligned(residual.shape)
+        x[:] = to_host(residual)
+        return self.backend.put(self.factor.solve_in_place(x))
 
     def noise(self, rng: Rng) -> Array:
         return self.backend.put(self.factor.noise(_one_seed(rng)))

@@ -100,17 +100,14 @@ def _forest_of(block: Block, degrees: Array, tie_breaker: Array) -> tuple[Array,
 def _poorly_served(edges: Edges, kept: Sequence[Array], first_vertex: Array, seeds: Array) -> Array:
     """Vectors with far more energy in the input than in the subgraph, where each graph's is 1."""
     factor = Factor(kept, np.zeros(edges.num_vertices), first_vertex, seeds)
-
-    def solved(image: Array) -> Array:
-        x = factor.solve_in_place(image.copy())
-        energy = np.add.reduceat(x * image, first_vertex[:-1])
-        x *= np.repeat(np.where(energy > 0, 1 / np.sqrt(energy), 0.0), np.diff(first_vertex), axis=0)
-        return edges.backend.put(x)
-
-    x = solved(factor.noise(seeds + np.uint64(1)))
+    image = factor.noise(seeds + np.uint64(1))
     for _ in range(_POWER_STEPS):
-        x = solved(to_host(edges.laplacian_product(x)))
-    return x
+        image = to_host(edges.laplacian_product(edges.backend.put(factor.solve_in_place(image))))
+    x = factor.solve_in_place(image.copy())
+    image *= x
+    energy = np.add.reduceat(image, first_vertex[:-1])
+    x *= np.repeat(np.where(energy > 0, 1 / np.sqrt(energy), 0.0), np.diff(first_vertex), axis=0)
+    return edges.backend.put(x)
 
 
 def _best_edges(

@@ -25,7 +25,7 @@ from .sample import Outcome, Sample
 
 MOST_VERTICES = 10_000
 _HOST_BYTES_PER_CELL, _DEVICE_BYTES_PER_CELL = 24, 32  # three matrices of float64, and eight of float32
-_MARGINS = 0.997, 0.97  # of epsilon: the most estimated error in the first proof, and in the second
+_MARGINS = 0.997, 0.98, 0.9  # of epsilon: the most estimated error in each attempt at a proof
 _TIMED_ORDER = 1024
 _LEAST_SECONDS = 0.1  # of a component, however small
 _SECONDS_TO_INFORM, _SECONDS_TO_WARN = 60, 3600

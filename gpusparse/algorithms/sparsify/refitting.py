@@ -23,8 +23,8 @@ PRODUCTS = 1700
 
 _STEPS = 6  # of a refit
 _ADDED_SHARE = 0.2  # of the edges, in the first round. It falls to half of that.
-_UNDERSHOOT = 0.45  # the first rounds aim at this much more error
-_SETTLED = 0.8  # the share of the rounds after which the aim is the true one
+# Each round's aim, as a factor on the error. One lies under 1, which leaves a candidate with a wide margin.
+_AIMS = (*np.linspace(1.45, 0.95, ROUNDS - 4).tolist(), 0.96, 1, 1, 1)
 _AIM = 0.992  # of epsilon
 _ELASTICITY = 1.2  # -d log(size) / d log(error)
 _PRUNING_PARTS = 16
@@ -42,17 +42,17 @@ def candidates(norm: ErrorNorm, index: Array, weight: Array, goal: float | int) 
     """A sparsifier after each round. `goal` is an epsilon below 1, or a number of edges."""
     descent, tree = _Descent(norm, index, weight * norm.resistance[index]), norm.vertices - 1
     descent.refit(squarings=3)
-    for round in range(ROUNDS):
+    for round, excess in enumerate(_AIMS):
         yield (found := descent.candidate())
         if not math.isfinite(found.error):
             return
         progress = round / ROUNDS
-        excess = 1 + _UNDERSHOOT * max(1 - progress / _SETTLED, 0)
         if goal < 1:
             aim = 1 - (1 - _AIM * goal) ** excess
-            size = max(int(len(found.index) * np.clip((found.error / aim) ** _ELASTICITY, 0.8, 1.1)), tree)
+            growth = np.clip((found.error / aim) ** _ELASTICITY, 0.8, 1.1)
+            size = max(math.ceil(len(found.index) * growth), tree)
         else:
-            size = tree + int((goal - tree) / excess)
+            size = tree + int((goal - tree) / max(excess, 1))
         # The norm must tell the least ratios apart, which lie the closer to -1 the larger the error is.
         sharpness = 3 + 2.5 * progress + max(math.log2(0.7 / max(1 - found.error, 1e-3)), 0)
         squarings = min(int(sharpness), _MOST_SQUARINGS)

@@ -29,6 +29,8 @@ _WORTH_REPAIRING = 1.15  # times the error that a budget usually reaches
 # The share of the edges that a further round must hope to save. On a large input it takes noticeable time.
 _WORTH_TIGHTENING = 0.07
 _WORTH_TIGHTENING_LARGE = 0.15
+_POOR_REPAIRS = 3
+_CLOSE = 2.0  # times the best condition number
 _LARGE_INPUT = 1_000_000
 
 
@@ -204,10 +206,7 @@ def fit_budget(budget: int) -> Rounds[Fit]:
     sample = yield from draw_within(budget)
     check: Check = yield Certify(sample, None, to_beat=1.0)
     if check.error > POOR_EPSILON and (grown := (yield Grow(budget))):
-        to_beat = grown.check.condition
-        if check.error == math.inf and check.least_condition < to_beat:
-            check = yield Certify(sample, None, to_beat)
-        return Fit(sample, check) if check.condition < to_beat else grown
+        return (yield from _best_conditioned(budget, Fit(sample, check), grown))
     usual = yield from usual_error(budget)
     if check.kind == "certified" and _WORTH_REPAIRING * usual < check.error < 1:
         yield Repair(check)
@@ -215,6 +214,22 @@ def fit_budget(budget: int) -> Rounds[Fit]:
         if (other_check := (yield Certify(other, None))).error < check.error:
             return Fit(other, other_check)
     return Fit(sample, check)
+
+
+def _best_conditioned(budget: int, drawn: Fit, best: Fit) -> Rounds[Fit]:
+    """The better of a sample and a grown tree. A sample that comes close is repaired a few times."""
+    sample, check = drawn
+    if check.error == math.inf and check.least_condition < best.check.condition:  # it has no proof yet
+        check = yield Certify(sample, None, best.check.condition)
+    for repairs_left in range(_POOR_REPAIRS, -1, -1):
+        if check.condition < best.check.condition:
+            best = Fit(sample, check)
+        if not (repairs_left and check.least_condition < _CLOSE * best.check.condition):
+            break
+        yield Repair(check)
+        sample = yield from draw_within(budget)
+        check = yield Certify(sample, None, best.check.condition)
+    return best
 
 
 def guarantee_of(check: Check, epsilon: float, failure_probability: float) -> Guarantee:

@@ -174,9 +174,15 @@ class _Batch:
         errors = abs(seen - 1)
         is_bad = errors >= NEAR_MISS * np.minimum(errors.max(axis=1, keepdims=True), 1.0)
         return [
-            Check("certified", max(1 - lower, upper - 1), error, [0] * low + [1] * high, (lower, upper))
-            for (lower, upper), error, (low, high) in zip(
-                proved.tolist(), errors.max(axis=1).tolist(), is_bad.tolist(), strict=True
+            Check(
+                "certified", max(1 - lower, upper - 1), error, [0] * low + [1] * high, (lower, upper), ratio
+            )
+            for (lower, upper), error, (low, high), ratio in zip(
+                proved.tolist(),
+                errors.max(axis=1).tolist(),
+                is_bad.tolist(),
+                abs(seen[:, 1] / seen[:, 0]).tolist(),
+                strict=True,
             )
         ]
 

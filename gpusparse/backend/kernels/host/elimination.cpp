@@ -153,13 +153,22 @@ HOST_ROUTINE(eliminate_vertices, const i32* cancel, GRAPHS, i64 edges, const i32
 // x ← M⁻¹·x. A vertex with the pivot 0 gets the potential 0.
 HOST_KERNEL(solve_with_factor, true, i64 vertices, FACTOR(const), double* x) {
     (void)items;
+    const i64 AHEAD = 24, entries = starts[vertices];
     for (i64 s = 0; s < vertices; ++s) {
+        if (s + AHEAD < vertices) prefetch(x + (i64)order[s + AHEAD] * LANES);
         const Row here = row_at(x, order[s]);
-        for (i64 at = starts[s]; at < starts[s + 1]; ++at) accumulate_row(x, neighbour[at], here * share[at]);
+        for (i64 at = starts[s]; at < starts[s + 1]; ++at) {
+            if (at + AHEAD < entries) prefetch(x + (i64)neighbour[at + AHEAD] * LANES);
+            accumulate_row(x, neighbour[at], here * share[at]);
+        }
     }
     for (i64 s = vertices; s-- > 0;) {
+        if (s >= AHEAD) prefetch(x + (i64)order[s - AHEAD] * LANES);
         Row sum = pivot[s] > 0 ? row_at(x, order[s]) / pivot[s] : zero_row();
-        for (i64 at = starts[s]; at < starts[s + 1]; ++at) sum = sum + row_at(x, neighbour[at]) * share[at];
+        for (i64 at = starts[s]; at < starts[s + 1]; ++at) {
+            if (at >= AHEAD) prefetch(x + (i64)neighbour[at - AHEAD] * LANES);
+            sum = sum + row_at(x, neighbour[at]) * share[at];
+        }
         set_row(x, order[s], sum);
     }
 }
