@@ -27,7 +27,7 @@ RUN case "$CUDA" in \
 # The bundled jobs read and write in the mounted folder.
 COPY configs /opt/gpusparse/configs
 RUN sed -i 's|\.\./|/work/|' /opt/gpusparse/configs/*.yaml
-COPY --chmod=755 docker-entrypoint.sh /opt/gpusparse/bin/
+COPY docker-entrypoint.sh /opt/gpusparse/bin/
 
 FROM ${BASE}
 # hadolint ignore=DL3008
