@@ -15,6 +15,14 @@ target_compile_options(gpusparse PRIVATE -Wall -Wextra -ffp-contract=off -fno-ma
 set_source_files_properties(gpusparse/backend/kernels/host/tiles.cpp PROPERTIES COMPILE_OPTIONS -ffp-contract=fast)
 target_link_libraries(gpusparse PRIVATE Threads::Threads)
 
+# Python may load an older C++ runtime than the compiler's, as in conda environments. So the library has its own.
+include(CheckLinkerFlag)
+set(own_runtime -static-libstdc++ -Wl,--exclude-libs,ALL)
+check_linker_flag(CXX "${own_runtime}" links_own_runtime)
+if(links_own_runtime AND NOT GPUSPARSE_SANITIZE)
+  target_link_options(gpusparse PRIVATE ${own_runtime})
+endif()
+
 if(GPUSPARSE_SANITIZE)
   set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
   target_compile_options(gpusparse PRIVATE ${sanitizers} -O1 -g)

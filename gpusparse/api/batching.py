@@ -7,6 +7,7 @@ import numpy as np
 
 from ..algorithms.sparsify.methods import Request
 from ..backend import choose_backend
+from ..backend.pool import releasing_gpu_memory
 from ..backend.seeds import recorded_seed
 from ..errors import OutOfMemoryError
 from ..reporting.progress import Progress, advance, held_back, journal, stage
@@ -25,6 +26,7 @@ from .types import GraphLike, PathLike, Seed
 _BYTES_PER_RESULT, _BYTES_PER_RESULT_EDGE = 2000, 24
 
 
+@releasing_gpu_memory
 def sparsify_batch(
     graphs: GraphLike | Iterable[GraphLike] | Mapping[Any, GraphLike],
     *,

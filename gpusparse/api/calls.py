@@ -39,7 +39,7 @@ class Call:
 
     def to_input_device(self, array: Array) -> Array:
         with self.source.device.active():
-            return self.source.device.put(array)
+            return self.source.device.put_result(array)
 
     def weights_for_user(self, weights: Array) -> Array:
         """Weights that were computed from `block`, at the user's scale and on the user's device."""

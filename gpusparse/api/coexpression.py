@@ -4,6 +4,7 @@ from typing import Any
 
 from .. import validation
 from ..algorithms import modules as algorithm
+from ..backend.pool import releasing_gpu_memory
 from ..errors import InputError
 from ..reporting.progress import Progress, journal, note
 from ..results import Modules, Sparsifier
@@ -21,6 +22,7 @@ _LEAST_COLUMNS = 4
 _IN_SIMILARITY = "similarity(rows, 'correlation', power=6, negative='abs', {}=…), whose result modules takes"
 
 
+@releasing_gpu_memory
 def modules(
     rows: Any,
     min_size: int = MIN_SIZE,

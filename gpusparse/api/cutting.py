@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from .. import validation
 from ..algorithms.cuts import flows, minimum, separating, values
 from ..backend import Array
+from ..backend.pool import releasing_gpu_memory
 from ..errors import InputError
 from ..graph import Graph
 from ..io.relabel import indices_of
@@ -28,6 +29,7 @@ from .opening import open_input
 from .types import GraphLike, Seed
 
 
+@releasing_gpu_memory
 def cut_values(graph: GraphLike, sides: Any, *, device: str = "auto") -> NDArray[np.float64]:
     """The weight of each of some cuts.
 
@@ -62,6 +64,7 @@ def cut_values(graph: GraphLike, sides: Any, *, device: str = "auto") -> NDArray
         )
 
 
+@releasing_gpu_memory
 def min_cut(
     graph: GraphLike,
     *,
@@ -104,6 +107,7 @@ def min_cut(
         return context.cut_for_user(cut)
 
 
+@releasing_gpu_memory
 def st_cut(graph: GraphLike, source: Any = None, sink: Any = None, *, device: str = "auto") -> Cut:
     """The lightest cut that separates the source from the sink.
 
@@ -154,6 +158,7 @@ def _terminals(graph: Input, role: str, given: Any) -> Array:
     return np.unique(indices_of(names, graph.labels, "the input's vertices"))
 
 
+@releasing_gpu_memory
 def small_cuts(
     graph: GraphLike,
     *,
@@ -189,6 +194,7 @@ def small_cuts(
         return [context.cut_for_user(cut) for cut in cuts]
 
 
+@releasing_gpu_memory
 def strong_components(graph: GraphLike, k: float, *, device: str = "auto") -> NDArray[np.int32]:
     """The largest parts of a graph inside which every cut weighs at least k.
 
@@ -213,6 +219,7 @@ def strong_components(graph: GraphLike, k: float, *, device: str = "auto") -> ND
         return context.to_input_device(flows.strong_components(block, k * block.weight_scale))
 
 
+@releasing_gpu_memory
 def gomory_hu_tree(graph: GraphLike, *, device: str = "auto") -> Graph:
     """A tree that holds the lightest cut between every pair of vertices.
 

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from .. import validation
 from ..backend import Backend, backend_of, choose_backend
+from ..backend.pool import releasing_gpu_memory
 from ..errors import InputError
 from ..graph import Graph
 from ..hypergraph import Hypergraph
@@ -27,6 +28,7 @@ from .types import GraphLike, PathLike
 _LEAST_CELLS_FOR_A_GPU = 1 << 22
 
 
+@releasing_gpu_memory
 def read(
     source: GraphLike,
     *,
@@ -87,6 +89,7 @@ def read(
         return opened.materialised
 
 
+@releasing_gpu_memory
 def similarity(
     rows: Any,
     kind: SimilarityKind = "gaussian",
@@ -165,6 +168,7 @@ def similarity(
     return Similarity(values, recipe, names, reading, None, found.column_names, found.places)
 
 
+@releasing_gpu_memory
 def write(
     graph: GraphLike | Partition | Modules | Mapping[Any, Sparsifier | Graph],
     path: PathLike,

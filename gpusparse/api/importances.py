@@ -8,6 +8,7 @@ from ..algorithms.cuts import flows
 from ..algorithms.importance import connectivity, resistance
 from ..algorithms.importance.strength import exact_is_faster, strength_bounds
 from ..backend import backend_of
+from ..backend.pool import releasing_gpu_memory
 from ..errors import InputError
 from ..reporting.progress import Progress, stage
 from ..storage import HyperBlock
@@ -16,6 +17,7 @@ from .calls import call, listed
 from .types import GraphLike, Seed
 
 
+@releasing_gpu_memory
 def strengths(
     graph: GraphLike,
     *,
@@ -52,6 +54,7 @@ def strengths(
         return context.weights_for_user(found)
 
 
+@releasing_gpu_memory
 def resistances(
     graph: GraphLike,
     *,
@@ -94,6 +97,7 @@ def resistances(
         return context.to_input_device(found * block.weight_scale)
 
 
+@releasing_gpu_memory
 def connectivities(
     graph: GraphLike,
     *,
@@ -128,6 +132,7 @@ def connectivities(
         )
 
 
+@releasing_gpu_memory
 def sensitivities(
     graph: GraphLike,
     *,

@@ -12,6 +12,7 @@ from ..algorithms.partition.objectives import Objective
 from ..algorithms.partition.passes import FLOAT32_ERROR, SAMPLED_EDGES, WHOLE_EDGES
 from ..algorithms.partition.value import ScoredGroups
 from ..backend import Array, to_host
+from ..backend.pool import releasing_gpu_memory
 from ..errors import InputError
 from ..io.groups import start_groups
 from ..reporting.progress import Progress, journal, note, stage
@@ -28,6 +29,7 @@ _FEW_VERTICES = 10  # the estimates of chance say nothing about so few
 _OUTLIER_SHARE = 0.05  # of the mean size of a group
 
 
+@releasing_gpu_memory
 def partition(
     graph: GraphLike,
     objective: ObjectiveName = "modularity",

@@ -75,7 +75,9 @@ def sparsified_if_small(context: Call, request: Request) -> tuple[Sparsified, Ou
 def moved_to(target: Backend, source: Backend, found: Sparsified) -> Sparsified:
     arrays = found.src, found.dst, found.weight, found.index
     with target.active():
-        src, dst, weight, index = map(target.put, source.fetched(*arrays) if target.name == "cpu" else arrays)
+        src, dst, weight, index = map(
+            target.put_result, source.fetched(*arrays) if target.name == "cpu" else arrays
+        )
     return found._replace(src=src, dst=dst, weight=weight, index=index)
 
 

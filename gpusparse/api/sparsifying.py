@@ -17,6 +17,7 @@ from ..algorithms.sparsify.methods import (
     with_clusters_checked,
 )
 from ..algorithms.sparsify.sample import Outcome, Sample
+from ..backend.pool import releasing_gpu_memory
 from ..errors import InputError
 from ..io.relabel import onto
 from ..reporting.progress import Journal, Progress, held_back, journal, note, stage
@@ -35,6 +36,7 @@ _VERIFYING_PASSES = 32
 _VERIFYING_SHARE = 5e-4  # of epsilon, for the error of computed weights
 
 
+@releasing_gpu_memory
 def sparsify(
     graph: GraphLike,
     *,
@@ -159,6 +161,7 @@ def _result(context: Call, outcome: Outcome) -> Sparsifier:
     )
 
 
+@releasing_gpu_memory
 def verify(
     original: GraphLike,
     sparse: GraphLike,
@@ -209,6 +212,7 @@ def verify(
             return about(replace(found, witness=context.to_input_device(found.witness)), source.given_labels)
 
 
+@releasing_gpu_memory
 def plan(
     graph: GraphLike,
     *,

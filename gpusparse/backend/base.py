@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -43,8 +43,18 @@ def untracked(array: Any) -> Any:
     return array.detach().float() if "bfloat" in str(array.dtype) else array.detach()
 
 
+def _probed_values(dtype: Any, count: int) -> Array:
+    """Values from 1 to 2 that use all bits of their type."""
+    return (1 + np.random.default_rng(0).random(count)).astype(dtype)
+
+
 def to_host(array: Array) -> Array:
     return array if isinstance(array, np.ndarray) else array.get()
+
+
+class Cache(Protocol):
+    def give_way(self) -> bool:
+        """Free some memory. False if there was none to free."""
 
 
 class Backend(ABC):
@@ -56,6 +66,8 @@ class Backend(ABC):
     """The work items that share one row of a small dense matrix."""
     gathers: bool
     """Whether to use the kernels in which each thread gathers its own sum, as suits a GPU."""
+    has_slow_float64: bool = False
+    """Whether double-float arithmetic is quicker than float64."""
     run_length: int
     """The neighbouring cells of a tile that one work item takes; see kernels/tiles.h."""
 
@@ -72,6 +84,17 @@ class Backend(ABC):
     @abstractmethod
     def put(self, array: Any) -> Array:
         """The array on this device, copied only if it is elsewhere."""
+
+    def put_result(self, array: Any) -> Array:
+        """As `put`, for an array that outlives the call."""
+        return self.put(array)
+
+    def register_cache(self, cache: Cache) -> None:  # noqa: B027
+        """Let a cache give way when an allocation on this device fails. A host seldom refuses one."""
+
+    def memory_name(self) -> str:
+        """The same for all backends on one machine that share their memory."""
+        return "host"
 
     @abstractmethod
     def sum_pairs(self, vertices: int, src: Array, dst: Array, weight: Array | None) -> tuple[Array, ...]:
@@ -98,17 +121,22 @@ class Backend(ABC):
         """By BLAS or cuBLAS."""
         return rows @ others.T
 
-    def keeps_float32_bits(self, rows: int, others: int, columns: int) -> bool:
-        """Whether `inner_products` of this shape has all the bits of float32.
+    def keeps_bits(self, dtype: Any, rows: int, others: int, columns: int) -> bool:
+        """Whether `inner_products` of this shape is computed in the IEEE arithmetic of `dtype`.
 
-        A GPU may be set to multiply with 10 or 16 of them, and its library chooses by the shape.
+        cuBLAS may be set to multiply with fewer bits (TF32), or to emulate a type with narrower ones, and it
+        chooses by the shape. The error bounds hold for neither.
         """
-        value = 1 + 2.0**-12 + 2.0**-22
-        probes = [self.xp.zeros((count, columns), np.float32) for count in (rows, others)]
-        for probe in probes:
-            probe[:, 0] = value
-        products = self.inner_products(*probes)
-        return all(abs(float(found) - value**2) < 2.0**-23 for found in (products.min(), products.max()))
+        bits = np.finfo(dtype).nmant
+        values = _probed_values(dtype, rows), _probed_values(dtype, others)[::-1].copy()
+        probes = [self.xp.zeros((len(each), columns), dtype) for each in values]
+        for probe, each in zip(probes, values, strict=True):
+            probe[:, 0] = self.put(each)
+        if columns > 2:
+            # Emulation in fixed point scales a row by its largest cell, and then loses the small ones.
+            probes[0][:, 1] = probes[1][:, 2] = 2.0 ** (2 * bits)
+        # A single product is rounded once. Emulation sums partial products, and so rounds some differently.
+        return bool((self.inner_products(*probes) == probes[0][:, :1] * probes[1][:, 0]).all())
 
     def in_parallel(self, work: Callable[["Backend", S], T], items: Iterable[S]) -> Iterator[T]:
         """work(backend, item) for each item, in order. A GPU takes the items one at a time."""

@@ -6,8 +6,9 @@ import math
 import os
 import re
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+import weakref
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +17,9 @@ import numpy as np
 from ..errors import DeviceError, OutOfMemoryError
 from ..reporting.progress import logger
 from ..reporting.sizes import format_bytes
-from .base import Array, Backend, gpu_of, holds_device_arrays, untracked
+from .base import Array, Backend, Cache, gpu_of, holds_device_arrays, untracked
 from .library import KERNEL_FOLDER, function
+from .pool import note_pool
 
 COMPILE_OPTIONS = ("--std=c++17", "--fmad=false")
 INSTALL_HINT = (
@@ -26,6 +28,7 @@ INSTALL_HINT = (
 )
 
 _BLOCK = 128  # the cut kernel's 64 sums need many registers a thread
+_SLOW_FLOAT64 = 16  # float32's speed over float64's; a double-float product takes 12 times the instructions
 _MOST_BLOCKS = 1 << 16  # kernels stride over what is left
 _MOST_TILES = 1 << 17
 _LEAST_TILE = 16
@@ -102,13 +105,18 @@ class CudaBackend(Backend):
         self._team_kernels = set(re.findall(r"^TEAM_KERNEL\((\w+)", source, re.M))
         self._kernels: dict[str, Any] = {}
         self._thread = threading.local()
+        self._caches = weakref.WeakSet[Cache]()
+        runtime = cupy.cuda.runtime
+        ratio = runtime.deviceGetAttribute(runtime.cudaDevAttrSingleToDoublePrecisionPerfRatio, number)
+        self.has_slow_float64 = ratio >= _SLOW_FLOAT64
 
     def describe(self) -> str:
         runtime = self.xp.cuda.runtime
         card = runtime.getDeviceProperties(self.number)
         return (
             f"{card['name'].decode()}, sm_{card['major']}{card['minor']}, "
-            f"driver for CUDA {runtime.driverGetVersion()}, runtime {runtime.runtimeGetVersion()}"
+            f"driver for CUDA {runtime.driverGetVersion()}, runtime {runtime.runtimeGetVersion()}, "
+            f"tile products in {'double-float' if self.has_slow_float64 else 'float64'}"
         )
 
     def launch(self, kernel: str, count: int, /, **args: Any) -> None:
@@ -169,6 +177,27 @@ class CudaBackend(Backend):
         copied = self.xp.asarray(array)
         self.wait()
         return copied
+
+    def put_result(self, array: Any) -> Array:
+        """A copy outside CuPy's pool, where a small array could keep a large block from being released."""
+        array = self.put(array)
+        with self.xp.cuda.using_allocator(None):
+            return array.copy()
+
+    def register_cache(self, cache: Cache) -> None:
+        self._caches.add(cache)
+
+    def _allocate(self, allocator: Callable[[int], Any], size: int) -> Any:
+        """No plan foresees what other programs take, or how the pool fragments. So caches give way."""
+        while True:
+            try:
+                return allocator(size)
+            except MemoryError:
+                if not any(cache.give_way() for cache in list(self._caches)):
+                    raise
+
+    def memory_name(self) -> str:
+        return str(self.xp.cuda.runtime.deviceGetPCIBusId(self.number))
 
     def _uploaded_in_chunks(self, array: Array) -> Array:
         """CuPy page-locks a copy of each upload, rounded up to a power of two, and keeps that memory."""
@@ -254,7 +283,10 @@ class CudaBackend(Backend):
 
     def free_bytes(self) -> int:
         with self.active():
-            return int(self.xp.cuda.runtime.memGetInfo()[0] + self.xp.get_default_memory_pool().free_bytes())
+            pool = self.xp.get_default_memory_pool()
+            free = self.xp.cuda.runtime.memGetInfo()[0] + pool.free_bytes()
+            limit = pool.get_limit()  # which CUPY_GPU_MEMORY_LIMIT sets; 0 for none
+            return int(min(free, max(limit - pool.used_bytes(), 0)) if limit else free)
 
     def batch_bytes(self) -> int:
         return self.free_bytes() // 2
@@ -263,10 +295,14 @@ class CudaBackend(Backend):
     def active(self) -> Iterator[None]:
         # An arena is zeroed on the stream of one call, and so must not outlive it.
         is_outermost = not hasattr(self._thread, "arena")
+        allocating: AbstractContextManager[Any] = nullcontext()
         if is_outermost:
             self._thread.arena = ()
+            allocator = functools.partial(self._allocate, self.xp.cuda.get_allocator())
+            allocating = self.xp.cuda.using_allocator(allocator)
         try:
-            with self.xp.cuda.Device(self.number), np.errstate(all="ignore"):
+            with self.xp.cuda.Device(self.number), allocating, np.errstate(all="ignore"):
+                note_pool(self.xp, self.number)
                 yield
         except OutOfMemoryError:
             raise

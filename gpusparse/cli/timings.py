@@ -36,6 +36,8 @@ def _workloads() -> dict[str, Work]:
     narrow: Any = functools.cache(lambda backend: backend.put(wide.astype(np.float32)))
     small = api.sparsify(dense, rng=0, device="cpu")
     tiny = generate("random", vertices=VERTICES // 10, density=0.25)
+    cells = rng.random((VERTICES // 4, 100, 100))
+    stack = cells + cells.swapaxes(1, 2)
     resident: Any = functools.cache(as_input(dense).edges)
 
     def public(function: Callable[..., object], *inputs: object, **options: Any) -> Work:
@@ -57,6 +59,10 @@ def _workloads() -> dict[str, Work]:
         f"sparsify {dense.num_edges:,} edges, dense": public(api.sparsify, dense),
         f"sparsify {sparse.num_edges:,} edges, neighbours": public(api.sparsify, sparse),
         f"sparsify {rows.num_vertices:,} rows": public(api.sparsify, rows),
+        f"sparsify_batch, {len(stack):,} graphs of 100 vertices": public(
+            api.sparsify_batch, stack, epsilon=0.5
+        ),
+        f"sparsify {tiny.num_edges:,} edges, optimized": public(api.sparsify, tiny, method="optimized"),
         "verify, dense": public(api.verify, dense, small),
         "strengths, dense": public(api.strengths, dense),
         f"1,000 Karger runs on {tiny.num_edges:,} edges": public(

@@ -7,6 +7,9 @@ from typing import NamedTuple, Protocol, Self, TypeVar
 
 from ..reporting.progress import logger
 
+DOUBLE_FLOAT_RANGE = 2.0**80
+"""The most n² × largest weight / least degree of a graph whose products may use double-float arithmetic."""
+
 
 class ErrorBound(NamedTuple):
     """Each computed weight is within relative·w + additive of the true w, between vertices that have an edge.

@@ -1,6 +1,7 @@
 """A similarity graph's passes on Dask workers. Each holds the rows, and keeps its own tiles."""
 
 import math
+import socket
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -12,15 +13,19 @@ from . import SamplingFilter
 from .cluster import map_on, moved, submit
 from .dense.edges import DenseEdges
 from .dense.progress import Forecast
+from .dense.schedule import Worker
 from .similarity.float32 import row_weights
 from .similarity.weights import RowWeights
 
 T = TypeVar("T")
 
 
-class Precision(NamedTuple):
+class Tiling(NamedTuple):
+    """What all workers must agree on."""
+
     tolerance: float
     is_additive: bool
+    side: int
 
 
 @dataclass
@@ -32,36 +37,43 @@ class _Share:
     recipe: Recipe
     device: str
     budget: int | None
-    neighbours: int
-    """The most workers that share one machine's memory."""
-    opened: dict[Precision, DenseEdges] = field(default_factory=dict)
+    neighbours: list[int]
+    """For each place, the workers that share its memory: that of a machine, or of a card."""
+    opened: dict[Tiling, DenseEdges] = field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"opened": {}}
 
-    def edges(self, backend: Backend, precision: Precision) -> DenseEdges:
-        if precision not in self.opened:
+    def edges(self, backend: Backend, tiling: Tiling) -> DenseEdges:
+        if tiling not in self.opened:
             from distributed import get_worker
 
-            if precision.tolerance:  # it will keep tiles, in place of any that were kept before
+            if tiling.tolerance:  # it will keep tiles, in place of any that were kept before
                 self.opened.clear()
-            wide = row_weights(backend, backend.put(self.rows), self.recipe, precision.tolerance)
-            weights = (wide.in_float32() if precision.is_additive else None) or wide
-            edges = self.opened[precision] = DenseEdges(backend, weights, self.budget, self.place)
+            wide = row_weights(backend, backend.put(self.rows), self.recipe, tiling.tolerance)
+            weights = (wide.in_float32() if tiling.is_additive else None) or wide
+            worker = Worker(*self.place, tiling.side)
+            edges = self.opened[tiling] = DenseEdges(backend, weights, self.budget, worker)
+            room = edges.cache.room // self.neighbours[self.place[0]]
             if backend.name == "cpu":
-                own_limit = get_worker().memory_manager.memory_limit or 2 * edges.cache.room
-                edges.cache.resize(min(edges.cache.room // self.neighbours, own_limit // 2))
-        return self.opened[precision]
+                room = min(room, (get_worker().memory_manager.memory_limit or 2 * room) // 2)
+            edges.cache.resize(room)
+        return self.opened[tiling]
+
+
+def _memory_of(device: str) -> tuple[str, str]:
+    """What tells a worker's memory from that of others."""
+    return socket.gethostname(), choose_backend(device).memory_name()
 
 
 def _hold(place: tuple[int, int], *rest: Any) -> _Share:
     return _Share(place, *rest)
 
 
-def _run(share: _Share, precision: Precision, way: str, args: tuple[Any, ...]) -> Any:
+def _run(share: _Share, tiling: Tiling, way: str, args: tuple[Any, ...]) -> Any:
     backend = choose_backend(share.device)
     with backend.active():
-        result = getattr(share.edges(backend, precision), way)(*moved(args, backend.put))
+        result = getattr(share.edges(backend, tiling), way)(*moved(args, backend.put))
         return moved(tuple(result) if way == "map_filtered_blocks" else result, to_host)
 
 
@@ -71,14 +83,16 @@ class ClusterDense(DenseEdges):
     def __init__(self, local: DenseEdges, client: Any, device: str, held: list[Any] | None = None) -> None:
         super().__init__(local.backend, local.weights, local.budget, allowed=local.accuracy.allowed)
         self.client, self.device = client, device
-        self.precision = Precision(self.weights.tolerance, self.accuracy.is_additive)
+        self.tiling = Tiling(self.weights.tolerance, self.accuracy.is_additive, self.side)
         self.held = held or self._spread_rows()
 
     def _spread_rows(self) -> list[Any]:
         weights, workers = self.weights, list(self.client.nthreads())
         count = min(max(len(workers), 1), len(self.spans))
-        neighbours = max(Counter(address.rpartition(":")[0] for address in workers).values(), default=1)
         device = self.device.partition(":")[0]  # each worker sees its own GPU first
+        memories = self.client.run(_memory_of, device)
+        sharing = Counter(memories.values())
+        neighbours = [sharing[memories[worker]] if worker in memories else 1 for worker in workers] or [1]
         shared = to_host(weights.prepared.given), weights.recipe, device, self.budget, neighbours
         return submit(self.client, _hold, [(place, count) for place in range(count)], shared, workers)
 
@@ -97,7 +111,7 @@ class ClusterDense(DenseEdges):
         return alone._replace(seconds=alone.seconds / len(self.held))
 
     def _spread(self, way: str, *args: Any) -> Iterator[Any]:
-        results = map_on(self.client, _run, self.held, self.precision, way, moved(args, to_host))
+        results = map_on(self.client, _run, self.held, self.tiling, way, moved(args, to_host))
         with self.schedule.clock.one_pass() as reached:
             for done, result in enumerate(results, 1):
                 reached(done / len(self.held))
@@ -121,6 +135,9 @@ class ClusterDense(DenseEdges):
 
     def flows(self, batches: Array) -> Array:
         return sum(self._spread("flows", batches))
+
+    def double_float_flows(self, x: Array, top_exponent: int) -> Array:
+        return sum(self._spread("double_float_flows", x, top_exponent))
 
     def surveyed(self) -> Array:
         return sum(self._spread("surveyed"))

@@ -116,6 +116,15 @@ class Edges(EdgeSet):
     """Whether a pass meets the edges sorted by their ends."""
 
     @property
+    def offers_double_float(self) -> bool:
+        """Whether `double_float_product` applies, and is the quicker product on this device."""
+        return False
+
+    def double_float_product(self, x: Array) -> Array:
+        """`laplacian_product`, with the error that kernels/tile_sums.cu derives for double-float."""
+        return self.laplacian_product(x)
+
+    @property
     def num_pins(self) -> int:
         return 2 * self.num_edges
 

@@ -125,7 +125,7 @@ class Input(ABC):
         """A block as a public graph, with this input's labels and on its device."""
         with self.device.active():
             arrays = block.backend.fetched(*block.arrays) if self.device.name == "cpu" else block.arrays
-            first, second, weight = map(self.device.put, arrays)
+            first, second, weight = map(self.device.put_result, arrays)
         shared: dict[str, Any] = dict(
             num_vertices=block.num_vertices, weight=weight, _labels=self.given_labels
         )

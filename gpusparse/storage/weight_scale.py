@@ -74,6 +74,13 @@ class Rescaled(StreamedEdges):
     def exact(self) -> Edges:
         return self if self.edges.exact is self.edges else Rescaled(self.edges.exact, self.weight_scale)
 
+    @property
+    def offers_double_float(self) -> bool:
+        return self.edges.offers_double_float
+
+    def double_float_product(self, x: Array) -> Array:
+        return self.edges.double_float_product(x) * self.factor
+
     def _summed(self, operation: str, *args: Any) -> Array:
         """A product with a subnormal weight loses digits, so such blocks are rescaled first."""
         if self.edges.least_weight < _NEARLY_SUBNORMAL:

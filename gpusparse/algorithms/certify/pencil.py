@@ -14,8 +14,8 @@ from .bands import WeightBand
 from .elimination import EliminationPreconditioner
 from .hierarchy import hierarchy_of
 from .preconditioner import Preconditioner
+from .rounding import DOUBLE_FLOAT_ROUNDING, FLOAT64_ROUNDING, permits_double_float
 
-_ROUNDING = 16 * 2.0**-53  # of a vertex's sum of flows, relative to the sum of their sizes
 # Renumbering the original keeps a product's vertices in the cache. It takes a copy of the edges, and
 # pays where the vectors are too long for the cache and the rows too short to walk them in order.
 _LEAST_REORDERED_VERTICES = 8192
@@ -61,7 +61,17 @@ class Pencil:
         if band.group is None and (block := original.resident) and _pays_to_reorder(block):
             self.original = block.reordered(order, index)
             self.renumbered = True
-        self.rounding = _ROUNDING * math.sqrt(condition)
+        self.rounding = FLOAT64_ROUNDING * math.sqrt(condition)
+        self.in_double_float = (
+            band.group is None
+            and original.offers_double_float
+            and permits_double_float(condition, len(order))
+        )
+
+    @property
+    def product_rounding(self) -> float:
+        """As `rounding`, for the products with the Laplacians; see rounding.py."""
+        return self.rounding * (DOUBLE_FLOAT_ROUNDING / FLOAT64_ROUNDING if self.in_double_float else 1)
 
     def include_additive_error(self, allowed: float, rng: Rng) -> float:
         """Add the term of additive.py to all later products. Returns the relative error that goes with it."""
@@ -84,7 +94,9 @@ class Pencil:
         if self.renumbered:
             original = self.original.laplacian_product(x)
         else:
-            flows = self.original.laplacian_product(take_rows(backend, x, self.place))
+            edges = self.original
+            product = edges.double_float_product if self.in_double_float else edges.laplacian_product
+            flows = product(take_rows(backend, x, self.place))
             original = sum_groups(backend, self.place, len(x), flows)
         if self.additive:
             complete, weights = self.additive

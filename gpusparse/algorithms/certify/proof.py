@@ -26,7 +26,7 @@ import numpy as np
 
 from ...backend import LANES, Array, to_host
 from ...backend.seeds import Rng
-from ...reporting.progress import advance
+from ...reporting.progress import advance, logger
 from ..lanes import TESTS_UPPER, combine, device_dots
 from .pencil import Pencil
 
@@ -41,6 +41,8 @@ class Attempt(NamedTuple):
     """The last p. If the claim is false, some lanes are near vectors that break it."""
     room: float = 0.0
     """After a proof: an estimate of the distance from the bounds to the nearest true ratio."""
+    is_drowned: bool = False
+    """Whether it failed because the allowance for rounding grew too large."""
 
 
 def prove(pencil: Pencil, lower: float, upper: float, failure_probability: float, rng: Rng) -> Attempt:
@@ -50,13 +52,19 @@ def prove(pencil: Pencil, lower: float, upper: float, failure_probability: float
     assert LANES == 8
     quantile = math.sqrt(4 * failure_probability ** (1 / runs))
     for _ in range(runs):
-        attempt = _run(pencil, lower, upper, quantile, rng)
+        start = pencil.preconditioner.noise(rng)
+        attempt = _run(pencil, lower, upper, quantile, start.copy() if pencil.in_double_float else start)
+        if attempt.is_drowned and pencil.in_double_float:
+            # From the same start, so that a false claim gets no second chance.
+            logger.info("double-float products are not exact enough for this graph, so float64 is used")
+            pencil.in_double_float = False
+            attempt = _run(pencil, lower, upper, quantile, start)
         if not attempt.proved:
             break
     return attempt
 
 
-def _run(pencil: Pencil, lower: float, upper: float, quantile: float, rng: Rng) -> Attempt:
+def _run(pencil: Pencil, lower: float, upper: float, quantile: float, residual: Array) -> Attempt:
     backend, preconditioner = pencil.backend, pencil.preconditioner
     # With no upper limit, its lanes test the claim 0 ≤ H, which holds.
     tests_upper = TESTS_UPPER & (upper < math.inf)
@@ -64,7 +72,6 @@ def _run(pencil: Pencil, lower: float, upper: float, quantile: float, rng: Rng) 
     on_sparse = np.where(tests_upper, -1.0, 1.0)
     # The rounding is stated for the sparsifier's degrees, and the original's may be 1 / lower times those.
     flow_factor = np.maximum(abs(on_original), np.sqrt(abs(on_original)))
-    residual = preconditioner.noise(rng)
     direction = preconditioner.solve(residual)
     sizes = device_dots(backend, residual, direction)
     size = direction_size = abs(to_host(sizes)[0])  # squared norms, in M⁻¹ and in M
@@ -88,7 +95,8 @@ def _run(pencil: Pencil, lower: float, upper: float, quantile: float, rng: Rng) 
         alpha = np.where(running, size / curvature, 0.0)
         size, size_before = abs(found), size
         flows = flow_factor * np.sqrt(abs(original_energy)) + np.sqrt(abs(sparse_energy))
-        allowance += running * pencil.rounding * (alpha * flows + np.sqrt(size) + np.sqrt(direction_size))
+        allowance += running * pencil.product_rounding * alpha * flows
+        allowance += running * pencil.rounding * (np.sqrt(size) + np.sqrt(direction_size))
         beta = np.where(running, size / size_before, 0.0)
         alphas.append(alpha)
         betas.append(beta)
@@ -107,7 +115,8 @@ def _run(pencil: Pencil, lower: float, upper: float, quantile: float, rng: Rng) 
         moves = dict(size=sizes, size_before=sizes_before, smoothed=smoothed)
         backend.launch("step_direction", len(direction), limits=limits, **moves, direction=direction)
         direction_size = size + beta**2 * direction_size
-    return Attempt(False, combine(backend, (running, direction), (~running, smoothed)))
+    is_drowned = not (_by_limit(allowance**2) < quantile / 2).all()
+    return Attempt(False, combine(backend, (running, direction), (~running, smoothed)), is_drowned=is_drowned)
 
 
 def _by_limit(values: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -37,6 +37,7 @@ from .rounds import Check
 from .sample import Sample
 
 # A search underestimates the worst error, so what it finds must lie well inside epsilon.
+_SCREENED_EDGES = 1024  # by one team of a GPU; see kernels/sampling.cu
 _SEARCH_MARGIN = 0.7
 _WITNESSES = 16
 
@@ -216,9 +217,12 @@ def drawn_candidates(
 
 def _candidates_in(block: Block, scores: Scores, rate: float, spare: float, seed: int) -> tuple[Array, ...]:
     flagged = block.backend.xp.empty(block.num_edges, bool)
-    block.backend.launch(
-        "flag_candidates",
-        block.num_edges,
+    if block.backend.gathers:
+        teams = -(-block.num_edges // _SCREENED_EDGES)
+        launch = partial(block.backend.launch, "flag_candidates_packed", teams, edges=block.num_edges)
+    else:
+        launch = partial(block.backend.launch, "flag_candidates", block.num_edges)
+    launch(
         **block.as_edges,
         **scores._asdict(),
         rate=rate,

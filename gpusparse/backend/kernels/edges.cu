@@ -62,8 +62,8 @@ TILED_KERNEL(dense_adjacency, SCATTER, const i32* src, const i32* dst, const dou
 }
 
 // Adds the weight of each vertex to each group that its row of `slots` names.
-TILED_KERNEL(weights_to_candidates, SCATTER, const i32* src, const i32* dst, const double* weight, const i32* group,
-             const double* slots) {
+TILED_KERNEL(weights_to_candidates, SCATTER, const i32* src, const i32* dst, const double* weight,
+             const i32* group, const double* slots) {
     FOR_SCATTER_STRETCH(tile, sums)
     for (i64 e = tile.begin; e < tile.end;) {
         const i32 u = src[e];
@@ -92,7 +92,8 @@ KERNEL(unpack_pairs, const i64* keys, i32* low, i32* high) {
 
 KERNEL(take_edges, const i64* indices, const i32* src, const i32* dst, const double* weight, i32* out_src,
        i32* out_dst, double* out_weight) {
-    FOR_EACH(i) out_src[i] = src[indices[i]], out_dst[i] = dst[indices[i]], out_weight[i] = weight[indices[i]];
+    FOR_EACH(i)
+        out_src[i] = src[indices[i]], out_dst[i] = dst[indices[i]], out_weight[i] = weight[indices[i]];
 }
 
 // Where each pair lies in the order of SciPy's pdist.

@@ -62,17 +62,6 @@ INLINE double sum_of(const Row& row) {
     return sum;
 }
 
-// a * b + c. A GPU rounds it once, which halves its float64 instructions.
-INLINE Row fused(const Row& a, double b, const Row& c) {
-#ifdef __CUDACC__
-    Row result;
-    FOR_PARTS(k) result.part[k] = fma(a.part[k], b, c.part[k]);
-    return result;
-#else
-    return a * b + c;
-#endif
-}
-
 // `value` in the lanes that hold `name`, and zero in the others.
 INLINE Row where_equal(const Row& names, double name, double value) {
     Row result;

@@ -28,24 +28,36 @@ TILED_KERNEL(laplacian_product, SCATTER, const i32* src, const i32* dst, const d
 }
 
 // The same for a GPU. Eight neighbouring threads take the lanes of one stretch of edges, so their loads and
-// their atomic adds fall on the two memory sectors of one row.
+// their atomic adds fall on the two memory sectors of one row. Double-float arithmetic would gain nothing
+// here: converting a flow for its atomic add takes as many float64 instructions as computing it.
 TILED_KERNEL(laplacian_by_lanes, i64 stretch, i64 edges, const i32* __restrict src, const i32* __restrict dst,
              const double* __restrict weight, const double* __restrict x, double* __restrict sums) {
+    const int IN_FLIGHT = 4;  // edges whose loads are all issued before the first is used
     FOR_EACH(item) {
         const i64 lane = item % LANES, begin = item / LANES * stretch;
         const i64 end = begin + stretch < edges ? begin + stretch : edges;
         i64 row = src[begin];
         double here = x[row * LANES + lane], outflow = 0;
-        for (i64 e = begin; e < end; ++e) {
-            if (src[e] != row) {
+        const auto add = [&](i64 u, i64 v, double w, double there) {
+            if (u != row) {
                 accumulate(sums + row * LANES + lane, outflow);
-                row = src[e], here = x[row * LANES + lane], outflow = 0;
+                row = u, here = x[row * LANES + lane], outflow = 0;
             }
-            const i64 at = (i64)dst[e] * LANES + lane;
-            const double flow = (x[at] - here) * weight[e];
+            const double flow = (there - here) * w;
             outflow -= flow;
-            accumulate(sums + at, flow);
+            accumulate(sums + v * LANES + lane, flow);
+        };
+        i64 e = begin;
+        for (; e + IN_FLIGHT <= end; e += IN_FLIGHT) {
+            i32 u[IN_FLIGHT], v[IN_FLIGHT];
+            double w[IN_FLIGHT], there[IN_FLIGHT];
+            _Pragma(UNROLL) for (int k = 0; k < IN_FLIGHT; ++k) {
+                u[k] = src[e + k], v[k] = dst[e + k], w[k] = weight[e + k];
+                there[k] = x[(i64)v[k] * LANES + lane];
+            }
+            _Pragma(UNROLL) for (int k = 0; k < IN_FLIGHT; ++k) add(u[k], v[k], w[k], there[k]);
         }
+        for (; e < end; ++e) add(src[e], dst[e], weight[e], x[(i64)dst[e] * LANES + lane]);
         accumulate(sums + row * LANES + lane, outflow);
     }
 }

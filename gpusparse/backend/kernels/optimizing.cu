@@ -13,7 +13,8 @@ TEAM_KERNEL(flows_of_rows, i64 columns, const i64* starts, const i32* head, cons
                         *c = rows + head[arc + 2] * columns, *d = rows + head[arc + 3] * columns;
             const float wa = weight[arc], wb = weight[arc + 1], wc = weight[arc + 2], wd = weight[arc + 3];
             FOR_TEAM(j, 0, columns)
-                sum[j] += (wa * (own[j] - a[j]) + wb * (own[j] - b[j])) + (wc * (own[j] - c[j]) + wd * (own[j] - d[j]));
+            sum[j] +=
+                (wa * (own[j] - a[j]) + wb * (own[j] - b[j])) + (wc * (own[j] - c[j]) + wd * (own[j] - d[j]));
         }
         for (; arc < starts[u + 1]; ++arc) {
             const float *other = rows + head[arc] * columns, w = weight[arc];
@@ -37,7 +38,7 @@ TEAM_KERNEL(dots_of_gaps, const i32* src, const i32* dst, i64 columns, const flo
         const auto term = [&](i64 j) { return (left[u + j] - left[v + j]) * (right[u + j] - right[v + j]); };
         float sums[FLOATS_AT_ONCE] = {}, sum = 0;
         FOR_TEAM(run, 0, runs)
-            _Pragma(UNROLL) for (int k = 0; k < FLOATS_AT_ONCE; ++k) sums[k] += term(run * FLOATS_AT_ONCE + k);
+        _Pragma(UNROLL) for (int k = 0; k < FLOATS_AT_ONCE; ++k) sums[k] += term(run * FLOATS_AT_ONCE + k);
         FOR_TEAM(j, runs * FLOATS_AT_ONCE, columns) sum += term(j);
         for (int k = 0; k < FLOATS_AT_ONCE; ++k) sum += sums[k];
         const double total = team_sum(sum);

@@ -8,7 +8,8 @@
 //
 // A TEAM_KERNEL gives each item a team: a thread block on a GPU, and a single thread on the host. It visits
 // its items with FOR_EACH_TEAM, and shares out a loop with FOR_TEAM. What one member has written, the
-// others may read after team_sync. All members must reach each team_sync and each team_sum.
+// others may read after team_sync. All members must reach each team_sync and each team_sum. A variable that
+// is TEAM_SHARED exists once for the team.
 
 // NVRTC has no standard headers.
 typedef unsigned char u8;
@@ -34,12 +35,15 @@ const bool ATOMIC_SUMS = true;  // so adding a zero is dearer than a branch
     for (i64 i = (i64)blockIdx.x * blockDim.x + threadIdx.x; i < item_count; i += (i64)gridDim.x * blockDim.x)
 
 const int TEAM = 128, WARP = 32;  // TEAM is _BLOCK in backend/cuda.py
+// Without a number of resident blocks, the compiler aims at more of them and spills registers.
 #define TEAM_KERNEL(name, ...) \
-    extern "C" __global__ void __launch_bounds__(TEAM) name(i64 item_count, __VA_ARGS__)
+    extern "C" __global__ void __launch_bounds__(TEAM, 3) name(i64 item_count, __VA_ARGS__)
 #define FOR_EACH_TEAM(i) for (i64 i = blockIdx.x; i < item_count; i += gridDim.x)
 #define FOR_TEAM(i, begin, end) for (i64 i = (begin) + threadIdx.x; i < (end); i += TEAM)
+#define TEAM_SHARED __shared__
 
 INLINE void team_sync() { __syncthreads(); }
+INLINE u32 take_ticket(u32* counter) { return atomicAdd(counter, 1u); }
 // The sum of the members' values. Each gets the same bits. It includes a team_sync.
 INLINE double team_sum(double value) {
     __shared__ double of_warp[TEAM / WARP];
@@ -89,8 +93,10 @@ const bool ATOMIC_SUMS = false;
 #define TEAM_KERNEL TILED_KERNEL
 #define FOR_EACH_TEAM FOR_EACH
 #define FOR_TEAM(i, begin, end) for (i64 i = (begin); i < (end); ++i)
+#define TEAM_SHARED
 
 INLINE void team_sync() {}
+INLINE u32 take_ticket(u32* counter) { return (*counter)++; }
 INLINE double team_sum(double value) { return value; }
 
 INLINE u64 bits_of(double value) { return reinterpret<u64>(value); }

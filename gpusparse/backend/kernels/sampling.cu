@@ -12,8 +12,8 @@ struct VertexTerms {
 
 // Removes forest edge (u, v) if t_uv >= 4·(1/d_u + 1/d_v): `ends` replaces `dst`, and makes it a self-loop.
 // The trees that remain are the clusters. An edge's `severity` is max(1 - 4·(1/d_u + 1/d_v) / t_uv, 0).
-KERNEL(cut_at_bottlenecks, const i32* src, const i32* dst, const double* time, const double* degree, i32* ends,
-       double* severity) {
+KERNEL(cut_at_bottlenecks, const i32* src, const i32* dst, const double* time, const double* degree,
+       i32* ends, double* severity) {
     FOR_EACH(e) {
         const double excess = 1 - (1 / degree[src[e]] + 1 / degree[dst[e]]) / time[e];
         ends[e] = excess < 0.75 ? dst[e] : src[e];
@@ -45,7 +45,8 @@ KERNEL(set_vertex_terms, const double* degree, const i32* cluster, i64 clusters,
 // Merge times are an ultrametric: t_uv <= max(t_uh, t_vh) for any hub h. This bound needs no walk up the
 // tree.
 INLINE double merge_time_bound(const VertexTerms& a, const VertexTerms& b) {
-    return a.cluster == b.cluster ? larger(a.time_in_cluster, b.time_in_cluster) : larger(a.time_to_hub, b.time_to_hub);
+    return a.cluster == b.cluster ? larger(a.time_in_cluster, b.time_in_cluster)
+                                  : larger(a.time_to_hub, b.time_to_hub);
 }
 
 // w·|x_u - x_v|², where x holds the directions in which earlier samples failed.
@@ -91,29 +92,78 @@ struct KeepProbability {
           denominator(score < certain_score ? 1.15 + rate * score : 1) {}
 };
 
-// Flags the edges that would be kept if their probabilities were `spare` times as large.
-KERNEL(flag_candidates, const i32* src, const i32* dst, const double* weight, SCORES, double rate,
-       double certain_score, double spare, u64 seed, bool* flagged) {
-    const VertexTerms* terms = (const VertexTerms*)vertex_terms;
-    // spare·p <= steepest·score. Most edges fail the test against that bound, and are never scored in full.
-    const double steepest = 1.001 * spare * larger(rate, 1 / certain_score);
-    const auto most_score = [&](i64 e) {
+// Whether an edge would be kept if its probability were `spare` times as large.
+#define CANDIDATES                                                                                   \
+    const i32 *src, const i32 *dst, const double *weight, SCORES, double rate, double certain_score, \
+        double spare, u64 seed
+#define THE_CANDIDATES                                                                               \
+    Candidates {                                                                                     \
+        src, dst, weight, vertex_terms, parent, height, bottleneck_boost, directions, columns, rate, \
+            certain_score, spare, seed, 1.001 * spare* larger(rate, 1 / certain_score)               \
+    }
+
+struct Candidates {
+    const i32 *src, *dst;
+    const double *weight, *vertex_terms;
+    const i32* parent;
+    const double* height;
+    double bottleneck_boost;
+    const double* directions;
+    i64 columns;
+    double rate, certain_score, spare;
+    u64 seed;
+    double steepest;  // spare·p <= steepest·score
+
+    INLINE double uniform_draw(i64 e) const { return uniform(draw(seed, pair_key(src[e], dst[e]))); }
+
+    // A cheap test against an upper bound on the score. Most edges fail it, and are never scored in full.
+    INLINE bool may_hold(i64 e, bool has_repairs) const {
+        const VertexTerms* terms = (const VertexTerms*)vertex_terms;
         const VertexTerms &a = terms[src[e]], &b = terms[dst[e]];
-        const double local = a.inverse_sqrt_degree * a.inverse_sqrt_degree + b.inverse_sqrt_degree * b.inverse_sqrt_degree;
-        return weight[e] * (local + bottleneck_boost * larger(merge_time_bound(a, b) - local, 0));
-    };
-    const auto uniform_draw = [&](i64 e) { return uniform(draw(seed, pair_key(src[e], dst[e]))); };
-    if (columns == 0)  // a loop of its own, which compiles to vector instructions
-        FOR_EACH(e) flagged[e] = uniform_draw(e) < steepest * most_score(e);
-    else
-        FOR_EACH(e) {
-            const double repaired = 1.5 * repair_score(src[e], dst[e], weight[e], directions, columns);
-            flagged[e] = !(uniform_draw(e) >= steepest * (most_score(e) + repaired));
-        }
-    FOR_EACH(e) {
-        if (!flagged[e]) continue;
+        const double local =
+            a.inverse_sqrt_degree * a.inverse_sqrt_degree + b.inverse_sqrt_degree * b.inverse_sqrt_degree;
+        const double most =
+            weight[e] * (local + bottleneck_boost * larger(merge_time_bound(a, b) - local, 0));
+        if (!has_repairs) return uniform_draw(e) < steepest * most;
+        const double repaired = 1.5 * repair_score(src[e], dst[e], weight[e], directions, columns);
+        return !(uniform_draw(e) >= steepest * (most + repaired));
+    }
+
+    INLINE bool holds(i64 e) const {
         const KeepProbability keep(SCORE_OF(e), rate, certain_score);
-        flagged[e] = uniform_draw(e) * keep.denominator < spare * keep.numerator;
+        return uniform_draw(e) * keep.denominator < spare * keep.numerator;
+    }
+};
+
+KERNEL(flag_candidates, CANDIDATES, bool* flagged) {
+    const Candidates candidates = THE_CANDIDATES;
+    if (columns == 0)  // a loop of its own, which compiles to vector instructions
+        FOR_EACH(e) flagged[e] = candidates.may_hold(e, false);
+    else
+        FOR_EACH(e) flagged[e] = candidates.may_hold(e, true);
+    FOR_EACH(e)
+        if (flagged[e]) flagged[e] = candidates.holds(e);
+}
+
+// The same for a GPU. A team screens a stretch of edges and packs those that pass, so that full warps score
+// them.
+TEAM_KERNEL(flag_candidates_packed, i64 edges, CANDIDATES, bool* flagged) {
+    const i64 STRETCH = 1024;  // _SCREENED_EDGES in sparsify/samplers.py
+    const Candidates candidates = THE_CANDIDATES;
+    TEAM_SHARED u32 passed[STRETCH], count;
+    FOR_EACH_TEAM(item) {
+        const i64 first = item * STRETCH, end = first + STRETCH < edges ? first + STRETCH : edges;
+        FOR_TEAM(member, 0, 1) count = 0;
+        team_sync();
+        FOR_TEAM(e, first, end) {
+            if (candidates.may_hold(e, columns != 0))
+                passed[take_ticket(&count)] = (u32)(e - first);
+            else
+                flagged[e] = false;
+        }
+        team_sync();
+        FOR_TEAM(at, 0, count) flagged[first + passed[at]] = candidates.holds(first + passed[at]);
+        team_sync();
     }
 }
 

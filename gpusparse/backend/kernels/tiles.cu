@@ -51,67 +51,8 @@ KERNEL(list_pairs, TILE, const i32* vertex, const i64* flagged, i32* src, i32* d
     }
 }
 
-// The rest is for a GPU; host/tiles.cpp has the CPU's forms. An item owns one row or one column of the tile,
-// and one of `parts` shares of its pairs. So each weight is read twice, and in return no pair needs an atomic
-// add. Neighbouring items read neighbouring cells: they own neighbouring columns, or take turns along a row.
-struct Owner {
-    i64 own;
-    bool is_row;
-    Tile others;
-
-    INLINE Owner(const WeightTile& tile, i64 item, i64 parts) {
-        const i64 among_columns = item - tile.rows * parts;
-        is_row = among_columns < 0;
-        if (is_row) {
-            own = tile.first_row + item / parts;
-            const i64 first = own < tile.first_column ? tile.first_column : own + 1;
-            others = {first + item % parts, tile.first_column + tile.columns, parts};
-        } else {
-            own = tile.first_column + among_columns % tile.columns;
-            others = stretch_of(among_columns / tile.columns, parts, tile.rows);
-            others.begin += tile.first_row, others.end += tile.first_row;
-            if (others.end > own) others.end = own;
-        }
-    }
-
-    INLINE double weight(const WeightTile& tile, i64 other) const {
-        return tile.weight(is_row ? own : other, is_row ? other : own);
-    }
-};
-
-// Adds the tile's part of the Laplacian's product with x.
-TILED_KERNEL(gather_flows, TILE, i64 parts, const double* x, double* sums) {
-    const WeightTile tile = THE_TILE;
-    FOR_EACH(item) {
-        const Owner owner(tile, item, parts);
-        if (owner.others.begin >= owner.others.end) continue;
-        const Row here = row_at(x, owner.own);
-        Row sum = zero_row();
-        FOR_TILE(other, owner.others) sum = fused(here - row_at(x, other), owner.weight(tile, other), sum);
-        accumulate_row(sums, owner.own, sum);
-    }
-}
-
-// Adds the weight of each vertex to each group that its row of `slots` names.
-TILED_KERNEL(gather_to_candidates, TILE, i64 parts, const i32* group, const i32* slots, double* sums) {
-    const WeightTile tile = THE_TILE;
-    FOR_EACH(item) {
-        const Owner owner(tile, item, parts);
-        if (owner.others.begin >= owner.others.end) continue;
-        i32 named[LANES];
-        double found[LANES] = {};
-        _Pragma(UNROLL) for (int k = 0; k < LANES; ++k) named[k] = slots[owner.own * LANES + k];
-        FOR_TILE(other, owner.others) {
-            const double weight = owner.weight(tile, other);
-            const i32 name = group[other];
-            _Pragma(UNROLL) for (int k = 0; k < LANES; ++k) found[k] += named[k] == name ? weight : 0;
-        }
-        _Pragma(UNROLL) for (int k = 0; k < LANES; ++k) accumulate(sums + owner.own * LANES + k, found[k]);
-    }
-}
-
-// The two steps of contracting a tile. A segment is a few vertices of one group: order[starts[s]] up to
-// order[starts[s + 1]]. This step sums each column over each segment of the rows.
+// The two steps of contracting a tile on a GPU. A segment is a few vertices of one group: order[starts[s]] up
+// to order[starts[s + 1]]. This step sums each column over each segment of the rows.
 TILED_KERNEL(sum_row_segments, TILE, const i32* order, const i32* starts, double* partial) {
     const WeightTile tile = THE_TILE;
     FOR_EACH(item) {
@@ -135,21 +76,6 @@ TILED_KERNEL(sum_column_segments, const double* partial, i64 first_column, i64 c
         for (i64 at = column_starts[column]; at < column_starts[column + 1]; ++at)
             sum += partial[row * columns + order[at] - first_column];
         if (sum > 0) accumulate(sums + one * groups + other, sum);
-    }
-}
-
-// Adds to each vertex the weight, and the number, of its edges that leave its group.
-TILED_KERNEL(gather_leaving, TILE, i64 parts, const i32* group, double* sums, double* counts) {
-    const WeightTile tile = THE_TILE;
-    FOR_EACH(item) {
-        const Owner owner(tile, item, parts);
-        double leaving = 0;
-        i64 count = 0;
-        FOR_TILE(other, owner.others) {
-            const double weight = group[owner.own] == group[other] ? 0 : owner.weight(tile, other);
-            leaving += weight, count += weight > 0;
-        }
-        if (count) accumulate(sums + owner.own, leaving), accumulate(counts + owner.own, (double)count);
     }
 }
 

@@ -4,10 +4,9 @@ from ...backend import Backend
 from ...backend.memory import resident_beyond
 from ..shards import BYTES_PER_KEPT_EDGE, BYTES_PER_VERTEX
 from .cache import TileCache
-from .schedule import TileSchedule
+from .schedule import BYTES_PER_WORKING_CELL, TileSchedule
 from .tiles import Weights
 
-_BYTES_PER_WORKING_CELL = 96  # of a tile that a thread computes, flags and lists
 _USUAL_OUTPUT = 30  # edges a vertex, until the size of the sample is known
 
 
@@ -20,6 +19,7 @@ class TileBudget:
         callers_bytes = min(weights.callers_bytes, resident_beyond(weights.own_bytes))
         self._input_bytes = weights.own_bytes + callers_bytes
         self.cache = TileCache(0)
+        backend.register_cache(self.cache)
         self.plan_for(_USUAL_OUTPUT * weights.num_vertices)
 
     @property
@@ -40,9 +40,10 @@ class TileBudget:
         """
         vertices = self.weights.num_vertices
         working = vertices * BYTES_PER_VERTEX + output_edges * BYTES_PER_KEPT_EDGE
-        working += self.backend.threads * min(self.schedule.side, vertices) ** 2 * _BYTES_PER_WORKING_CELL
+        working += self.backend.threads * min(self.schedule.side, vertices) ** 2 * BYTES_PER_WORKING_CELL
         if self.backend.name != "cpu":
-            return self.free * 7 // 8 - working
+            # The limit counts here too, since some cards share the host's memory.
+            return min(self.free * 7 // 8, self.limit or self.free) - working
         if self.limit is None:
             return self.free // 2 - working
         return min(self.limit - self._input_bytes, self.free * 3 // 4) - working

@@ -28,15 +28,26 @@ class TileCache:
             return kept
         return self.offer(backend, weights, weights.tile(backend, span))
 
+    def give_way(self) -> bool:
+        """Drop a quarter of the tiles and keep no more, since memory has run out. False if none were left."""
+        with self._lock:
+            had_tiles = bool(self.tiles)
+            self.resize(self.used * 3 // 4)
+            self.full = True
+        return had_tiles
+
     def offer(self, backend: Backend, weights: Weights, tile: Tile) -> Tile:
         """Keep a tile, rounded or not, if it has codes and there is room. Returns the one to use."""
         if self.full or weights.rounding is None or tile.cells.dtype != np.uint32 or tile.span in self.tiles:
             return tile
-        small = compacted(
-            backend, tile, weights.rounding.shift, weights.code_range, partial(self._allocate_codes, backend)
-        )
+        allocate = partial(self._allocate_codes, backend)
+        try:
+            small = compacted(backend, tile, weights.rounding.shift, weights.code_range, allocate)
+        except MemoryError:  # the cache is optional
+            self.give_way()
+            return tile
         with self._lock:
-            self.full = self.used + small.cells.nbytes > self.room
+            self.full |= self.used + small.cells.nbytes > self.room
             if not self.full:
                 self.tiles[tile.span] = small
                 self.used += small.cells.nbytes

@@ -17,7 +17,7 @@ from ...backend.merging import joined
 from ...errors import OutOfMemoryError
 from ...reporting.sizes import format_bytes
 from .. import Block, SamplingFilter
-from ..accuracy import NeedsFloat64
+from ..accuracy import DOUBLE_FLOAT_RANGE, NeedsFloat64
 from ..edges import all_groups_as_candidates
 from ..shards import BYTES_PER_KEPT_EDGE, require_room
 from ..weight_scale import StreamedEdges
@@ -25,7 +25,7 @@ from . import steps
 from .budget import TileBudget
 from .probe import PROBED_PAIRS, Probe
 from .progress import Forecast, forecast
-from .schedule import TileSchedule
+from .schedule import TileSchedule, Worker
 from .tiles import Span, TiledVertices, Weights, bands, pairs_before
 from .unrounded import SortedByGroup, unrounded_pairs
 
@@ -35,6 +35,7 @@ _LISTED_TILES = 2  # a block is passed on once it has the pairs of so many tiles
 _BYTES_PER_STORED_EDGE = 48
 _MOST_COUNTED_PAIRS = 2 * 10**10  # a pass over more takes minutes, which is too long to wait for a refusal
 _QUICK_PAIRS = 10**7
+_FLOAT_SCALES = 2.0**-800, 2.0**800  # degrees that a normal power of two takes into the range of a float
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,16 +56,16 @@ class DenseEdges(StreamedEdges):
         backend: Backend,
         weights: Weights,
         budget: int | None = None,
-        worker: tuple[int, int] = (0, 1),
+        worker: Worker | None = None,
         allowed: float = math.inf,
     ) -> None:
-        """`budget` is the memory that it may take. For `worker` see TileSchedule, for `allowed` Accuracy."""
+        """`budget` is the memory that it may take. For `allowed` see Accuracy."""
         self.backend, self.weights, self.budget = backend, weights, budget
         self.num_vertices, self.weight_scale = weights.num_vertices, weights.weight_scale
         self.accuracy = weights.accuracy._replace(allowed=allowed)
         self.pairs = pairs_before(self.num_vertices, self.num_vertices)
         self.tiled = TiledVertices(backend, self.num_vertices, weights.vertices)
-        self.schedule = TileSchedule(backend, self.tiled.count, worker)
+        self.schedule = TileSchedule(backend, self.tiled.count, worker or Worker())
         self.memory = TileBudget(backend, weights, self.schedule, budget)
         self.side, self.cache = self.schedule.side, self.memory.cache
 
@@ -244,14 +245,37 @@ class DenseEdges(StreamedEdges):
         """The Laplacian's product with each batch of vectors, over this worker's tiles."""
 
         def add(backend: Backend, stretch: list[Span], sums: Array) -> None:
-            cached = [tile for span in stretch if (tile := self.cache.tiles.get(span))]
-            if len(cached) == len(stretch) and backend.name == "cpu" and not backend.gathers:
-                steps.add_cached_flows(backend, cached, sums, batches)
+            if backend.name == "cpu" and not backend.gathers and all(map(self.cache.tiles.get, stretch)):
+                steps.add_cached_flows(backend, [self.cache.tiles[span] for span in stretch], sums, batches)
                 return
             for span in stretch:
                 steps.add_flows(backend, self.cache.tile(backend, self.weights, span), sums, batches)
 
         return self.schedule.sum_stretches(add, self.spans, batches.shape)
+
+    @cached_property
+    def _top_exponent(self) -> int | None:
+        """A power of two above all weights, or None if their range is too wide for double-float products."""
+        degrees = to_host(self.degrees)
+        most, least = float(degrees.max()), float(degrees.min(initial=math.inf, where=degrees > 0))
+        if not _FLOAT_SCALES[0] < least <= most < _FLOAT_SCALES[1]:
+            return None
+        # A rounded weight may pass its vertex's degree, though not by a factor of two.
+        fits = 4 * most * self.num_vertices**2 <= DOUBLE_FLOAT_RANGE * least
+        return math.frexp(most)[1] + 1 if fits else None
+
+    @property
+    def offers_double_float(self) -> bool:
+        return self.backend.has_slow_float64 and self.weights.fits_float32 and self._top_exponent is not None
+
+    def double_float_product(self, x: Array) -> Array:
+        assert self._top_exponent is not None
+        return self.tiled.expanded(self.double_float_flows(self.tiled.taken(x), self._top_exponent))
+
+    def double_float_flows(self, x: Array, top_exponent: int) -> Array:
+        """As `flows` for one batch."""
+        split = steps.split_lanes(self.backend, x)
+        return self.sum_tiles(steps.add_double_float_flows, x.shape, split, top_exponent)
 
     def boundary_weights(self, group: Array | None, groups: int) -> Array:
         if group is None:

@@ -185,6 +185,11 @@ class _Cells(Weights):
     def counts_all_pairs(self) -> bool:
         return self.num_edges == pairs_before(self.num_vertices, self.num_vertices)
 
+    @property
+    def fits_float32(self) -> bool:
+        lying, coded = bool(self.in_place.any()), not self.in_place.all()
+        return (not lying or self.cells.dtype == np.float32) and (not coded or self.rounding is not None)
+
     def exact(self, backend: Backend) -> Weights:
         return (
             _Cells(backend, replace(self.matrix, cells=self.cells), 0.0) if self.accuracy.relative else self

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from ...backend import Array, Backend
 from .progress import PassCounter
@@ -10,25 +10,38 @@ from .tiles import Span, squares
 
 T = TypeVar("T")
 
+BYTES_PER_WORKING_CELL = 96  # of a tile that a thread computes, flags and lists
 _SIDE_ON_A_CPU = 512
 _SIDE_ON_A_GPU = 4096
+_LEAST_SIDE = 128
 _TILES_PER_STRETCH = 32
 _STRETCHES = 8, 256  # each has its own sums, so their number must not depend on the threads
 
 
 def tile_side(backend: Backend) -> int:
-    return _SIDE_ON_A_CPU if backend.name == "cpu" else _SIDE_ON_A_GPU
+    """On a GPU, the work on one tile may take at most half of the free memory."""
+    if backend.name == "cpu":
+        return _SIDE_ON_A_CPU
+    side, free = _SIDE_ON_A_GPU, backend.free_bytes()
+    while side > _LEAST_SIDE and 2 * side**2 * BYTES_PER_WORKING_CELL > free:
+        side //= 2
+    return side
+
+
+class Worker(NamedTuple):
+    """One of the workers of a cluster, which take the tiles in turn. All must use the same side."""
+
+    place: int = 0
+    workers: int = 1
+    side: int | None = None
 
 
 class TileSchedule:
-    """Passes over the tiles of `count` vertices. A thread takes a stretch of consecutive tiles at a time.
+    """Passes over the tiles of `count` vertices. A thread takes a stretch of consecutive tiles at a time."""
 
-    `worker` is (i, k) for worker i of k, which takes every k-th tile.
-    """
-
-    def __init__(self, backend: Backend, count: int, worker: tuple[int, int]) -> None:
+    def __init__(self, backend: Backend, count: int, worker: Worker) -> None:
         self.backend, self.count, self.worker = backend, count, worker
-        self.side = tile_side(backend)
+        self.side = worker.side or tile_side(backend)
         self.clock = PassCounter()
 
     @cached_property
@@ -36,7 +49,7 @@ class TileSchedule:
         return self.own(squares(self.count, self.side))
 
     def own(self, spans: list[Span]) -> list[Span]:
-        return spans[self.worker[0] :: self.worker[1]]
+        return spans[self.worker.place :: self.worker.workers]
 
     @property
     def stretches(self) -> int:

@@ -8,7 +8,8 @@ from ...backend import LANES, Array, Backend
 from .. import SamplingFilter
 from .tiles import Tile
 
-_PAIRS_PER_GATHER = 128
+_PATCH = 128  # as in kernels/patches.h
+_SEGMENT = 128
 _NO_FILTER = {"seed": 0, "cell": None, "near": None, "far": None}
 
 
@@ -20,15 +21,30 @@ def _launch(backend: Backend, on_a_cpu: str, on_a_gpu: str, tile: Tile, **argume
 
 
 def _gather(backend: Backend, kernel: str, tile: Tile, **arguments: Any) -> None:
-    rows, columns = tile.span.rows, tile.span.columns
-    parts = -(-max(rows, columns) // _PAIRS_PER_GATHER)
-    backend.launch(kernel, parts * (rows + columns), **tile.arguments, parts=parts, **arguments)
+    patches = -(-tile.span.rows // _PATCH) * -(-tile.span.columns // _PATCH)
+    backend.launch(kernel, patches, **tile.arguments, **arguments)
 
 
 def add_flows(backend: Backend, tile: Tile, sums: Array, batches: Array) -> None:
     """Add the tile's part of the Laplacian's product with each batch of vectors."""
     for batch in range(len(batches)):
         _launch(backend, "tile_flows", "gather_flows", tile, x=batches[batch], sums=sums[batch])
+
+
+def split_lanes(backend: Backend, x: Array) -> dict[str, Array]:
+    """The vectors as `add_double_float_flows` takes them."""
+    largest = backend.zeros((LANES,)).view(np.uint64)
+    halves = backend.xp.empty(2 * x.size, np.float32)
+    backend.launch("largest_in_lanes", -(-len(x) // _SEGMENT) * LANES, vertices=len(x), x=x, largest=largest)
+    backend.launch("split_lanes", x.size, x=x, largest=largest, halves=halves)
+    return {"halves": halves, "largest": largest}
+
+
+def add_double_float_flows(
+    backend: Backend, tile: Tile, sums: Array, split: dict[str, Array], top_exponent: int
+) -> None:
+    """As `add_flows` for one batch. The weights must have at most 24 bits, and be under 2**top_exponent."""
+    _gather(backend, "gather_flows_in_double_float", tile, **split, top_exponent=top_exponent, sums=sums)
 
 
 def add_cached_flows(backend: Backend, tiles: list[Tile], sums: Array, batches: Array) -> None:
@@ -82,7 +98,7 @@ def segments_of(group: Array, side: int) -> tuple[Array, Array, dict[int, int]]:
     """
     place = np.arange(len(group))
     order = np.lexsort((group, place // side)).astype(np.int32)
-    is_first = (place % side % _PAIRS_PER_GATHER == 0) | (np.diff(group[order], prepend=-1) != 0)
+    is_first = (place % side % _SEGMENT == 0) | (np.diff(group[order], prepend=-1) != 0)
     starts = np.append(np.flatnonzero(is_first), len(group)).astype(np.int32)
     bounds = np.append(place[::side], len(group))
     return order, starts, dict(zip(bounds.tolist(), np.searchsorted(starts, bounds).tolist(), strict=True))

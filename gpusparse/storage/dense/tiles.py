@@ -187,6 +187,11 @@ class Weights(ABC):
     def tile(self, backend: Backend, span: Span) -> Tile: ...
 
     @property
+    def fits_float32(self) -> bool:
+        """Whether each weight in a tile has at most 24 bits."""
+        return self.rounding is not None
+
+    @property
     def normalised_bytes(self) -> int:
         """The memory of a copy that makes square tiles quicker to compute."""
         return 0

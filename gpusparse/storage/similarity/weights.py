@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...backend import Array, Backend
+from ...errors import DeviceError
 from ...similarities import Recipe
 from ..accuracy import Accuracy
 from ..dense.tiles import Rounding, Span, Tile, Weights
@@ -128,7 +129,7 @@ class RowWeights(Weights):
         else:
             computed = float(np.expm1(max(recipe.power, 1) * _COSINE_ERROR))
         self.accuracy = Accuracy(computed + rounded + computed * rounded)
-        self._keeps_bits: dict[tuple[int, int, int], bool] = {}
+        self._keeps_bits: dict[tuple[object, ...], bool] = {}
         linked = backend.xp.flatnonzero(self.prepared.may_have_edges).astype(np.int32)
         self.place(linked if 1 < len(linked) < len(given) else None)
 
@@ -226,16 +227,26 @@ class RowWeights(Weights):
         return total
 
     def _chunk_products(self, backend: Backend, span: Span, columns: slice, dtype: type) -> Array:
-        """The error bound needs all bits of float32, so each shape is probed where it is multiplied."""
+        """The error bound needs IEEE arithmetic, so each shape is probed where it is multiplied."""
         own, other = span.slices
         rows = self._normalised(backend, own, columns, dtype)
         others = rows if own == other else self._normalised(backend, other, columns, dtype)
         shape = span.rows, span.columns, rows.shape[1]
-        if dtype is np.float32 and shape not in self._keeps_bits:
-            self._keeps_bits[shape] = backend.keeps_float32_bits(*shape)
-        if dtype is np.float64 or self._keeps_bits[shape]:
+        if self._is_ieee(backend, dtype, shape):
             return backend.inner_products(rows, others)
+        if not self._is_ieee(backend, np.float64, shape):
+            raise DeviceError(
+                f"{backend.name} emulates float64 matrix products with fewer bits, so no error bound holds "
+                "for the weights; unset CUBLAS_EMULATE_DOUBLE_PRECISION, or use the CPU"
+            )
         return backend.inner_products(rows.astype(np.float64), others.astype(np.float64)).astype(np.float32)
+
+    def _is_ieee(self, backend: Backend, dtype: type, shape: tuple[int, int, int]) -> bool:
+        if dtype is np.float64 and backend.name == "cpu":
+            return True
+        if (dtype, *shape) not in self._keeps_bits:
+            self._keeps_bits[dtype, *shape] = backend.keeps_bits(dtype, *shape)
+        return self._keeps_bits[dtype, *shape]
 
     def of_pairs(self, backend: Backend, src: Array, dst: Array) -> Array:
         weight = backend.xp.empty(len(src))

@@ -1,8 +1,8 @@
 // An approximate Cholesky factorisation M = L·D·Lᵀ of a sparse grounded Laplacian (Kyng and Sachdeva).
 //
-// Eliminating a vertex joins its neighbours in a clique. That is done exactly for a few neighbours, so a graph
-// that is nearly a tree is factored almost exactly. A larger clique is replaced by a random tree with the same
-// expectation. Pivots are sums of weights, never differences, so faint edges keep their effect.
+// Eliminating a vertex joins its neighbours in a clique. That is done exactly for a few neighbours, so a
+// graph that is nearly a tree is factored almost exactly. A larger clique is replaced by a random tree with
+// the same expectation. Pivots are sums of weights, never differences, so faint edges keep their effect.
 #include <algorithm>
 #include <functional>
 #include <vector>
@@ -13,7 +13,7 @@
 
 // Step s eliminates the vertex order[s], with the pivot D[s]. Its column of -L holds `share` in the rows
 // `neighbour`, from starts[s] up to starts[s + 1].
-#define FACTOR(qualifier)                                                                                \
+#define FACTOR(qualifier)                                                                           \
     qualifier i32 *order, qualifier double *pivot, qualifier i64 *starts, qualifier i32 *neighbour, \
         qualifier double *share
 // Graph g of a disjoint union has the vertices from first_vertex[g], and draws from its own seed.
@@ -143,7 +143,8 @@ HOST_ROUTINE(eliminate_vertices, const i32* cancel, GRAPHS, i64 edges, const i32
                     if (around.size() <= limit) eliminate(v, draw(seeds[g], v - first_vertex[g]));
                 }
             const size_t before = left.size();
-            left.erase(std::remove_if(left.begin(), left.end(), [&](i32 v) { return is_gone[v]; }), left.end());
+            left.erase(std::remove_if(left.begin(), left.end(), [&](i32 v) { return is_gone[v]; }),
+                       left.end());
             if (4 * left.size() > 3 * before) limit += 1 + limit / 4;
         }
     }
@@ -182,7 +183,8 @@ HOST_ROUTINE(draw_from_factor, GRAPHS, FACTOR(const), double* noise) {
                 normal_pair(draw(seeds[g], (s - first_vertex[g]) * LANES + lane), normals + lane);
             const Row own = row_at(normals, 0) * std::sqrt(pivot[s]);
             accumulate_row(noise, order[s], own);
-            for (i64 at = starts[s]; at < starts[s + 1]; ++at) accumulate_row(noise, neighbour[at], own * -share[at]);
+            for (i64 at = starts[s]; at < starts[s + 1]; ++at)
+                accumulate_row(noise, neighbour[at], own * -share[at]);
         }
     return 0;
 }

@@ -25,7 +25,8 @@ struct AdjacencyList {
         if (at + 8 >= order.size()) return;
         __builtin_prefetch(&start[order[at + 8]]);
         const i64 first = start[order[at + 3]], end = std::min(start[order[at + 3] + 1], first + MOST_ARCS);
-        for (i64 arc = first; arc < end; arc += 8) __builtin_prefetch(&weight[arc]), __builtin_prefetch(&to[arc]);
+        for (i64 arc = first; arc < end; arc += 8)
+            __builtin_prefetch(&weight[arc]), __builtin_prefetch(&to[arc]);
     }
 };
 
@@ -94,7 +95,7 @@ struct Links {
         const i32* to = net.to.data();
         const double* value = net.weight.data();
         double* __restrict sums = weight.data();
-        i32 *__restrict found = touched.data(), size = count;
+        i32* __restrict found = touched.data(), size = count;
         for (i64 arc = net.start[v], end = net.start[v + 1]; arc < end; ++arc) {
             const i32 g = name[to[arc]];
             const double before = sums[g];

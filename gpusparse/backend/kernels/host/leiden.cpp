@@ -74,7 +74,8 @@ void move_vertices(const AdjacencyList& net, double penalty, u64 seed, Groups& g
             i32 best = own;
             if (!NORMALISED && top < 0) top = 0, best = empty.back();
             for (i32 g : links)
-                if (const double gain = objective.gain(sums[g], part, links.weight[g]); gain > top && g != own)
+                if (const double gain = objective.gain(sums[g], part, links.weight[g]);
+                    gain > top && g != own)
                     top = gain, best = g;
             if (best == own) continue;
             if (sums[best].members == 0) empty.pop_back();
@@ -139,7 +140,8 @@ AdjacencyList contracted(const AdjacencyList& net, const Groups& piece, i32 piec
 }
 
 void improve(const AdjacencyList& net, const Objective& objective, u64 seed, Groups& group) {
-    (objective.normalised ? move_vertices<true> : move_vertices<false>)(net, objective.penalty, draw(seed, 0), group);
+    (objective.normalised ? move_vertices<true> : move_vertices<false>)(net, objective.penalty, draw(seed, 0),
+                                                                        group);
     const i32 groups = renumber(group);
     if (groups == net.size()) return;
     Groups piece = pieces_of(net, objective.penalty, draw(seed, 1), group);
@@ -158,7 +160,8 @@ std::vector<std::tuple<double, i32, i32>> best_merges(const AdjacencyList& net, 
         std::tuple<double, i32, i32> best{-infinity(), g, g};
         for (i64 arc = net.start[g]; arc < net.start[g + 1]; ++arc) {
             const Sums other = own_sums(net, net.to[arc]);
-            const double gain = objective.gain(own_sums(net, g), other, net.weight[arc]) - objective.of(other);
+            const double gain =
+                objective.gain(own_sums(net, g), other, net.weight[arc]) - objective.of(other);
             best = std::max(best, {gain, g, net.to[arc]});
         }
         if (net.start[g] < net.start[g + 1]) offers.push_back(best);
@@ -178,7 +181,8 @@ void merge_down_to(i32 wanted, const AdjacencyList& net, const Objective& object
         i32 merges = (size - wanted + 7) / 8;
         const auto offers = best_merges(coarse, objective);
         for (const auto& [gain, g, partner] : offers)
-            if (merges > 0 && !changed[g]) merged.unite(g, partner), changed[g] = changed[partner] = true, --merges;
+            if (merges > 0 && !changed[g])
+                merged.unite(g, partner), changed[g] = changed[partner] = true, --merges;
         if (offers.empty())  // no two groups are linked, so any merge is as good as another
             for (i32 g = wanted; g < size; ++g) merged.unite(g, wanted - 1);
         Groups into = merged.trees();
@@ -193,7 +197,8 @@ void split_disconnected(const AdjacencyList& net, Groups& group) {
     Forest parts(net.size());
     for (i32 v = 0; v < net.size(); ++v)
         for (i64 arc = net.start[v]; arc < net.start[v + 1]; ++arc)
-            if (group[net.to[arc]] == group[v] && parts.parent[net.to[arc]] != parts.parent[v]) parts.unite(v, net.to[arc]);
+            if (group[net.to[arc]] == group[v] && parts.parent[net.to[arc]] != parts.parent[v])
+                parts.unite(v, net.to[arc]);
     group = parts.trees();
 }
 
@@ -229,8 +234,9 @@ HOST_ROUTINE(improve_groups, const i32* cancel, EDGE_LIST, const double* volume,
 
 // One round of Leiden for modularity, on each wanted graph of a disjoint union. `group` starts as each
 // vertex's own number, and a graph's groups get numbers from its first vertex on.
-HOST_ROUTINE(communities_by_graph, const i32* cancel, i64 graphs, const i64* first_vertex, const i64* first_edge,
-             const bool* is_wanted, const i32* src, const i32* dst, const double* weight, i32* group) {
+HOST_ROUTINE(communities_by_graph, const i32* cancel, i64 graphs, const i64* first_vertex,
+             const i64* first_edge, const bool* is_wanted, const i32* src, const i32* dst,
+             const double* weight, i32* group) {
     for (i64 g = 0; g < graphs; ++g) {
         if (shared_load(cancel)) throw Cancelled{};
         if (!is_wanted[g]) continue;
@@ -240,7 +246,8 @@ HOST_ROUTINE(communities_by_graph, const i32* cancel, i64 graphs, const i64* fir
         const double total = std::accumulate(net.weight.begin(), net.weight.end(), 0.0);
         net.volume.resize(vertices), net.inner.resize(vertices);
         for (i32 v = 0; v < vertices; ++v)
-            for (i64 arc = net.start[v]; arc < net.start[v + 1]; ++arc) net.volume[v] += net.weight[arc] /= total;
+            for (i64 arc = net.start[v]; arc < net.start[v + 1]; ++arc)
+                net.volume[v] += net.weight[arc] /= total;
         Groups found(vertices);
         std::iota(found.begin(), found.end(), 0);
         improve(net, {false, 1.0}, 0, found);

@@ -206,7 +206,8 @@ KERNEL(near_pairs, TREE, const i32* place_of, const i32* parent, const double* h
                     const double exponent = tree.exponent(x, place);
                     if (exponent - bottleneck > depth) {
                         if (!starts) left_out += expf((float)larger(bottleneck - exponent, -80));
-                    } else if (exponent < -SUBNORMAL_EXPONENT || rounded_to_subnormal(scaled_exp(-exponent)) > 0) {
+                    } else if (exponent < -SUBNORMAL_EXPONENT ||
+                               rounded_to_subnormal(scaled_exp(-exponent)) > 0) {
                         if (starts) dst[starts[item] + count] = order[place];
                         ++count;
                     }

@@ -17,7 +17,8 @@ HOST_ROUTINE(split_fields, const u8* text, i64 size, u8 delimiter, const bool* s
     };
     auto at_separator = [&] { return delimiter ? text[at] == delimiter : is_blank(text[at]); };
     bool ends_field[256];
-    for (int c = 0; c < 256; ++c) ends_field[c] = is_line_end(c) || (delimiter ? c == delimiter : is_blank(c));
+    for (int c = 0; c < 256; ++c)
+        ends_field[c] = is_line_end(c) || (delimiter ? c == delimiter : is_blank(c));
     auto write = [&](u8 c) {
         if (out) out[written] = c;
         ++written;
