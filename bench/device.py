@@ -3,6 +3,7 @@
 import os
 import tempfile
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -85,20 +86,13 @@ def _work(setup: Setup):
 def _kernel_counts():
     from tests.ptx.counting import TracedModule
 
-    with _metered(TracedModule) as meter:
+    with _metered(TracedModule):
         backend, graph = open_gpu(0), generate("random", vertices=1000)
-        as_input(graph).edges(backend).laplacian_product(x := backend.uniforms(0, 1000, LANES))
+        as_input(graph).edges(backend).laplacian_product(backend.uniforms(0, 1000, LANES))
         yield (
             "Memory sectors that a Laplacian product's atomic adds touch, an edge",
             TracedModule.sectors / graph.num_edges,
         )
-        rows = gs.similarity(generate("points", vertices=1000, dimensions=20))
-        matrix = adapt(gs.read(rows).to_scipy().toarray().astype(np.float32), ReadOptions())
-        for name, source in ("kept tiles", rows), ("a float32 matrix", matrix):
-            edges = as_input(source).edges(backend, 1e-3)
-            pairs, meter.float64_instructions = edges.degrees.size * 999 // 2, 0
-            edges.laplacian_product(x)
-            yield f"Float64 instructions a pair, in a product over {name}", meter.float64_instructions / pairs
         gs.sparsify(gs.similarity(generate("points", vertices=2000, dimensions=20)), **_ON_GPU)
         yield "Kernels whose atomic adds crowd onto a few addresses", ", ".join(TracedModule.crowded) or 0
     root = Path(__file__).parents[1]
@@ -109,6 +103,30 @@ def _kernel_counts():
             "Modules compiled in a cold sparsify",
             int(in_fresh_process(_COLD_START, PYTHONPATH=path, CUPY_CACHE_DIR=cache)),
         )
+
+
+def _tile_passes():
+    from tests.ptx.counting import LoadCountingModule
+
+    with _metered(LoadCountingModule) as meter:
+        backend, vertices = open_gpu(0), 1000
+        rows = gs.similarity(generate("points", vertices=vertices, dimensions=20))
+        matrix = adapt(gs.read(rows).to_scipy().toarray().astype(np.float32), ReadOptions())
+        x, pairs = backend.uniforms(0, vertices, LANES), vertices * (vertices - 1) // 2
+        group = backend.put(np.arange(vertices, dtype=np.int32) % LANES)
+        for tiles, source in ("kept", rows), ("a float32 matrix", matrix):
+            edges = as_input(source).edges(backend, 1e-3)
+            edges.degrees.sum()  # the first pass fills the cache
+            for name, work in (
+                ("product", partial(edges.laplacian_product, x)),
+                ("product in double-float", partial(edges.double_float_product, x)),
+                ("weights to groups", partial(edges.weights_to_groups, group, 1)),
+                ("weights that leave groups", partial(edges.boundary_weights, group, LANES)),
+            ):
+                LoadCountingModule.sectors = meter.float64_instructions = meter.atomic_adds = 0
+                work()
+                found = LoadCountingModule.sectors, meter.float64_instructions, meter.atomic_adds
+                yield tiles, name, *(count / pairs for count in found)
 
 
 def counts(setup: Setup) -> None:
@@ -122,4 +140,6 @@ def counts(setup: Setup) -> None:
         "Longest walk",
     )
     table("Work for a GPU", header, _work(setup))
+    header = "Tiles", "Pass", "Sectors loaded", "Float64 instructions", "Atomic adds"
+    table("For each pair of 1,000 rows", header, _tile_passes())
     table("Kernels", ("Count", "Value"), _kernel_counts())

@@ -23,7 +23,7 @@ def test_the_kernels_compile_under_nvrtc_without_warnings(architecture):
     require("cuda.bindings.nvrtc")
     status, log, binary = compile_for(f"sm_{architecture}", kernel_source())
     assert (status, log) == (0, "")
-    names = re.findall(r"^(?:TILED_)?KERNEL\((\w+)", kernel_source(), re.M)
+    names = re.findall(r"^(?:TILED_|TEAM_)?KERNEL\((\w+)", kernel_source(), re.M)
     assert len(names) > 30 and all(f".text.{name}\0".encode() in binary for name in names)
 
 

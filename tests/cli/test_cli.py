@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import gpusparse as gs
-from gpusparse.cli import doctor, main, timings
+from gpusparse.cli import doctor, main, self_test, timings
 from tests import families, oracles
 from tests.standin import cuda as standin_cuda
 
@@ -114,7 +114,7 @@ def test_doctor_runs_every_kernel_on_each_backend(meter, monkeypatch, capsys):
 
 
 def test_doctor_notices_a_gpu_that_computes_wrongly(meter, monkeypatch):
-    monkeypatch.setattr(doctor, "_CHECKS", {"products": doctor._CHECKS["products"]})
+    monkeypatch.setattr(self_test, "_CHECKS", {"products": self_test._CHECKS["products"]})
     monkeypatch.setattr(standin_cuda, "unwrap", lambda value, real=standin_cuda.unwrap: _skewed(real(value)))
     report = doctor.examine()
     assert not report["ok"] and "Traceback" in report["devices"][1]["checks"][0]["fault"]

@@ -8,6 +8,7 @@ import numpy as np
 from . import module
 
 _TRACED = 1 << 21  # atomic adds of a launch
+_LOADED = 1 << 24
 _FEW_ADDRESSES = 1024
 _CROWD = 32  # adds an address, on average
 
@@ -16,7 +17,7 @@ class RolledModule(module.RawModule):
     """No loop over elements is unrolled, so each pass of a label is one element."""
 
     def __init__(self, *, code, options):
-        rolled = re.sub(r"(?<!UNROLL\) )\b(for \(|do \{)", r'_Pragma("unroll 1") \1', code)
+        rolled = re.sub(r"(?<!UNROLL\) )(?<!unroll 1\"\) )\b(for \(|do \{)", r'_Pragma("unroll 1") \1', code)
         super().__init__(code=rolled, options=options)
 
 
@@ -45,3 +46,24 @@ class TracedModule(module.RawModule):
                 TracedModule.crowded |= {name}
 
         return launch_and_look
+
+
+class LoadCountingModule(module.RawModule):
+    sectors = 0
+    """The 32-byte sectors that warps' loads from global memory have touched, each counted once a load."""
+
+    def get_function(self, name):
+        launch = super().get_function(name)
+        pointer, room, count = (
+            ctypes.c_uint64.in_dll(self.library, n) for n in ("loaded", "loaded_room", "sectors_loaded")
+        )
+
+        def launch_and_count(*given):
+            table = np.zeros(_LOADED, np.uint64)
+            pointer.value, room.value, count.value = table.ctypes.data, _LOADED, 0
+            launch(*given)
+            pointer.value = 0
+            assert count.value < _LOADED // 2, f"{name} loads too much to count"
+            LoadCountingModule.sectors += count.value
+
+        return launch_and_count

@@ -61,9 +61,14 @@ def _set(target, kind, expression):
     return f"{word(target)} = {f'from_{kind}' if kind[0] == 'f' else '(word)'}({expression})"
 
 
-def _pointer(address, kind):
-    base, _, offset = address.strip("[]").partition("+")
-    return f"({_c_integer(kind)}*)({word(base)} + {word(offset or '0')})"
+def address_of(operand):
+    base, _, offset = operand.strip("[]").partition("+")
+    return f"({word(base)} + {word(offset or '0')})"
+
+
+def _pointer(address, kind, space=None):
+    place = f"thread->shared + (uint32_t){address_of(address)}" if space == ".shared" else address_of(address)
+    return f"({_c_integer(kind)}*)({place})"
 
 
 def _parameter(address):
@@ -98,51 +103,71 @@ def _store_parameter(address, source):
     return f"{_parameter(address)} = {word(source)}"
 
 
-def _counted(space, kind):
-    return "" if space == ".local" else f", COUNTING && (thread->counts.bytes += {int(kind[1:]) // 8})"
+def _counted(space, kind, count=1):
+    if space in (".local", ".shared"):
+        return ""
+    return f", COUNTING && (thread->counts.bytes += {int(count) * int(kind[1:]) // 8})"
 
 
 # A volatile access may race; a plain one may not, and ThreadSanitizer watches those.
-@_form(r"ld(\.volatile)?(\.global|\.local)?(?:\.nc)?\.([subf]\d+)")
+@_form(r"ld(\.volatile)?(\.global|\.local|\.shared)?(?:\.nc)?\.([subf]\d+)")
 def _load(volatile, space, kind, target, address):
-    pointer = _pointer(address, kind)
+    pointer = _pointer(address, kind, space)
     read = f"__atomic_load_n({pointer}, __ATOMIC_RELAXED)" if volatile else f"*{pointer}"
     return f"{word(target)} = {read}{_counted(space, kind)}"
 
 
-@_form(r"st(\.volatile)?(\.global|\.local)?\.([subf]\d+)")
+@_form(r"st(\.volatile)?(\.global|\.local|\.shared)?\.([subf]\d+)")
 def _store(volatile, space, kind, address, source):
-    pointer, value = _pointer(address, kind), word(source)
+    pointer, value = _pointer(address, kind, space), word(source)
     write = f"__atomic_store_n({pointer}, {value}, __ATOMIC_RELAXED)" if volatile else f"*{pointer} = {value}"
     return write + _counted(space, kind)
 
 
-def _elements(count, kind, address, vector):
+def _elements(space, count, kind, address, vector):
     """Each register of a vector, with the place in memory that it goes to or comes from."""
     registers = re.findall(r"[^{},\s]+", vector)
     if len(registers) != int(count):
         raise UnknownInstruction(f"a vector of {count} with the operands {vector}")
-    return [(word(register), f"({_pointer(address, kind)})[{at}]") for at, register in enumerate(registers)]
+    pointer = _pointer(address, kind, space)
+    return [(word(register), f"({pointer})[{at}]") for at, register in enumerate(registers)]
 
 
-@_form(r"ld\.local\.v([24])\.([ubf](?:32|64))")
-def _load_vector(count, kind, targets, address):
-    elements = _elements(count, kind, address, targets)
+@_form(r"ld(\.global|\.local|\.shared)(?:\.nc)?\.v([24])\.([ubf](?:32|64))")
+def _load_vector(space, count, kind, targets, address):
+    elements = _elements(space, count, kind, address, targets)
     if any(re.search(rf"\b{register}\b", address) for register, _ in elements):
         raise UnknownInstruction(f"a load of {targets} that overwrites its own address")
-    return ", ".join(f"{register} = {place}" for register, place in elements)
+    return ", ".join(f"{register} = {place}" for register, place in elements) + _counted(space, kind, count)
 
 
-@_form(r"st\.local\.v([24])\.([ubf](?:32|64))")
-def _store_vector(count, kind, address, sources):
-    return ", ".join(f"{place} = {value}" for value, place in _elements(count, kind, address, sources))
+@_form(r"st(\.global|\.local|\.shared)\.v([24])\.([ubf](?:32|64))")
+def _store_vector(space, count, kind, address, sources):
+    elements = _elements(space, count, kind, address, sources)
+    return ", ".join(f"{place} = {value}" for value, place in elements) + _counted(space, kind, count)
 
 
-@_form(r"atom\.global\.(add\.f64|min\.u64|max\.u64|cas\.b32)")
-def _atomic(operation, target, address, *sources):
+@_form(r"atom(\.global)\.(add\.f64|min\.u64|max\.u64|cas\.b32)")
+@_form(r"atom(\.shared)\.(add\.u32)")
+def _atomic(space, operation, target, address, *sources):
     kind, arguments = operation[-3:], ", ".join(map(word, sources))
-    call = f"atomic_{operation.replace('.', '_')}(thread, {_pointer(address, kind)}, {arguments})"
-    return f"{word(target)} = {call}{_counted('.global', kind)}"
+    call = f"atomic_{operation.replace('.', '_')}(thread, {_pointer(address, kind, space)}, {arguments})"
+    return f"{word(target)} = {call}{_counted(space, kind)}"
+
+
+@_form(r"bar\.sync")
+def _barrier(number):
+    if number != "0":
+        raise UnknownInstruction(f"the barrier {number}")
+    return "barrier()"
+
+
+@_form(r"shfl\.sync\.bfly\.b32")
+def _shuffle(targets, source, gap, clamp, mask):
+    """Over a whole warp only. Nothing reads the predicate, which says that the other lane exists."""
+    whole_warp = f"{_value(clamp, 's32')} == 31 && {_value(mask, 's32')} == -1"
+    target = word(targets.partition("|")[0])
+    return f"{target} = {whole_warp} ? shuffle({word(source)}, {_value(gap, 'u32')}) : (abort(), 0)"
 
 
 @_form(r"mov\.(\w+)")
@@ -216,6 +241,16 @@ def _multiply_and_add(target, first, second, third):
 def _function(name, target, *sources):
     name = name if name in ("fma", "sqrt") else f"f{name}"
     return _set(target, "f64", f"{name}({', '.join(_value(source, 'f64') for source in sources)})")
+
+
+@_form(r"fma\.rn\.ftz\.f32")
+def _fused(target, *sources):
+    return _set(target, "f32", f"fmaf({', '.join(_value(source, 'f32') for source in sources)})")
+
+
+@_form(r"neg\.ftz\.f32")
+def _negate_float(target, source):
+    return _set(target, "f32", f"-{_value(source, 'f32')}")
 
 
 @_form(r"min\.ftz\.f32")

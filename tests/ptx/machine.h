@@ -46,13 +46,36 @@ typedef struct {
     word longest_walk;  // the most times that one thread has passed one label
 } Counts;
 
+static void add_counts(Counts* total, const Counts* part) {
+    total->bytes += part->bytes, total->atomic_adds += part->atomic_adds;
+    total->zeros_added += part->zeros_added, total->float64_instructions += part->float64_instructions;
+    if (part->longest_walk > total->longest_walk) total->longest_walk = part->longest_walk;
+}
+
 // If set, each atomic add is noted here: its warp, its number in its thread, and its address.
 word *trace, trace_room, traced;
 
 typedef struct {
     word ctaid, ntid, tid, nctaid, adds;
     Counts counts;
+    char* shared;
 } Thread;
+
+// If set, this is a hash set of the 32-byte sectors that each load of each warp has touched.
+word *loaded, loaded_room, sectors_loaded;
+
+// The threads of a warp share a load if it is the same instruction, which each has run as often before.
+static void note_load(const Thread* thread, word instruction, word turn, word address) {
+    const word parts[] = {(thread->ctaid * thread->ntid + thread->tid) / 32, instruction, turn, address / 32};
+    word key = 0;
+    for (int part = 0; part < 4; ++part) key = (key + parts[part] + 1) * 0x9e3779b97f4a7c15ull, key ^= key >> 29;
+    for (word at = key % loaded_room; sectors_loaded < loaded_room / 2; at = (at + 1) % loaded_room) {
+        word found = 0;
+        if (__atomic_compare_exchange_n(loaded + at, &found, key, 0, __ATOMIC_RELAXED, __ATOMIC_RELAXED))
+            __atomic_fetch_add(&sectors_loaded, 1, __ATOMIC_RELAXED);
+        if (found == 0 || found == key) return;
+    }
+}
 
 static inline word atomic_add_f64(Thread* thread, word* at, word value) {
     if (COUNTING) thread->counts.atomic_adds += 1, thread->counts.zeros_added += as_f64(value) == 0;
@@ -79,6 +102,9 @@ static inline word atomic_min_u64(Thread* thread, word* at, word value) {
 }
 static inline word atomic_max_u64(Thread* thread, word* at, word value) {
     return atomic_extreme(at, value, 0);
+}
+static inline word atomic_add_u32(Thread* thread, uint32_t* at, uint32_t value) {
+    return __atomic_fetch_add(at, value, __ATOMIC_RELAXED);
 }
 static inline word atomic_cas_b32(Thread* thread, uint32_t* at, uint32_t old, uint32_t value) {
     __atomic_compare_exchange_n(at, &old, value, 0, __ATOMIC_RELAXED, __ATOMIC_RELAXED);
@@ -115,10 +141,5 @@ void launch(Routine* kernel, const word* parameters, word grid, word block, Coun
     pthread_create(&other, 0, run_half, &odd);
     run_half(&even);
     pthread_join(other, 0);
-    counts->bytes = even.counts.bytes + odd.counts.bytes;
-    counts->atomic_adds = even.counts.atomic_adds + odd.counts.atomic_adds;
-    counts->zeros_added = even.counts.zeros_added + odd.counts.zeros_added;
-    counts->float64_instructions = even.counts.float64_instructions + odd.counts.float64_instructions;
-    const word walks[] = {even.counts.longest_walk, odd.counts.longest_walk};
-    counts->longest_walk = walks[walks[1] > walks[0]];
+    add_counts(counts, &even.counts), add_counts(counts, &odd.counts);
 }

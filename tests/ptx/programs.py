@@ -1,4 +1,4 @@
-"""What the tests run under ThreadSanitizer: python -m tests.ptx.programs self-test|planted-race."""
+"""What the tests run under ThreadSanitizer: python -m tests.ptx.programs NAME [ARGUMENT]."""
 
 import sys
 
@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from gpusparse.backend import CpuBackend, cuda
-from gpusparse.cli.doctor import self_test
+from gpusparse.cli.self_test import self_test
+from gpusparse.storage.dense.steps import add_flows
+from gpusparse.storage.dense.tiles import Span, Tile
 from tests import standin
 
 from .module import RawModule
@@ -30,6 +32,22 @@ def run_planted_race():
     backend.group_sums(backend.put(np.arange(10_000, dtype=np.int32) % 7), backend.xp.ones(10_000), 9999)
 
 
+def run_missing_barrier(which):
+    """The tile product, without the barrier whose comment starts with these words."""
+    names = "prelude.h", "random.h", "lanes.h", "tiles.h", "double_float.h", "patches.h", "tile_sums.cu"
+    source = "\n".join((cuda.KERNEL_FOLDER / name).read_text() for name in names)
+    assert f"team_sync();  // {which}" in source
+    cuda.kernel_source = lambda: source.replace(f"team_sync();  // {which}", "//")
+    backend = cuda.CudaBackend(0, sys.modules["cupy"], None)
+    tile = Tile(Span(0, 128, 128, 128), backend.xp.ones(128 * 128), 128)
+    add_flows(backend, tile, backend.xp.zeros((1, 256, 8)), backend.xp.ones((1, 256, 8)))
+
+
 if __name__ == "__main__":
     standin.install(pytest.MonkeyPatch(), RawModule)
-    {"self-test": run_self_test, "planted-race": run_planted_race}[sys.argv[1]]()
+    programs = {
+        "self-test": run_self_test,
+        "planted-race": run_planted_race,
+        "missing-barrier": run_missing_barrier,
+    }
+    programs[sys.argv[1]](*sys.argv[2:])

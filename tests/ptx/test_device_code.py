@@ -20,12 +20,21 @@ from tests.ptx.module import RawModule
 from tests.ptx.translation import translate
 
 
-def under_thread_sanitizer(program, folder):
+def under_thread_sanitizer(program, folder, *arguments):
     require("cuda.bindings.nvrtc")
     runtime = subprocess.check_output(["gcc", "-print-file-name=libtsan.so"], text=True).strip()
     # The host library is not built for the sanitizer, so it keeps to one thread.
     settings = {"GPUSPARSE_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "TSAN_OPTIONS": "halt_on_error=1"}
-    command = ["env", f"LD_PRELOAD={runtime}", sys.executable, "-P", "-m", "tests.ptx.programs", program]
+    command = [
+        "env",
+        f"LD_PRELOAD={runtime}",
+        sys.executable,
+        "-P",
+        "-m",
+        "tests.ptx.programs",
+        program,
+        *arguments,
+    ]
     # Older sanitizers cannot start where addresses are randomised widely.
     fixed_addresses = ["setarch", platform.machine(), "-R"]
     if subprocess.run([*fixed_addresses, "true"], capture_output=True, check=False).returncode == 0:
@@ -48,12 +57,18 @@ def test_a_planted_race_is_caught(tmp_path):
     assert run.returncode != 0 and "data race" in run.stderr and "group_sums" in run.stderr, run.stderr
 
 
+@pytest.mark.parametrize("barrier", ["the strip", "the warps"])
+def test_a_missing_barrier_is_caught(tmp_path, barrier):
+    run = under_thread_sanitizer("missing-barrier", tmp_path, barrier)
+    assert run.returncode != 0 and "data race" in run.stderr and "gather_flows" in run.stderr, run.stderr
+
+
 @pytest.mark.parametrize(
-    "line", ["bar.sync 0", "add.rz.f64 %fd1, %fd1, %fd1", "mov.u32 %r1, %tid.y", ".shared .b8 tile[8]"]
+    "line", ["bar.sync 1", "add.rz.f64 %fd1, %fd1, %fd1", "mov.u32 %r1, %tid.y", ".shared .b8 tile[8]"]
 )
 def test_an_unknown_instruction_is_an_error(line):
     kernel = ".visible .entry k(\n.param .u64 k_param_0\n)\n{\n%s;\nret;\n}"
-    assert translate(kernel % "add.rn.f64 %fd1, %fd1, %fd1")[1] == {"k": [8]}
+    assert translate(kernel % "add.rn.f64 %fd1, %fd1, %fd1")[1] == {"k": ([8], None)}
     with pytest.raises(UnknownInstruction):
         translate(kernel % line)
 

@@ -71,8 +71,11 @@ class Runtime:
         _thread.device = device
 
     def deviceGetAttribute(attribute, device):
-        known = {1: 1024, 8: 49152, 10: 32, 16: 108, 75: 8, 76: 0}  # cudaDeviceAttr
+        known = {1: 1024, 8: 49152, 10: 32, 16: 108, 75: 8, 76: 0, 87: 2}  # cudaDeviceAttr
         return known.get(attribute, 0)
+
+    def deviceGetPCIBusId(device):
+        return f"0000:0{device}:00.0"
 
     def streamCreateWithPriority(flags, priority):
         _flags[stream := next(_handles)] = flags

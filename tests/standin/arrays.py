@@ -20,7 +20,7 @@ _LAUNCHES |= {"sort": 10, "argsort": 10, "unique": 15}
 
 
 class Meter:
-    used = 0
+    used, allocator = 0, None
 
     def reset(self):
         self.device, self.capacity = 0, self.used + (1 << 30)
@@ -53,6 +53,12 @@ class Meter:
     def wait_for(self, device):
         self.syncs += 1
         self.busy.discard(device)
+
+    def allocate(self, size):
+        if self.used + size > self.capacity:
+            self.refusals += 1
+            raise OutOfMemoryError(f"Out of memory allocating {size:,} bytes")
+        self.used += size
 
     def release(self, size):
         self.used -= size
@@ -96,10 +102,7 @@ class ndarray:
         is_byte_view = data.base is not None and data.dtype == np.uint8  # its owner has been counted
         meter.largest = max(meter.largest, 0 if is_byte_view else data.size)
         if data.base is None and data.nbytes > 1024:
-            if meter.used + data.nbytes > meter.capacity:
-                meter.refusals += 1
-                raise OutOfMemoryError(f"Out of memory allocating {data.nbytes:,} bytes")
-            meter.used += data.nbytes
+            (meter.allocator or meter.allocate)(data.nbytes)
             weakref.finalize(data, meter.release, data.nbytes)
 
     def __array__(self, *args, **kwargs):

@@ -2,6 +2,7 @@
 
 import os
 import re
+from contextlib import contextmanager
 from types import SimpleNamespace
 
 import numpy as np
@@ -39,6 +40,15 @@ class Stream:
 
 
 Stream.null = Stream()
+
+
+@contextmanager
+def using_allocator(allocator):
+    before, meter.allocator = meter.allocator, allocator
+    try:
+        yield
+    finally:
+        meter.allocator = before
 
 
 def visible_devices():
@@ -94,13 +104,24 @@ class csr_matrix:
 
 OFFERED = {
     "RawModule": RawModule,
-    "get_default_memory_pool": lambda: SimpleNamespace(free_bytes=lambda: 0, free_all_blocks=lambda: None),
+    "get_default_memory_pool": lambda: SimpleNamespace(
+        free_bytes=lambda: 0,
+        free_all_blocks=lambda: None,
+        get_limit=lambda: 0,
+        used_bytes=lambda: 0,
+        total_bytes=lambda: 0,
+    ),
     "cuda": SimpleNamespace(
         Device=Device,
         Stream=Stream,
+        using_allocator=using_allocator,
+        get_allocator=lambda: meter.allocator or meter.allocate,
         runtime=SimpleNamespace(
             getDeviceCount=lambda: len(visible_devices()),
             getDeviceProperties=lambda device: {"name": b"Stand-in", "major": 0, "minor": 0},
+            cudaDevAttrSingleToDoublePrecisionPerfRatio=87,
+            deviceGetAttribute=lambda attrib, device: {87: 2}[attrib],
+            deviceGetPCIBusId=lambda device: f"0000:0{visible_devices()[device]}:00.0",
             driverGetVersion=lambda: 0,
             runtimeGetVersion=lambda: 0,
             memGetInfo=lambda: (meter.claimed_free or meter.capacity - meter.used, meter.capacity),

@@ -7,7 +7,7 @@ import pytest
 
 import gpusparse as gs
 from gpusparse.backend import Backend, CpuBackend, to_host
-from gpusparse.cli import doctor
+from gpusparse.cli import doctor, self_test
 from gpusparse.storage import SamplingFilter
 from gpusparse.storage.dense import schedule, steps
 from gpusparse.storage.dense.budget import TileBudget
@@ -132,13 +132,41 @@ def test_products_with_fewer_bits_cannot_forge_a_certificate(backend, monkeypatc
 
     rows = families.blobs(0, 3, SIZE, 3)
     graph, expected = gs.similarity(rows, bandwidth=0.4), long_double_weights(rows, bandwidth=0.4)
-    assert "all 24" in doctor._float32_products(backend)
+    assert "all 24" in doctor._matrix_products(backend)["float32_products"]
     monkeypatch.setattr(Backend, "inner_products", as_tf32)
     edges = as_input(graph).edges(backend, 1.5e-3)
     assert edges.weights.dtype == np.float32 and tiles_are_true(edges, expected)
-    assert "TF32" in doctor._float32_products(backend)
-    monkeypatch.setattr(Backend, "keeps_float32_bits", lambda *_: True)
+    assert "fewer than 24" in doctor._matrix_products(backend)["float32_products"]
+    monkeypatch.setattr(Backend, "keeps_bits", lambda *_: True)
     assert not tiles_are_true(as_input(graph).edges(backend, 1.5e-3), expected)
+
+
+def test_emulated_products_are_noticed(monkeypatch):
+    def as_three_bfloat16(self, rows, others):
+        def parts(values):
+            for _ in range(3):
+                yield (part := (values.view(np.uint32) & np.uint32(0xFFFF0000)).view(np.float32))
+                values = values - part
+
+        return sum(one @ other.T for one in parts(rows) for other in parts(others))
+
+    def in_fixed_point(self, rows, others):
+        units = [abs(each).max(axis=1, keepdims=True) * 2.0**-55 for each in (rows, others)]
+        return (np.round(rows / units[0]) * units[0]) @ (np.round(others / units[1]) * units[1]).T
+
+    backend = CpuBackend()
+    for dtype, emulation in (np.float32, as_three_bfloat16), (np.float64, in_fixed_point):
+        assert backend.keeps_bits(dtype, 64, 50, 20)
+        with monkeypatch.context() as patch:
+            patch.setattr(Backend, "inner_products", emulation)
+            assert not backend.keeps_bits(dtype, 64, 50, 20)
+
+
+def test_rows_are_refused_where_float64_is_emulated(meter, monkeypatch):
+    graph = gs.similarity(families.blobs(0, 3, 100, 3), bandwidth=0.4, device="cpu")
+    monkeypatch.setattr(Backend, "keeps_bits", lambda *_: False)
+    with pytest.raises(gs.DeviceError, match="emulates float64"):
+        gs.sparsify(graph, device="cuda")
 
 
 @pytest.mark.parametrize("groups", [3, 24])
@@ -165,7 +193,7 @@ def test_the_quick_filter_flags_what_the_plain_one_does(tolerance):
         rng.choice([0, 1e-3, 1, 30, 1e4, np.inf], (2, size), p=[0.2] * 4 + [0.19, 0.01]) / edges.degrees
     )
     wanted = SamplingFilter(2**63 + 5, rng.integers(3, size=size, dtype=np.int32), near, far)
-    vertex, as_on_a_gpu = np.arange(size, dtype=np.int32) * 7, doctor._as_on_a_gpu(backend)
+    vertex, as_on_a_gpu = np.arange(size, dtype=np.int32) * 7, self_test._as_on_a_gpu(backend)
     for tile in edges.cache.tiles.values():
         quick, plain = (steps.listed_pairs(each, tile, vertex, wanted) for each in (backend, as_on_a_gpu))
         assert 0 < len(plain[0]) < tile.span.cells / 2 and all(map(np.array_equal, quick, plain))
@@ -175,7 +203,7 @@ def test_a_gpu_contracts_tiles_with_few_atomic_adds(backend, keeping):
     keeping("kept")
     rng = np.random.default_rng(0)
     graph, group = gs.similarity(rng.normal(size=(400, 20))), rng.integers(5, size=400, dtype=np.int32)
-    edges, members = as_input(graph).edges(doctor._as_on_a_gpu(backend)), np.eye(5)[group]
+    edges, members = as_input(graph).edges(self_test._as_on_a_gpu(backend)), np.eye(5)[group]
     expected = members.T @ gs.read(graph).to_scipy() @ members * (1 - np.eye(5))
     assert to_host(edges.quotient(backend.put(group), 5)) / edges.weight_scale == pytest.approx(expected)
     assert len(steps.segments_of(group, edges.side)[1]) <= 5 * 10 + 1

@@ -249,7 +249,7 @@ def test_biased_products_do_not_reach_the_value(monkeypatch):
         return plain(self, rows, others) + rows.dtype.type(3e-3 * (rows.dtype == np.float32))
 
     monkeypatch.setattr(Backend, "inner_products", biased)
-    monkeypatch.setattr(Backend, "keeps_float32_bits", lambda *_: True)
+    monkeypatch.setattr(Backend, "keeps_bits", lambda *_: True)
     found = gs.partition(graph, rng=0, device="cpu")
     assert found.value == pytest.approx(modularity(true, found.group), rel=1e-9)
 
