@@ -25,6 +25,7 @@ from . import (
     rows,
     scale,
     speed,
+    trust,
 )
 from .measure import Setup
 
@@ -45,6 +46,7 @@ SUITES = {
             modules.resolutions,
             rows.reading_rows,
         ),
+        *(trust.permuted_tables, trust.skewed_noise, trust.seed_agreement),
         *(scale.scale, speed.reading, speed.startup, device.counts, pictures.pictures),
     )
 }

@@ -208,14 +208,29 @@ class Modules(_Described):
     notes: tuple[str, ...] = ()
     """The warnings and remarks that the call logged."""
     _places: Mapping[str, Any] | None = None
+    _stability: NDArray[np.float64] | None = None
+    _column_names: Sequence[Any] | None = None
 
-    def to_pandas(self) -> "pandas.DataFrame":
-        """A data frame with the columns vertex, group and membership, and for a scan the places."""
-        return require_package("pandas").DataFrame(table_columns(self))
+    @property
+    def stability(self) -> NDArray[np.float64]:
+        """For each module, the share of independent searches that found it. NaN in a pickle that lacks it."""
+        return np.full(len(self.eigengenes), np.nan) if self._stability is None else self._stability
+
+    def to_pandas(self, eigengenes: bool = False) -> "pandas.DataFrame":
+        """A data frame with the columns vertex, group and membership, and for a scan the places.
+
+        With `eigengenes`, it has a row for each module instead, and the input's columns under their names.
+        """
+        frame = require_package("pandas").DataFrame
+        if eigengenes:
+            return frame(to_host(self.eigengenes), columns=self._column_names).rename_axis("group")
+        return frame(table_columns(self))
 
     def _description(self) -> tuple[str, dict[str, str]]:
         unassigned, *sizes = np.bincount(to_host(self.group) + 1).tolist()
         lines = {"sizes": sentences.sizes_in_words(sizes, len(sizes))} if sizes else {}
+        if sizes and self._stability is not None:
+            lines["stability"] = sentences.stability_in_words(to_host(self._stability).tolist())
         lines["made"] = f"in {sum(self.timings.values()):.2f} s, with seed {self.seed}"
         lines |= {f"note {number}": note for number, note in enumerate(self.notes, 1)}
         return sentences.modules_in_words(len(sizes), len(self.group), unassigned), lines

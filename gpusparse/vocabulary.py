@@ -9,7 +9,7 @@ Duplicates = Literal["sum", "max", "mean"]
 Missing = Literal["drop", "mean"]
 Negative = Literal["drop", "abs"]
 NegativeSimilarity = Literal["drop", "abs", "shift"]
-SimilarityKind = Literal["gaussian", "cosine", "correlation", "spearman"]
+SimilarityKind = Literal["gaussian", "cosine", "correlation", "spearman", "bicor"]
 Method = Literal[
     "auto", "certified", "optimized", "strength", "uniform", "connectivity", "tested", "sensitivity", "draws"
 ]
@@ -37,10 +37,15 @@ class SimilarityTraits(NamedTuple):
     """Whether a weight is a power of the transformed rows' cosine. If not, it falls with their distance."""
     is_centred: bool = False
     """Whether each row loses its mean first, which makes the cosine a correlation."""
-    transform: Literal["ranks"] | None = None
+    transform: Literal["ranks", "biweight"] | None = None
     """What replaces each row's values before that."""
     filled_from: Literal["row", "column"] = "column"
     """Whose mean a missing cell takes."""
+
+    @property
+    def is_correlation(self) -> bool:
+        """The biweight transform centres a row by itself, on its median."""
+        return self.is_centred or self.transform == "biweight"
 
 
 SIMILARITIES = {
@@ -48,9 +53,10 @@ SIMILARITIES = {
     "cosine": SimilarityTraits(is_cosine=True),
     "correlation": SimilarityTraits(is_cosine=True, is_centred=True, filled_from="row"),
     "spearman": SimilarityTraits(is_cosine=True, is_centred=True, transform="ranks", filled_from="row"),
+    "bicor": SimilarityTraits(is_cosine=True, transform="biweight", filled_from="row"),
 }
 COSINES = tuple(kind for kind, traits in SIMILARITIES.items() if traits.is_cosine)
-CORRELATIONS = tuple(kind for kind, traits in SIMILARITIES.items() if traits.is_centred)
+CORRELATIONS = tuple(kind for kind, traits in SIMILARITIES.items() if traits.is_correlation)
 
 EPSILON = 0.3
 POOR_EPSILON = 0.9  # past this, a percentage says little, and a grown tree may beat a sample
@@ -111,7 +117,8 @@ def check_objective(objective: str, groups: object, resolution: float) -> None:
 
 def check_modules(kind: str | None, merge: float) -> None:
     if kind not in (None, *CORRELATIONS):
-        raise InputError(f"modules needs the similarity {' or '.join(CORRELATIONS)}, and this is {kind}")
+        kinds = f"{', '.join(CORRELATIONS[:-1])} or {CORRELATIONS[-1]}"
+        raise InputError(f"modules needs the similarity {kinds}, and this is {kind}")
     if merge > 1:
         raise InputError(f"merge is a correlation, and so at most 1, not {merge:g}")
 

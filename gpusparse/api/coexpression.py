@@ -3,10 +3,11 @@
 from typing import Any
 
 from .. import validation
-from ..algorithms import modules as algorithm
+from ..algorithms.modules import cautions, search
+from ..algorithms.modules.significance import Settings
 from ..backend.pool import releasing_gpu_memory
 from ..errors import InputError
-from ..reporting.progress import Progress, journal, note
+from ..reporting.progress import Progress, journal
 from ..results import Modules, Sparsifier
 from ..similarities import Similarity
 from ..storage import HyperBlock
@@ -39,9 +40,9 @@ def modules(
     """Groups of rows that vary together, as WGCNA's co-expression modules do. Other rows are left out.
 
     Args:
-        rows: A Similarity of the kind "correlation" or "spearman". Or whatever `similarity` takes, which then
-            means the correlation, with negative="abs" and power=6. Under "drop" or "shift" the network is
-            signed.
+        rows: A Similarity of the kind "correlation", "spearman" or "bicor". Or whatever `similarity` takes,
+            which then means the correlation, with negative="abs" and power=6. Under "drop" or "shift" the
+            network is signed.
         min_size: The fewest rows in a module.
         merge: Modules whose eigengenes correlate above this are joined.
         p_value: The chance that a row of noise is put in any module, if the columns are independent.
@@ -53,7 +54,8 @@ def modules(
         client: A Dask client, whose workers make the passes.
 
     Returns:
-        Modules, with each row's `group` (-1 for none) and `membership`, and each module's eigengene.
+        Modules, with each row's `group` (-1 for none) and `membership`, and each module's eigengene and
+        `stability`.
 
     >>> import gpusparse as gs
     >>> import numpy as np
@@ -86,11 +88,12 @@ def modules(
             )
         edges = context.edges(TOLERANCE)
         assert not isinstance(edges, HyperBlock)
-        settings = algorithm.Settings(min_size, merge, p_value, signed=table.recipe.negative != "abs")
-        found = algorithm.modules(edges, table, settings, source.resources.budget(), context.rng)
-        if len(found.eigengenes) == 0:
-            note(f"no module of {min_size:,} rows or more stands above chance")
-        group, membership, eigengenes = map(context.to_input_device, found)
+        cautions.warn_of_orientation(table, source.reading)
+        settings = Settings(min_size, merge, p_value, signed=table.recipe.negative != "abs")
+        found = search.modules(edges, table, settings, source.resources.budget(), context.rng)
+        cautions.warn_of_modules(found, table, settings)
+        arrays = found.group, found.membership, found.eigengenes, found.stability
+        group, membership, eigengenes, stability = map(context.to_input_device, arrays)
     return Modules(
         group,
         membership,
@@ -100,6 +103,8 @@ def modules(
         log.timings,
         tuple(log.notes),
         source.places,
+        stability,
+        table.column_names,
     )
 
 

@@ -114,7 +114,7 @@ def similarity(
         rows: A 2-D array, a table, an AnnData, or a path; docs/formats.md lists the files. The first column
             of distinct names gives the labels, and other text is left out.
         kind: "gaussian" is exp(-distance² / (2·bandwidth²)). The others are "cosine", "correlation",
-            and "spearman", the correlation of ranks.
+            "spearman", the correlation of ranks, and "bicor", the biweight midcorrelation.
         bandwidth: Of the gaussian. The default is half of the median distance to a row's 7th neighbour.
         power: The cosine or correlation is raised to this.
         negative: What becomes of a negative cosine or correlation r: "drop", "abs", or "shift",
@@ -126,7 +126,7 @@ def similarity(
         transpose: Join the columns, and not the rows.
         mask: For a scan: an image, its path, or an array of the scan's shape. Only the places where it is not
             zero become vertices. They keep the labels that they have without a mask.
-        device: Where Spearman's ranks are taken, and where the pairs are searched for a negative one if
+        device: Where ranks and biweights are taken, and where the pairs are searched for a negative one if
             `negative` is not set. The rows stay where they are.
         read_options: Those of `read`, for a path.
 
@@ -163,6 +163,10 @@ def similarity(
         reading |= {"first_column": str(found.column_names[0]), "last_column": str(found.column_names[-1])}
     if names is not None and labels is None and found.labelled_by:
         reading["labelled_by"] = found.labelled_by
+    if found.rows_are:
+        reading["rows_are"] = found.rows_are
+    if transpose:
+        reading["transposed"] = True
     if found.left_out:
         reading["left_out"] = list(found.left_out)
     return Similarity(values, recipe, names, reading, None, found.column_names, found.places)

@@ -10,6 +10,8 @@ from .sizes import format_bytes
 
 _SHOWN_SIZES = 12
 
+STABLE = 0.75  # of the modules with this stability, over nine in ten come again under another seed
+
 
 def visible_in_words(count: int, clear: int | None = None) -> str:
     if count == 1:
@@ -23,6 +25,14 @@ def visible_in_words(count: int, clear: int | None = None) -> str:
 def groups_in_words(count: int, isolated: int = 0) -> str:
     groups = "1 group" if count == 1 else f"{count:,} groups"
     return f"{groups}, besides {isolated:,} with no edge" if isolated else groups
+
+
+def stability_in_words(stability: Sequence[float]) -> str:
+    unstable = [str(number) for number, share in enumerate(stability) if share < STABLE]
+    if not unstable:
+        return f"each module was found by {STABLE:.0%} of the searches or more"
+    listed = ", ".join(unstable[:12]) + ", …" * (len(unstable) > 12)
+    return f"under {STABLE:.0%} of the searches found these modules, so another seed may not: {listed}"
 
 
 def modules_in_words(count: int, rows: int, unassigned: int) -> str:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from .instructions import UnknownInstruction, address_of, statement, word
 
 _ROUTINE = re.compile(
-    r"\.(?:entry|func\s+\([^)]*\))\s+(\w+)\s*\(([^)]*)\)\s*(?:\.(?:maxntid|minnctapersm)[\d,\s]+)*\{(.*?)\n\}", re.S
+    r"\.(?:entry|func\s+\([^)]*\))\s+(\w+)\s*\(([^)]*)\)\s*(?:\.(?:maxntid|minnctapersm)[\d,\s]+)*\{(.*?)\n\}",
+    re.S,
 )
 _INSTRUCTION = re.compile(r"(?:@(!?)(%\w+)\s+)?([\w.]+)\s*(.*)", re.S)
 _OPERAND = re.compile(r"\{.*?\}|\(.*?\)|[^,\s]+", re.S)

@@ -53,7 +53,7 @@ def rows_are_noise(table: RowTable, edges: Edges) -> bool:
     pairs = rows * (rows - 1) / 2
     step = max(-(-len(degrees) // _TESTED_ROWS), min(table.values.size // _TESTED_CELLS, len(degrees) // 100))
     if table.recipe.bandwidth is None:
-        freedom = table.values.shape[1] - table.recipe.traits.is_centred
+        freedom = table.values.shape[1] - table.recipe.traits.is_correlation
         mean, deviation = _cosine_moments(freedom, table.recipe.power, table.recipe.negative)
     else:
         some = to_host(table.values[::step])

@@ -41,6 +41,7 @@ def run(source: Input, settings: Settings) -> Result:
         "edges": source.num_edges,
         "count": len(found.eigengenes),
         "unassigned": int((found.group < 0).sum()),
+        "stability": found.stability.tolist(),
         "largest": [group_entry(labels, group, number) for number in range(len(shown))],
     } | (_plotted_eigengenes(shown) if settings.get("plot") and len(shown) else {})
 
@@ -54,19 +55,24 @@ def _plotted_eigengenes(eigengenes: Array) -> dict[str, Any]:
 
 def describe(result: Result) -> list[str]:
     first = sentences.modules_in_words(result["count"], result["vertices"], result["unassigned"])
-    return [f"{first}.", *(member_line("Module", module) for module in result["largest"])]
+    lines = [f"{first}.", *(member_line("Module", module) for module in result["largest"])]
+    if stability := result.get("stability"):  # which records of earlier releases lack
+        lines.insert(1, f"Stability: {sentences.stability_in_words(stability)}.")
+    return lines
 
 
 def table(result: Result) -> list[list[str]]:
+    stability = result.get("stability")
     rows = [
         [
             str(module["number"]),
             f"{module['size']:,}",
+            f"{stability[module['number']]:.2f}" if stability else "",
             ", ".join(map(str, module["first_labels"][:_SHOWN_MEMBERS])),
         ]
         for module in result["largest"]
     ]
-    return [["Module", "Rows", "Members that follow its eigengene most closely"], *rows]
+    return [["Module", "Rows", "Stability", "Members that follow its eigengene most closely"], *rows]
 
 
 def figures(result: Result) -> Iterator[Figure]:

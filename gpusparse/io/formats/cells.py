@@ -85,7 +85,7 @@ def rows_in_anndata(data: Any, part: str | None) -> NamedRows:
     values = data.X if part == "X" else data.layers[part] if part in layers else data.obsm[part]
     values = values.to_memory() if hasattr(values, "to_memory") else values
     genes = None if part in data.obsm and part not in layers else list(data.var_names)
-    return NamedRows(values, list(data.obs_names), genes, labelled_by="obs_names")
+    return NamedRows(values, list(data.obs_names), genes, labelled_by="obs_names", rows_are="cells")
 
 
 def rows_in_file(source: InputFile) -> NamedRows:
@@ -149,7 +149,7 @@ def _genes_by_cells(
     if len(counts := Counter(kinds)) > 1:
         listing = ", ".join(f"{count:,} of {kind}" for kind, count in counts.items())
         note(f"{name} mixes kinds of feature, which are all read alike: {listing}")
-    return NamedRows(values, genes, cells, labelled_by="the features")
+    return NamedRows(values, genes, cells, labelled_by="the features", rows_are="genes")
 
 
 FORMAT = Format("h5ad", (), recognise, read, options=("part",), holds=("matrix",), minds_memory=True)

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -39,6 +39,14 @@ class NamedRows(NamedTuple):
     labelled_by: str | None = None
     places: Mapping[str, Array] | None = None
     """Of a scan: columns that say where each row lies."""
+    rows_are: Literal["cells", "genes", "places"] | None = None
+    """Where the format says so."""
+
+    def transposed(self) -> "NamedRows":
+        """With the names exchanged. The values stay as they are, for the caller to copy."""
+        rows_are: Any = {"cells": "genes", "genes": "cells"}.get(self.rows_are or "")
+        names = self.column_names, self.row_names
+        return NamedRows(self.values, *names, self.left_out, "the columns' names", rows_are=rows_are)
 
 
 class Choice(NamedTuple):

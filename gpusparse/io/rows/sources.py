@@ -53,7 +53,7 @@ def read_rows(source: Any, options: ReadOptions, transpose: bool, labels: Any, m
         raise InputError("a mask applies only to a scan")
     values = _as_array(found.values)
     if transpose:
-        found = NamedRows(values, found.column_names, found.row_names, found.left_out, "the columns' names")
+        found = found.transposed()
     backend = backend_of(values)
     with backend.active():
         is_ours = is_file and isinstance(values, np.ndarray) and values.flags.owndata and not transpose

@@ -165,7 +165,13 @@ class Scan:
                 for part, slab in self._slabs(indices, times):
                     np.copyto(values[part], slab)
         names = None if mask is None else indices.tolist()
-        return NamedRows(values, names, labelled_by="their places in the scan", places=self.places(indices))
+        return NamedRows(
+            values,
+            names,
+            labelled_by="their places in the scan",
+            places=self.places(indices),
+            rows_are="places",
+        )
 
     def _inside(self, mask: Any) -> Array:
         """The indices of the mask's places that are neither zero nor NaN."""

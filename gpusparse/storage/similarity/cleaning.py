@@ -1,4 +1,4 @@
-"""Rows with missing cells, and the ranks of rows."""
+"""Rows with missing cells, and the ranks or biweights of rows."""
 
 from collections.abc import Callable
 
@@ -10,6 +10,7 @@ from ...reporting.progress import note
 from ...vocabulary import SimilarityTraits
 
 _CELLS_AT_ONCE = 1 << 20
+_BIWEIGHT_REACH = 9  # median absolute deviations, beyond which a cell has no weight
 
 
 def named_row(row: int, labels: Array | None) -> str:
@@ -26,18 +27,17 @@ def cleaned(
 ) -> Array:
     """The rows that the weights come from. One that is to have no edge holds only NaN. It works in place.
 
-    `worker` gives the device that ranks them, if that is needed.
+    `worker` gives the device that transforms them, if that is needed.
     """
     if not bool(backend.xp.isfinite(rows).all()):
         rows = backend.put(_without_missing(to_host(rows), labels, traits, missing))
-    if traits.transform == "ranks":
-        device = worker()
+    if traits.transform:
+        device, transform = worker(), {"ranks": _ranks, "biweight": _biweights}[traits.transform]
         height = max(_CELLS_AT_ONCE // rows.shape[1], 1)
         bands = [slice(top, top + height) for top in range(0, len(rows), height)]
-        for band, ranks in zip(
-            bands, device.in_parallel(_ranks, (rows[band] for band in bands)), strict=True
-        ):
-            rows[band] = backend.put(ranks)
+        transformed = device.in_parallel(transform, (rows[band] for band in bands))
+        for band, values in zip(bands, transformed, strict=True):
+            rows[band] = backend.put(values)
     return rows
 
 
@@ -49,6 +49,27 @@ def _ranks(backend: Backend, rows: Array) -> Array:
             "rank_cells", rows.size, given=rows, dimensions=rows.shape[1], order=order, ranks=ranks
         )
     return ranks
+
+
+def _biweights(backend: Backend, rows: Array) -> Array:
+    """Rows whose cosine is the biweight midcorrelation (Langfelder and Horvath 2012).
+
+    With u = (x − median)/(9·MAD), a cell becomes u·(1 − u²)², or 0 where |u| ≥ 1. A row whose median absolute
+    deviation is 0 only loses its mean, as for Pearson's correlation.
+    """
+    xp, count = backend.xp, rows.shape[1]
+
+    def medians(values: Array) -> Array:
+        ordered = xp.sort(values, axis=1)
+        return (ordered[:, (count - 1) // 2] / 2 + ordered[:, count // 2] / 2)[:, None]
+
+    with backend.active():
+        rows = backend.put(rows) / 4  # so that no difference overflows
+        deviations = rows - medians(rows)
+        spread = medians(abs(deviations))
+        u = xp.clip(deviations / spread / _BIWEIGHT_REACH, -1, 1)
+        centred = deviations - (deviations / count).sum(axis=1)[:, None]
+        return xp.where(spread > 0, u * (1 - u * u) ** 2, centred)
 
 
 def _refuse(bad: Array, labels: Array | None, fault: str, remedy: str) -> None:

@@ -114,7 +114,7 @@ def _check_cosines(
     prepared = Prepared.of(backend, rows, recipe)
     empty = ~prepared.may_have_edges & (rows[:, 0] == rows[:, 0])  # dropped rows have had their note
     if count := int(backend.xp.count_nonzero(empty)):
-        fault = "constant" if recipe.traits.is_centred else "all zeros"
+        fault = "constant" if recipe.traits.is_correlation else "all zeros"
         note(
             f"{count:,} rows are {fault}, and so have no edge; "
             f"the first is {named_row(int(empty.argmax()), labels)}"

@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...backend import Array, CpuBackend, to_host
+from ...backend import Array, CpuBackend, backend_of, to_host
 from ...similarities import Recipe
 from .weights import Prepared
+
+_CELLS_AT_ONCE = 1 << 19
 
 
 class RowTable(NamedTuple):
@@ -24,4 +26,19 @@ class RowTable(NamedTuple):
         host = CpuBackend()
         rows = np.ascontiguousarray(to_host(self.values[::step]))
         all_rows, all_columns = (slice(0, size) for size in rows.shape)
-        return Prepared.of(host, rows, self.recipe).normalised(host, all_rows, all_columns, dtype)
+        # Biweights of a skewed row have a mean, which would pass for a profile that all rows share.
+        recipe = (
+            self.recipe._replace(kind="correlation") if self.recipe.traits.is_correlation else self.recipe
+        )
+        return Prepared.of(host, rows, recipe).normalised(host, all_rows, all_columns, dtype)
+
+    def subset(self, indices: Array) -> "RowTable":
+        with (backend := backend_of(self.values)).active():
+            return self._replace(values=to_host(self.values[backend.put(indices)]))
+
+    def column_sums(self) -> Array:
+        """On the host, and without the dropped rows."""
+        height = max(_CELLS_AT_ONCE // self.values.shape[1], 1)
+        bands = (to_host(self.values[top : top + height]) for top in range(0, len(self.values), height))
+        with np.errstate(all="ignore"):
+            return sum(band[~np.isnan(band[:, 0])].sum(axis=0) for band in bands)

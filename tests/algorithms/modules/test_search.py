@@ -1,6 +1,8 @@
 """Co-expression modules, against planted ones and a plain SVD."""
 
+import itertools
 import json
+import pickle
 
 import numpy as np
 import pandas
@@ -8,6 +10,9 @@ import pytest
 from scipy.stats import rankdata
 
 import gpusparse as gs
+from bench import modules as bench
+from gpusparse.algorithms.modules.eigengenes import Groups
+from gpusparse.algorithms.modules.significance import best_fits
 from gpusparse.cli import main
 
 
@@ -89,10 +94,81 @@ def test_pure_noise_has_no_module(columns):
     assert "chance" in found.notes[-1]
 
 
-def test_a_memory_limit_changes_nothing():
-    rows, _ = planted()
-    free, limited = gs.modules(rows, rng=1), gs.modules(rows, rng=1, memory_limit="2G")
-    assert np.array_equal(free.group, limited.group)
+def test_many_small_modules_are_found_beside_large_ones():
+    """Modularity alone would join the small ones."""
+    rows, _, profiles = bench.planted(6000, 100, 25)
+    assert bench.matched(profiles, gs.modules(rows, min_size=20, rng=0).eigengenes) == 25
+
+
+@pytest.mark.parametrize("p_value", [0.01, 0.2])
+@pytest.mark.parametrize(("columns", "is_skewed"), [(60, False), (600, False), (60, True)])
+def test_p_value_is_the_share_of_noise_that_is_placed(p_value, columns, is_skewed):
+    rng = np.random.default_rng(0)
+    profiles, rows = rng.normal(size=(3, columns)), rng.normal(size=(3300, columns))
+    rows[:300] = 0.4 * rows[:300] + profiles[np.arange(300) % 3]
+    found = gs.modules(np.exp(1.2 * rows) if is_skewed else rows, p_value=p_value, rng=0)
+    assert found.group.max() == 2
+    assert (found.group[300:] >= 0).mean() == pytest.approx(p_value, rel=0.5)
+
+
+def test_a_row_is_left_out_of_its_own_eigengene():
+    rows = np.random.default_rng(0).normal(size=(6, 50))
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    eigengene = np.linalg.svd(rows, full_matrices=False)[2][:1]
+    terms = (rows @ eigengene.T) * rows
+    others = terms.sum(axis=0) - terms
+    expected = abs((rows * others).sum(axis=1)) / np.linalg.norm(others, axis=1)
+    assert best_fits(rows, Groups(np.zeros(6, int), eigengene), signed=False)[1] == pytest.approx(expected)
+
+
+def test_eigengenes_of_large_modules_agree_with_the_svd():
+    rows, _ = planted((400, 300), noise=0, columns=1500)
+    assert_agrees_with_svd(gs.modules(rows, rng=0), rows)
+
+
+def test_eigengenes_come_with_their_samples_names():
+    frame = pandas.DataFrame(planted()[0]).rename(columns="mouse {}".format)
+    found = gs.modules(frame, rng=0)
+    table = found.to_pandas(eigengenes=True)
+    assert list(table) == list(frame) and np.array_equal(table, found.eigengenes)
+    assert gs.modules(frame.to_numpy(), rng=0).to_pandas(eigengenes=True).shape == (3, 60)
+
+
+def test_stability_tells_a_clear_module_from_the_arcs_of_a_ring():
+    """A search may cut a ring anywhere."""
+    rng = np.random.default_rng(0)
+    axes, angle = np.linalg.qr(rng.normal(size=(200, 200)))[0], rng.uniform(0, 2 * np.pi, (1500, 1))
+    waves = np.hstack([wave(k * angle) for k in (1, 2, 3, 4) for wave in (np.sin, np.cos)])
+    rows = np.vstack((waves @ axes[:8], np.tile(2 * axes[8], (100, 1)))) + 0.05 * rng.normal(size=(1600, 200))
+    found = gs.modules(rows, rng=0)
+    assert found.stability[clear := found.group[-1]] == 1 and clear >= 0
+    assert np.delete(found.stability, clear).mean() < 0.75 and "another seed may not" in str(found)
+
+
+def test_seeds_agree_on_a_real_table_and_on_its_tight_module(data):
+    from sklearn.metrics import adjusted_rand_score
+
+    found = [gs.modules(data / "rows" / "cemitool_expr0.csv.gz", rng=seed) for seed in range(6)]
+    agreement = [adjusted_rand_score(a.group, b.group) for a, b in itertools.combinations(found, 2)]
+    assert np.mean(agreement) > 0.62 and not any(each.notes for each in found)
+    assert found[0].labels[0] == "XIST" and all(each.group[0] >= 0 for each in found)
+
+
+def test_a_pickle_without_stability_still_opens():
+    found = gs.modules(planted()[0], rng=0)
+    del vars(found)["_stability"], vars(found)["_column_names"]
+    old = pickle.loads(pickle.dumps(found))
+    assert np.isnan(old.stability).all() and "3 modules" in str(old) and len(old.to_pandas(True)) == 3
+
+
+@pytest.mark.parametrize(("name", "value"), [("min_size", 60), ("merge", 0.05), ("p_value", 0.5)])
+def test_each_option_of_the_command_reaches_the_search(tmp_path, name, value):
+    np.save(given := tmp_path / "rows.npy", rows := planted()[0])
+    option = f"--{name.replace('_', '-')}={value}"
+    assert main(["modules", str(given), option, "--seed=0", "-o", str(tmp_path / "found.csv")]) == 0
+    group = pandas.read_csv(tmp_path / "found.csv").group
+    assert np.array_equal(group, gs.modules(rows, rng=0, **{name: value}).group)
+    assert not np.array_equal(group, gs.modules(rows, rng=0).group)
 
 
 @pytest.mark.parametrize(
@@ -130,6 +206,7 @@ def test_the_command_and_a_job_write_modules_and_eigengenes(tmp_path, monkeypatc
     )
     assert main(["run", "jobs.yaml"]) == 0
     report = (tmp_path / "results" / "report.html").read_text()
+    assert "Stability" in report and "1.00" in report
     hub = genes[np.nanargmax(abs(expected.membership))]
     assert hub not in report and hub.replace("<", "&lt;").replace(">", "&gt;") in report
     (tmp_path / "e.csv").unlink()
@@ -140,7 +217,7 @@ def test_a_tight_memory_limit_gives_the_same_modules(monkeypatch):
     rng = np.random.default_rng(0)
     rows = rng.normal(size=(4, 60))[np.arange(400) % 4] + rng.normal(size=(400, 60))
     free = gs.modules(rows, rng=0)
-    monkeypatch.setattr("gpusparse.algorithms.modules._WORKING_COPIES", 10**12)
+    monkeypatch.setattr("gpusparse.algorithms.modules.search._WORKING_COPIES", 10**12)
     tight = gs.modules(rows, rng=0)
     assert (
         np.array_equal(free.group, tight.group) and 0 < abs(free.eigengenes - tight.eigengenes).max() < 1e-6

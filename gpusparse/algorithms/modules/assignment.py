@@ -1,0 +1,65 @@
+"""From cores to modules: rows join eigengenes, and the groups that cannot stand are dissolved."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...backend import Array
+from .cores import merged
+from .eigengenes import Groups
+from .significance import PermutedRows, Settings, best_fits, gaussian_threshold, stand_above_chance
+
+_MOST_IN_ONE_COLUMN = 0.8  # of an eigengene's variance; a muscle module of a real table has 0.54
+_RELATED = (
+    0.4  # the least correlation of two undersized groups that are joined, however many columns there are
+)
+
+
+class Dissolved(NamedTuple):
+    """The groups that did not become modules, for a reason that the user can act on."""
+
+    peaks: list[tuple[int, int]]
+    """For each group that rested on one column: that column, and the group's size."""
+    undersized: list[int]
+    """The sizes of the groups that stood above chance, but were under `min_size`. Some were joined."""
+
+
+def grown(rows: Array, cores: Groups, permuted: PermutedRows, settings: Settings) -> tuple[Groups, Dissolved]:
+    """The modules that grow from the cores. After each change of the cores, all rows are assigned again.
+
+    The eigengenes stay those of the cores. Refitted to all members, small modules drift toward large ones.
+    """
+    dissolved, signed = Dissolved([], []), settings.signed
+    while cores.count:
+        best, membership = best_fits(rows, cores, signed)
+        chance = settings.p_value / cores.count  # Bonferroni
+        gaussian = gaussian_threshold(chance, rows.shape[1], signed)
+
+        sizes = np.bincount(best[membership > gaussian], minlength=cores.count)
+        if (spread := without_peaked(cores, sizes, dissolved, settings)).count < cores.count:
+            cores = spread
+            continue
+
+        calibrated = permuted.calibrated(Groups(best, cores.eigengenes), membership, signed)
+        groups = Groups(np.where(calibrated > gaussian, best, -1), cores.eigengenes)
+        is_real = stand_above_chance(rows, groups, calibrated, signed)
+        is_small = groups.sizes < settings.min_size
+        if (is_real & ~is_small).all():
+            return groups, dissolved
+
+        # Related parts that are each too small may make a module together.
+        if not dissolved.undersized:
+            dissolved.undersized.extend(groups.sizes[is_real & is_small].tolist())
+        related = max(gaussian_threshold(settings.p_value, rows.shape[1], signed), _RELATED)
+        joined = merged(rows, cores, related, signed, among=is_real & is_small)
+        cores = joined if joined.count < cores.count else cores.kept(is_real & ~is_small)
+    return cores, dissolved
+
+
+def without_peaked(groups: Groups, sizes: Array, dissolved: Dissolved, settings: Settings) -> Groups:
+    """Without the groups that rest on one column. Those that have a module's size are listed in `dissolved`."""
+    squares = groups.eigengenes**2
+    is_peaked = squares.max(axis=1) > _MOST_IN_ONE_COLUMN
+    listed = is_peaked & (sizes >= settings.min_size)
+    dissolved.peaks.extend(zip(squares.argmax(axis=1)[listed].tolist(), sizes[listed].tolist(), strict=True))
+    return groups.kept(~is_peaked)
