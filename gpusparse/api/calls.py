@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..backend import Array, Backend, choose_backend
-from ..backend.cpu import blas_thread_limit
+from ..backend.blas import blas_thread_limit
 from ..backend.seeds import Rng, recorded_seed
 from ..reporting.progress import Progress, journal
 from ..results import Cut, about

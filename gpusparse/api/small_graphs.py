@@ -11,7 +11,7 @@ from ..algorithms.sparsify.rounds import BudgetError
 from ..algorithms.sparsify.small import Job, Sparsified, sparsify_small
 from ..algorithms.spectrum.visible import Visible, visible_in_small
 from ..backend import Array, Backend, CpuBackend, backend_of
-from ..backend.cpu import single_threaded_blas
+from ..backend.blas import single_threaded_blas
 from ..errors import InputError, OutOfMemoryError
 from ..graph import Attributes, Graph
 from ..reporting.progress import note

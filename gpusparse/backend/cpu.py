@@ -1,16 +1,16 @@
 """The kernels on CPU threads."""
 
-import functools
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
 
 from .base import LANES, Array, Backend, S, T, gpu_of, holds_device_arrays, untracked
+from .blas import single_threaded_blas
 from .cuda import open_gpu
 from .library import function, run_on_host, thread_count
 from .memory import free_host_bytes
@@ -23,24 +23,6 @@ _BATCH_BYTES = 256 << 20  # larger batches fall out of the caches and gain nothi
 _BUCKET_BITS = 10
 _CACHE_LINE = 64
 _LEAST_ALIGNED = 4096  # fewer values lie in the first-level cache, where it hardly matters
-
-
-@functools.cache
-def _blas() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController().select(user_api="blas")
-
-
-def single_threaded_blas() -> AbstractContextManager[Any]:
-    """For small products, or for those on our own threads. BLAS's threads would only spin there."""
-    return _blas().limit(limits=1)
-
-
-def blas_thread_limit() -> AbstractContextManager[Any]:
-    """A context that limits BLAS to `thread_count`, since BLAS ignores a container's quota."""
-    has_more = any(library["num_threads"] > thread_count() for library in _blas().info())
-    return _blas().limit(limits=thread_count()) if has_more else nullcontext()
 
 
 class CpuBackend(Backend):

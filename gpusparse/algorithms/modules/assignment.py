@@ -57,7 +57,7 @@ def grown(rows: Array, cores: Groups, permuted: PermutedRows, settings: Settings
 
 
 def without_peaked(groups: Groups, sizes: Array, dissolved: Dissolved, settings: Settings) -> Groups:
-    """Without the groups that rest on one column. Those that have a module's size are listed in `dissolved`."""
+    """Without the groups that rest on one column. `dissolved` gets those that have a module's size."""
     squares = groups.eigengenes**2
     is_peaked = squares.max(axis=1) > _MOST_IN_ONE_COLUMN
     listed = is_peaked & (sizes >= settings.min_size)

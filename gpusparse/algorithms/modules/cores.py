@@ -41,7 +41,7 @@ def cores_of(rows: Array, piece: Array, settings: Settings) -> Groups:
 
 
 def _topped_up(rows: Array, cores: Groups, settings: Settings) -> Groups:
-    """Weak cores with the free rows nearest to them. Else their eigengenes would be too noisy to be pooled."""
+    """Weak cores with the free rows nearest to them. Else their eigengenes are too noisy to pool."""
     is_weak = np.bincount(cores.group + 1, loadings(rows, cores) ** 2)[1:] < _CORE_EIGENVALUE
     nearest = _nearest_rows(rows, cores.eigengenes, settings).group
     joins = (cores.group < 0) & is_weak[nearest]

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...backend import Array, Backend, CpuBackend
-from ...backend.cpu import single_threaded_blas
+from ...backend.blas import single_threaded_blas
 from ...backend.seeds import Rng
 from ...reporting.progress import advance, stage
 from ...storage import Edges

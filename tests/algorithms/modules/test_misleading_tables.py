@@ -97,7 +97,7 @@ def test_opposite_halves_are_named(opposite, mirroring, is_named):
 
 
 def test_weak_members_are_named():
-    found = gs.modules(three_modules(0, columns=800, loading=0.3)[0], rng=0)
+    found = gs.modules(three_modules(0, columns=1500, loading=0.26)[0], rng=0)
     assert len(found.eigengenes) == 3 and "membership under 0.3" in said(found)
 
 

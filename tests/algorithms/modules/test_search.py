@@ -134,13 +134,12 @@ def test_eigengenes_come_with_their_samples_names():
     assert gs.modules(frame.to_numpy(), rng=0).to_pandas(eigengenes=True).shape == (3, 60)
 
 
-def test_stability_tells_a_clear_module_from_the_arcs_of_a_ring():
-    """A search may cut a ring anywhere."""
+def test_stability_tells_a_clear_module_from_the_patches_of_a_sphere():
+    """A search may cut a sphere anywhere."""
     rng = np.random.default_rng(0)
-    axes, angle = np.linalg.qr(rng.normal(size=(200, 200)))[0], rng.uniform(0, 2 * np.pi, (1500, 1))
-    waves = np.hstack([wave(k * angle) for k in (1, 2, 3, 4) for wave in (np.sin, np.cos)])
-    rows = np.vstack((waves @ axes[:8], np.tile(2 * axes[8], (100, 1)))) + 0.05 * rng.normal(size=(1600, 200))
-    found = gs.modules(rows, rng=0)
+    axes = np.linalg.qr(rng.normal(size=(60, 60)))[0]
+    rows = np.vstack((rng.normal(size=(2000, 6)) @ axes[:6], np.tile(2 * axes[6], (100, 1))))
+    found = gs.modules(rows + 0.05 * rng.normal(size=rows.shape), rng=0)
     assert found.stability[clear := found.group[-1]] == 1 and clear >= 0
     assert np.delete(found.stability, clear).mean() < 0.75 and "another seed may not" in str(found)
 
