@@ -1,6 +1,7 @@
 """Shards on Dask workers. Dask schedules, and redoes the work of a worker that dies."""
 
 import copy
+import functools
 import logging
 import os
 import time
@@ -21,6 +22,7 @@ T = TypeVar("T")
 
 _CONNECT_SECONDS = 5
 _WORKER_SECONDS = 30  # to wait for a cluster that has no workers
+_LOST = "the connection to the Dask scheduler was lost"
 _MOST_LOCAL_WORKERS = 4  # beyond this, threads inside a worker are cheaper than more processes
 
 
@@ -72,6 +74,13 @@ def connect(cluster: str, device: str) -> Iterator[Any]:
             client = distributed.Client(target, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise DeviceError(f"cannot reach a Dask scheduler at {cluster}: {error}") from None
+
+        def is_connected(_: logging.LogRecord) -> bool:
+            return bool(client.status == "running")
+
+        # Once the scheduler is lost we say so ourselves, and Dask's tracebacks of reconnecting add nothing.
+        (dask_log := logging.getLogger("distributed.client")).addFilter(is_connected)
+        stack.callback(dask_log.removeFilter, is_connected)
         with client:
             yield client
 
@@ -83,7 +92,7 @@ def _restore_environment(saved: dict[str, str]) -> None:
 
 
 def result_of(client: Any, future: Any) -> Any:
-    """A future's result. Dask itself would wait for ever on a cluster with no workers."""
+    """A future's result. Dask itself would wait for ever on a cluster with no worker that runs."""
     distributed = _distributed()
     last_seen = time.monotonic()
     while True:
@@ -91,19 +100,47 @@ def result_of(client: Any, future: Any) -> Any:
             return future.result(timeout=2)
         except TimeoutError:
             if client.status != "running":
-                raise DeviceError("the connection to the Dask scheduler was lost") from None
-            if client.nthreads():
+                raise DeviceError(_LOST) from None
+            if (stall := _stall(client)) is None:
                 last_seen = time.monotonic()
             elif time.monotonic() - last_seen > _WORKER_SECONDS:
-                raise DeviceError(
-                    f"the Dask cluster has had no workers for {_WORKER_SECONDS} seconds"
-                ) from None
+                raise DeviceError(stall) from None
         except (
             distributed.KilledWorker,
             distributed.CancelledError,
             distributed.comm.CommClosedError,
         ) as error:
-            raise DeviceError(f"the Dask cluster could not finish a task: {error}") from None
+            cause = f"the Dask cluster could not finish a task: {error}"
+            raise DeviceError(cause if client.status == "running" else _LOST) from None
+
+
+def started(client: Any, work: Callable[[], T]) -> Callable[[], T]:
+    """Submit the work. The returned function waits for its result, and raises whatever went wrong."""
+
+    def lost() -> T:
+        raise DeviceError(_LOST)
+
+    if client.status != "running":
+        return lost
+    return functools.partial(result_of, client, client.submit(work, pure=False))
+
+
+def _stall(client: Any) -> str | None:
+    """The error for a cluster that makes no progress, should it stay so. None if it may make some."""
+    try:
+        workers = client.scheduler_info(n_workers=-1).get("workers", {}).values()
+    except OSError:
+        raise DeviceError(_LOST) from None
+    if not workers:
+        return f"the Dask cluster has had no workers for {_WORKER_SECONDS} seconds"
+    # A paused worker finishes the tasks that it has begun, but starts none, and hands none on.
+    is_busy = any(worker["metrics"].get("task_counts", {}).get("executing") for worker in workers)
+    if is_busy or all(worker["status"] != "paused" for worker in workers):
+        return None
+    return (
+        f"a Dask worker has been paused for {_WORKER_SECONDS} seconds, since its memory is near its limit; "
+        "give the workers a higher --memory-limit"
+    )
 
 
 class _Opaque:

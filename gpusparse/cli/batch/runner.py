@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import DeviceError, Error, InputError, OutputError
-from ...storage.cluster import connect, result_of
+from ...storage.cluster import connect, started
 from ..inputs import source_key
 from ..options import TASKS
 from ..tasks import describe
@@ -123,9 +123,7 @@ def _submitter(stack: ExitStack, cluster: str | None, counter: BatchProgress) ->
         stack.callback(child.stop)
         return lambda group: functools.partial(child.execute, group, counter)
     client = stack.enter_context(connect(cluster, "auto"))
-    return lambda group: functools.partial(
-        result_of, client, client.submit(functools.partial(worker.execute, group, None), pure=False)
-    )
+    return lambda group: started(client, functools.partial(worker.execute, group, None))
 
 
 def _waves(batch: Batch) -> list[list[Batch]]:

@@ -206,3 +206,18 @@ def test_a_job_fails_if_the_one_that_writes_its_input_has_failed(saved, capsys):
     assert [record["action"] for record in run("--dry-run")] == ["fail"] * 3 + ["skip"]
     edges.write_text("a b 1\nb c 2\n")
     assert [record["status"] for record in run()] == ["done"] * 4
+
+
+def test_an_old_inputs_record_is_not_taken_for_the_work_of_a_process_that_died(saved, tmp_path, monkeypatch):
+    jobs = str(saved("jobs: [{name: m, task: mincut, input: g.txt, seed: [1, 2]}]", "jobs.yaml"))
+    saved("a b 2\n", "g.txt")
+    assert main(["run", jobs]) == 0
+    first, second = sorted((tmp_path / "results" / "records").glob("*.json"))
+    second.write_text(json.dumps(json.loads(second.read_text()) | {"status": "running"}))
+    saved("a b 5\n", "g.txt")
+
+    def die(*_):
+        raise gs.DeviceError("the job's process was killed")
+
+    monkeypatch.setattr("gpusparse.cli.batch.worker.Worker.execute", die)
+    assert main(["run", jobs]) == 1 and json.loads(first.read_text())["status"] == "failed"
