@@ -1,8 +1,9 @@
-"""The objective's value on the true weights, to six digits.
+"""The objective's value on the true weights.
 
 In general that takes a pass in float64. But modularity needs only the degrees and the weight inside groups,
 and for rows of data those come almost free, from the computed weights before their rounding. No bound gives
-six digits for these, so they are compared with the true weights on a sample of the rows.
+six digits for these, so they are compared with the true weights on a sample of the rows. That is a test, and
+no proof.
 """
 
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ from ...backend import Array, to_host
 from ...storage import Edges
 from .objectives import Objective, largest_first
 
+_LEAST_VALUE = 0.02  # a smaller modularity is the difference of two nearly equal sums, and loses its digits
 _COMPARED_ROWS = 320
 _MOST_DIFFERENCE = 2e-7  # of the value. The sample has the whole graph's bias, and more random error.
 
@@ -49,6 +51,8 @@ def _from_unrounded(edges: Edges, group: Array, objective: Objective) -> ScoredG
     if not degrees.any() or (leaving := edges.unrounded_cuts(backend.put(group))) is None:
         return None
     scored = _scored(group, degrees, np.bincount(group, to_host(leaving)), objective)
+    if abs(scored.value) < _LEAST_VALUE:
+        return None
 
     # Rows are drawn by their degrees, so that the sample has the pairs that carry the weight.
     linked = np.flatnonzero(degrees)

@@ -189,3 +189,16 @@ def test_groups_are_split_alike_side_by_side(monkeypatch):
     monkeypatch.setattr(aggregate, "_VERTICES_PER_SHARE", 70)
     piece = whole.pieces(clique // 3, 1.0, np.random.default_rng(0))
     assert np.array_equal(piece[:, None] == piece, clique[:, None] == clique) and piece.max() == 11
+
+
+@pytest.mark.parametrize("seed", range(30, 36))
+def test_a_modularity_near_zero_keeps_its_digits(seed):
+    rng = np.random.default_rng(seed)
+    axes = np.linalg.qr(np.column_stack((np.ones(40), rng.normal(size=(40, 39)))))[0].T
+    side = np.where(np.arange(500) % 2, 1, -1)[:, None]
+    rows = axes[1] + 0.033 * side * axes[2] + 0.02 * rng.normal(size=(500, 37)) @ axes[3:]
+    found = gs.partition(gs.similarity(rows, "correlation", power=2, negative="abs"), rng=0)
+    weights = np.corrcoef(rows) ** 2 - np.eye(500)
+    shares = np.bincount(found.group, weights.sum(axis=1)) / weights.sum()
+    true = weights[found.group[:, None] == found.group].sum() / weights.sum() - shares @ shares
+    assert found.value == pytest.approx(true, rel=1e-8)
