@@ -8,14 +8,15 @@ from numpy.typing import NDArray
 
 from .. import validation
 from ..algorithms.cuts import flows, minimum, separating, values
+from ..algorithms.partition.connected import components
 from ..backend import Array
 from ..backend.pool import releasing_gpu_memory
 from ..errors import InputError
 from ..graph import Graph
 from ..io.relabel import indices_of
 from ..reporting.progress import Progress, note, stage
-from ..results import Cut
-from ..storage import HyperBlock
+from ..results import Cut, about
+from ..storage import Edges, HyperBlock
 from ..storage.inputs import Input
 from ..storage.weight_scale import unscaled
 from ..vocabulary import (
@@ -24,9 +25,11 @@ from ..vocabulary import (
     FAILURE_PROBABILITY,
     CutMethod,
 )
-from .calls import call, listed
+from .calls import Call, call, listed
 from .opening import open_input
 from .types import GraphLike, Seed
+
+_ST_CUT_ERROR = 1e-11
 
 
 @releasing_gpu_memory
@@ -111,7 +114,8 @@ def min_cut(
 def st_cut(graph: GraphLike, source: Any = None, sink: Any = None, *, device: str = "auto") -> Cut:
     """The lightest cut that separates the source from the sink.
 
-    Its weight is the maximum flow between them, where each edge carries flow either way.
+    Its weight is the maximum flow between them, where each edge carries flow either way. Under a Gaussian on
+    rows of few columns, it skips the far pairs that cannot change the value's tenth digit.
 
     Args:
         graph: A Graph, Hypergraph or Sparsifier, a path, or anything else that `read` takes.
@@ -128,17 +132,34 @@ def st_cut(graph: GraphLike, source: Any = None, sink: Any = None, *, device: st
     >>> cut.value, cut.labels.tolist()
     (9.0, ['a'])
     """
-    opened = listed(graph)
+    with open_input(graph) as given:
+        near = given.near_edges(_ST_CUT_ERROR)
+        opened = given.listed() if near is None else given
     sources = _terminals(opened, "source", source)
     sinks = _terminals(opened, "sink", sink)
     if len(both := np.intersect1d(sources, sinks)):
         raise InputError(f"the vertex {opened.labels[both[:1]].tolist()[0]!r} is both a source and a sink")
     with call(opened, device) as context, stage("cut"):
+        if near is not None:
+            return _st_cut_in_passes(context, near, sources, sinks)
         if opened.reading.get("directed"):
             note("directions were dropped, so this cut may weigh more than the maximum flow along the arcs")
         block = context.block
         side = separating.source_side(block, sources, sinks)
         return context.cut_for_user(Cut(values.cut_value(block, side), side, 0.0, block.components()[1]))
+
+
+def _st_cut_in_passes(context: Call, edges: Edges, sources: Array, sinks: Array) -> Cut:
+    with edges.backend.active():
+        block, side = separating.source_side_in_passes(edges, sources, sinks, _ST_CUT_ERROR)
+        count = len(np.unique(components(edges, block)[0]))
+        crossing = unscaled(
+            block.take(np.flatnonzero(side[block.src] != side[block.dst])), edges.weight_scale
+        )
+        cut = Cut(
+            values.cut_value(block, side) / edges.weight_scale, context.to_input_device(side), 0.0, count
+        )
+    return about(cut, context.source.given_labels, context.source.graph_from(crossing))
 
 
 def _terminals(graph: Input, role: str, given: Any) -> Array:

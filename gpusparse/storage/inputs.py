@@ -6,9 +6,9 @@
 import functools
 import logging
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -29,7 +29,7 @@ from .dense_cluster import ClusterDense
 from .scratch import scratch_folder, spill
 from .shards import BYTES_PER_VERTEX, Shard, Shards, shard_edges, slices
 from .similarity.float32 import row_weights
-from .similarity.near import near_pairs
+from .similarity.near import near_pairs, near_stream
 from .similarity.table import RowTable
 from .weight_scale import unscaled
 
@@ -109,6 +109,10 @@ class Input(ABC):
     def listed(self) -> "ListInput":
         return replace(ListInput.of(self.materialised), places=self.places)
 
+    def near_edges(self, error: float) -> Edges | None:
+        """The pairs that leave each cut short by at most this share, on the host; None unless most can go."""
+        return None
+
     def listed_unless_implicit(self) -> "Input":
         """Stored weights as a list of edges. Those that are computed from rows stay as they are."""
         return self.listed()
@@ -116,6 +120,15 @@ class Input(ABC):
     def placed(self, resources: Resources, stack: ExitStack) -> "Input":
         """The input under the given resources. Any scratch files last as long as `stack`."""
         return replace(self, resources=resources)
+
+    def spilled(
+        self, parts: Iterable[Sequence[Array]], resources: Resources, stack: ExitStack
+    ) -> "ShardInput":
+        """The same input as shards in a scratch folder, from its sorted edges in parts."""
+        folder = stack.enter_context(scratch_folder(resources.scratch))
+        described = {entry.name: getattr(self, entry.name) for entry in fields(Input)}
+        described["resources"] = resources
+        return ShardInput(shards=[spill(folder, part) for part in parts], **described)
 
     def assert_unmodified(self) -> AbstractContextManager[None]:
         """A context that raises InputError if the user changes the input while it is open."""
@@ -127,11 +140,14 @@ class Input(ABC):
             arrays = block.backend.fetched(*block.arrays) if self.device.name == "cpu" else block.arrays
             first, second, weight = map(self.device.put_result, arrays)
         shared: dict[str, Any] = dict(
-            num_vertices=block.num_vertices, weight=weight, _labels=self.given_labels
+            num_vertices=block.num_vertices,
+            weight=weight,
+            _labels=self.given_labels,
+            _attributes=self.attributes,
         )
         if isinstance(block, HyperBlock):
             return Hypergraph(offsets=first, pins=second, **shared)
-        return Graph(src=first, dst=second, _attributes=self.attributes, **shared)
+        return Graph(src=first, dst=second, **shared)
 
     def summary(self) -> dict[str, Any]:
         """The facts that the command `info` shows."""
@@ -224,11 +240,7 @@ class ListInput(Input):
             return super().placed(resources, stack)
         if self.is_hypergraph:
             raise InputError("a hypergraph is sparsified on one machine; leave out the cluster")
-        folder = stack.enter_context(scratch_folder(resources.scratch))
-        shards = [spill(folder, shard.load()) for shard in self._slices(resources.budget())]
-        return ShardInput(
-            shards=shards, resources=resources, **_description(self.materialised, self.graph.weight)
-        )
+        return self.spilled((shard.load() for shard in self._slices(resources.budget())), resources, stack)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -291,6 +303,9 @@ class RowInput(Input):
 
     def _exact_edges(self) -> Edges:
         return self.tiles(self.device)  # near pairs would leave some out
+
+    def near_edges(self, error: float) -> Edges | None:
+        return near_stream(self.rows, self.recipe, error)
 
     def listed_unless_implicit(self) -> Input:
         return self

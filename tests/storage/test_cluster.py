@@ -2,6 +2,7 @@ import json
 import os
 import signal
 import socket
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
@@ -12,6 +13,7 @@ import gpusparse as gs
 from gpusparse.cli import main
 from gpusparse.generate import generate
 from gpusparse.storage import cluster, shards
+from gpusparse.storage.dense.matrix import Matrix
 from tests import families, oracles
 
 pytestmark = pytest.mark.usefixtures("as_large")
@@ -110,3 +112,40 @@ def test_an_unreachable_scheduler(monkeypatch, saved, tmp_path, capsys):
             main(["sparsify", str(saved("1 2\n")), "-o", str(tmp_path / "o.csv"), "--cluster", address]) == 2
         )
     assert "cannot reach a Dask scheduler" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("size", [20, 400])
+def test_a_connectome_keeps_its_places_and_is_not_listed_on_the_driver(client, monkeypatch, size):
+    from nibabel import cifti2
+
+    rng = np.random.default_rng(0)
+    matrix = abs(np.corrcoef(rng.normal(size=(2, 30))[np.arange(size) % 2] + rng.normal(size=(size, 30))))
+    axis = cifti2.BrainModelAxis.from_mask(np.ones(size, bool), name="CortexLeft")
+    image = cifti2.Cifti2Image(matrix, (axis, axis))
+    here = gs.partition(image, rng=0)
+    if size > 20:
+        monkeypatch.setattr(Matrix, "_materialise", lambda _: pytest.fail("the matrix was listed"))
+    there = gs.partition(image, rng=0, client=client)
+    assert there.to_pandas().equals(here.to_pandas()) and "structure" in here.to_pandas()
+    assert there.value == pytest.approx(here.value)
+
+
+def test_a_paused_worker_ends_the_wait_with_an_error(client, monkeypatch):
+    from distributed.core import Status
+
+    def set_status(name, dask_worker):
+        dask_worker.status = Status[name]
+
+    monkeypatch.setattr(cluster, "_WORKER_SECONDS", 1)
+    client.run(set_status, "paused")
+    try:
+        with pytest.raises(gs.DeviceError, match="paused"):
+            cluster.started(client, int)()
+    finally:
+        client.run(set_status, "running")
+
+
+def test_a_lost_scheduler_is_an_error_of_each_later_task():
+    waiting = cluster.started(SimpleNamespace(status="connecting"), int)
+    with pytest.raises(gs.DeviceError, match="connection to the Dask scheduler was lost"):
+        waiting()

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...backend import Array, Backend, backend_of
+from ...backend import Array, Backend, backend_of, to_host
 from ...backend.library import run_on_host
 from ...backend.merging import Pairs
 from ...errors import InputError
@@ -17,6 +17,7 @@ from ...vocabulary import DUPLICATES
 from ..accuracy import Accuracy
 from ..block import Block
 from ..inputs import Input, Resources
+from ..shards import shard_edges
 from ..weight_scale import weight_scale_between
 from .edges import DenseEdges
 from .tiles import Rounding, Span, Tile, Weights, pairs_before
@@ -107,8 +108,22 @@ class Matrix(Input):
 
     def placed(self, resources: Resources, stack: ExitStack) -> Input:
         if resources.client is not None:  # workers cannot reach into this process's memory
-            return self.listed().placed(resources, stack)
+            with self.assert_unmodified(), self.device.active():
+                return self.spilled(self._bands(shard_edges(resources.budget())), resources, stack)
         return super().placed(resources, stack)
+
+    def _bands(self, most_cells: int) -> Iterator[tuple[Array, ...]]:
+        """The sorted edges on the host, from a few rows at a time."""
+        xp, top = self.device.xp, 0
+        while top < self.num_vertices:
+            rows = slice(top, top + max(most_cells // (self.num_vertices - top), 1))
+            both = (
+                self.rules.usable(xp, cells) for cells in (self.cells[rows, top:], self.cells[top:, rows].T)
+            )
+            weights = np.triu(to_host(Pairs(None, None, *both).combined(xp, self.rules.duplicates)), 1)
+            src, dst = np.nonzero(weights)
+            yield (src + top).astype(np.int32), (dst + top).astype(np.int32), weights[src, dst]
+            top = rows.stop
 
     @contextmanager
     def assert_unmodified(self) -> Iterator[None]:

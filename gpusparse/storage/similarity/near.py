@@ -36,6 +36,8 @@ from .weights import FINEST_ERROR, WEIGHT_SCALE
 _LEAST_ROWS = 1000
 _MOST_COLUMNS = 12  # with more, a k-d tree rules out too little
 _MOST_SHARE = 0.2  # of all pairs; with more, tiles are quicker
+_MOST_STREAMED_SHARE = 0.8
+_STREAM_BYTES = 512 << 20
 _PROBES, _PROBED_ROWS = 64, 4096
 _LEAF = 24
 _BATCH = 1024
@@ -77,32 +79,41 @@ def near_pairs(
 
     `exact` gives the edges at no tolerance.
     """
-    if recipe.bandwidth is None or len(rows) < _LEAST_ROWS or rows.shape[1] > _MOST_COLUMNS:
-        return None
-    rows, allowed = to_host(rows), max(tolerance / 2, FINEST_ERROR)
-    if np.isnan(rows[:, 0]).any():  # a dropped row has no place in the tree
-        return None
-    depth = math.log(_USUAL_SUM * len(rows) / allowed)
+    allowed = max(tolerance / 2, FINEST_ERROR)
     with stage("score"), np.errstate(all="ignore"):
-        if _share_within(rows, recipe.bandwidth, depth) > _MOST_SHARE:
+        if (found := _searched(rows, recipe, allowed, _MOST_SHARE)) is None:
             return None
-        search = Search.of(rows, recipe.bandwidth, depth)
-        counts, skipped = search.counted()
-        while skipped > allowed:
-            search = search._replace(depth=search.depth + math.log(2 * skipped / allowed))
-            counts, skipped = search.counted()
+        search, counts, skipped = found
         if counts.sum() > 2 * _MOST_SHARE * pairs_before(len(rows), len(rows)):
             return None
+        finest = None if allowed == FINEST_ERROR else functools.cache(exact)
+        return _edges(backend, search, counts, skipped + FINEST_ERROR, finest, budget)
 
-        error = skipped + FINEST_ERROR
-        return _edges(
-            backend,
-            search,
-            counts,
-            error,
-            None if allowed == FINEST_ERROR else functools.cache(exact),
-            budget,
-        )
+
+def near_stream(rows: Array, recipe: Recipe, allowed: float) -> Edges | None:
+    """As `near_pairs`, on the host and in little memory, for a caller who would else list all pairs."""
+    with np.errstate(all="ignore"):
+        if (found := _searched(rows, recipe, allowed, _MOST_STREAMED_SHARE)) is None:
+            return None
+    return _edges(CpuBackend(), *found, None, _STREAM_BYTES)
+
+
+def _searched(
+    rows: Array, recipe: Recipe, allowed: float, most_share: float
+) -> tuple["Search", Array, float] | None:
+    """A search whose η is at most `allowed`, the pairs that it keeps for each row, and η."""
+    if recipe.bandwidth is None or len(rows) < _LEAST_ROWS or rows.shape[1] > _MOST_COLUMNS:
+        return None
+    rows, depth = to_host(rows), math.log(_USUAL_SUM * len(rows) / allowed)
+    # A dropped row has no place in the tree.
+    if np.isnan(rows[:, 0]).any() or _share_within(rows, recipe.bandwidth, depth) > most_share:
+        return None
+    search = Search.of(rows, recipe.bandwidth, depth)
+    counts, skipped = search.counted()
+    while skipped > allowed:
+        search = search._replace(depth=search.depth + math.log(2 * skipped / allowed))
+        counts, skipped = search.counted()
+    return search, counts, skipped
 
 
 def _share_within(rows: Array, bandwidth: float, depth: float) -> float:
