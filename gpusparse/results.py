@@ -350,6 +350,10 @@ def about(result: Described, labels: Array | None, graph: Graph | Hypergraph | N
     return result
 
 
+def places_of(found: Partition | Modules) -> Mapping[str, Any] | None:
+    return found._places
+
+
 def isolated_vertices(found: Partition) -> int:
     return len(found._isolated)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..errors import InputError
-from ..results import Modules, Partition, assigned_groups, table_columns
+from ..results import Modules, Partition, assigned_groups, places_of, table_columns
 from .labels import TEXT, spellings
 from .scans import label_images
 from .scans.images import Scan
@@ -20,10 +20,12 @@ def write_groups(found: Partition | Modules, path: Path, like: Any = None) -> No
     if label_suffix(path):
         if scan is None:
             raise InputError(f"the label image {path} needs like, the scan whose geometry it takes")
-        label_images.write(assigned_groups(found), found.labels, scan, path)
+        label_images.check_name(path, scan)
+        indices = label_images.indices_in(scan, found.labels, places_of(found))
+        label_images.write(assigned_groups(found), indices, scan, path)
         return
     columns = table_columns(found) | {"vertex": spellings(found.labels)}
-    columns |= scan.places(label_images.indices_in(scan, found.labels)) if scan else {}
+    columns |= scan.places(label_images.indices_in(scan, found.labels, places_of(found))) if scan else {}
     texts = {
         name: pa.array(cells, TEXT)
         for name, cells in columns.items()

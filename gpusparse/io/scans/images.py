@@ -17,15 +17,17 @@ import numpy as np
 from ...backend import Array
 from ...backend.memory import require_memory
 from ...errors import InputError
-from ...reporting.progress import note
 from ..libraries import as_input_errors, extra
 from ..rows.rules import COPIES, NamedRows
 from ..tables.compression import check_expansion
 from ..tables.text import TextFile
+from .places import Grid, MismatchError, Places, located
 
 _SUFFIXES = {"NIfTI": ".nii", "MGH": ".mgh or .mgz", "GIFTI": ".gii"}
+_STRUCTURE = "CIFTI_STRUCTURE_"
 _NODE_INDEX = 2002  # NIfTI's intent for an array that lists the surface vertices
 _CELLS_AT_ONCE = 1 << 21
+_BYTES_PER_PLACE = 40  # its index and its coordinates
 
 
 def kind_of(file: TextFile) -> str | None:
@@ -85,12 +87,22 @@ class Scan:
         return hasattr(self.image, "darrays")
 
     @cached_property
-    def axes(self) -> list[Any]:
-        """Of a CIFTI image; the last holds the places. Any other image has none."""
+    def _stored_axes(self) -> list[Any]:
         if not hasattr(self.image, "nifti_header"):
             return []
         with as_input_errors(f"{self.name} is not a sound CIFTI image"):
             return [self.image.header.get_axis(axis) for axis in range(self.image.ndim)]
+
+    @cached_property
+    def _has_places_first(self) -> bool:
+        """CIFTI allows either order of the axes."""
+        kinds = [hasattr(axis, "nvertices") for axis in self._stored_axes]
+        return kinds == [True, False]
+
+    @property
+    def axes(self) -> list[Any]:
+        """Of a CIFTI image, with that of the places last. Any other image has none."""
+        return self._stored_axes[::-1] if self._has_places_first else self._stored_axes
 
     @property
     def is_connectome(self) -> bool:
@@ -117,7 +129,7 @@ class Scan:
         """That of the places."""
         if self.is_gifti:
             return self.surface_vertices.shape
-        return tuple(map(int, self.image.shape[-1:] if self.axes else self.image.shape[:3]))
+        return (len(self.axes[-1]),) if self.axes else (*map(int, self.image.shape), 1, 1)[:3]
 
     def values(self) -> Array:
         """All of them, with the places first. A plain file is mapped and not read."""
@@ -130,7 +142,7 @@ class Scan:
                 require_memory(
                     8 * math.prod(map(int, stored.shape)) * (self.name != "the image"), f"reading {self.name}"
                 )
-            return np.asarray(stored).T if self.axes else np.asarray(stored)
+            return np.asarray(stored).T if self.axes and not self._has_places_first else np.asarray(stored)
 
     def _slabs(self, indices: Array, times: int) -> Iterator[tuple[Any, Array]]:
         """Parts of the chosen places' time series, each with its index in the result, in the file's order."""
@@ -139,7 +151,9 @@ class Scan:
             step = max(_CELLS_AT_ONCE // times, 1)
             for first in range(0, self.shape[0], step):
                 part = slice(*np.searchsorted(indices, [first, first + step]))
-                yield part, np.asarray(stored[:, first : first + step]).T[indices[part] - first]
+                some = slice(first, first + step)
+                slab = np.asarray(stored[some]) if self._has_places_first else np.asarray(stored[:, some]).T
+                yield part, slab[indices[part] - first]
             return
         step, voxels = max(_CELLS_AT_ONCE // math.prod(self.shape), 1), np.unravel_index(indices, self.shape)
         for first in range(0, times, step):
@@ -151,15 +165,21 @@ class Scan:
             raise InputError(
                 f"a time series has four dimensions, and {self.name} has the shape {self.image.shape}"
             )
-        indices = np.arange(math.prod(self.shape)) if mask is None else self._inside(mask)
+        count = math.prod(self.shape)
+        require_memory(_BYTES_PER_PLACE * count, f"listing the places of {self.name}", "resample it to fewer")
+        indices = np.arange(count) if mask is None else self._inside(mask)
         if self.is_gifti:
             values = self.values()
             if len(values) != self.shape[0]:
                 raise InputError(f"{self.name} lists {self.shape[0]:,} vertices, for {len(values):,} rows")
             values = values if mask is None else values[indices]
         else:
-            times = int(self.image.shape[0 if self.axes else 3])
-            require_memory(8 * COPIES * len(indices) * times, f"reading {self.name}", "give a mask")
+            times = len(self.axes[0]) if self.axes else int(self.image.shape[3])
+            require_memory(
+                8 * COPIES * len(indices) * times,
+                f"reading {self.name}",
+                "give a mask" if mask is None else "make the mask smaller",
+            )
             values = np.empty((len(indices), times))
             with as_input_errors(f"nibabel cannot read {self.name}"):
                 for part, slab in self._slabs(indices, times):
@@ -179,11 +199,7 @@ class Scan:
             with as_input_errors(f"the mask {mask} is not a sound npy file"):
                 mask = np.load(mask, allow_pickle=False)
         if isinstance(mask, str | os.PathLike) or is_image(mask):
-            other = Scan.of(mask)
-            own, its = (getattr(scan.image, "affine", None) for scan in (self, other))
-            if own is not None and its is not None and not np.allclose(own, its, atol=1e-3):
-                note("the mask has another affine than the scan, and is applied voxel by voxel all the same")
-            mask = other.values()
+            mask = self._values_of_mask(Scan.of(mask))
         with as_input_errors("the mask must be an image, or an array of numbers"):
             given = np.nan_to_num(np.asarray(mask, float))
         if np.squeeze(given).shape != tuple(size for size in self.shape if size != 1):
@@ -192,26 +208,50 @@ class Scan:
             raise InputError("the mask has fewer than two places that are not zero")
         return np.flatnonzero(given)
 
-    def places(self, indices: Array) -> dict[str, Array]:
-        """Columns that say where these places lie. x, y and z index the voxels from 0; -1 means none."""
+    def _values_of_mask(self, mask: "Scan") -> Array:
+        """The mask's value at each of this scan's places."""
+        try:
+            if math.prod(mask.shape) != math.prod(self.shape):
+                raise MismatchError(
+                    f"the mask has the shape {mask.shape}, and the scan's places have {self.shape}"
+                )
+            indices = located(self.places(), mask.places())
+        except MismatchError as error:
+            raise InputError(
+                f"the mask {mask.name} does not fit {self.name}: {error}; resample it onto the scan"
+            ) from None
+        if not mask.is_gifti and math.prod(mask.image.shape) != len(indices):
+            raise InputError(f"the mask has the shape {mask.image.shape}, and so holds more than one image")
+        values = mask.values().reshape(len(indices), -1)
+        return values[indices].reshape(*self.shape, -1)
+
+    def places(self, indices: Array | None = None) -> Places:
+        """Where these places lie, or all. x, y and z index the voxels from 0; -1 means none."""
+        if indices is None:
+            require_memory(2 * _BYTES_PER_PLACE * math.prod(self.shape), f"listing the places of {self.name}")
+            indices = np.arange(math.prod(self.shape))
         if self.parcels is not None:
-            return {"parcel": np.array(self.parcels, object)[indices]}
+            return Places(parcel=np.array(self.parcels, object)[indices])
         if self.is_gifti:
             metas = [self.image.meta, *(array.meta for array in self.image.darrays[:1])]
-            structure = next(
-                filter(None, (meta.get("AnatomicalStructurePrimary") for meta in metas)), "unknown"
-            )
-            return {
-                "structure": np.full(len(indices), structure, object),
-                "surface_vertex": self.surface_vertices[indices],
-            }
+            named = (meta.get("AnatomicalStructurePrimary") for meta in metas)
+            structure = np.full(len(indices), next(filter(None, named), "unknown"), object)
+            return Places(structure=structure, surface_vertex=self.surface_vertices[indices])
         if not self.axes:
-            return dict(zip("xyz", np.unravel_index(indices, self.shape), strict=True))
+            places = Places(zip("xyz", np.unravel_index(indices, self.shape), strict=True))
+            places.grid = Grid(self.shape, self.image.affine)
+            return places
         if not hasattr(models := self.axes[-1], "volume_mask"):
-            return {}
-        names = np.char.replace(models.name[indices], "CIFTI_STRUCTURE_", "").astype(object)
-        voxels = dict(zip("xyz", models.voxel[indices].T, strict=True)) if models.volume_mask.any() else {}
-        return {"structure": names, "surface_vertex": models.vertex[indices], **voxels}
+            return Places()
+        names = np.char.replace(models.name[indices], _STRUCTURE, "").astype(object)
+        places = Places(structure=names, surface_vertex=models.vertex[indices])
+        places.surface_sizes = {
+            name.removeprefix(_STRUCTURE): size for name, size in models.nvertices.items()
+        }
+        if models.volume_mask.any():
+            places.update(zip("xyz", models.voxel[indices].T, strict=True))
+            places.grid = Grid(tuple(models.volume_shape), models.affine)
+        return places
 
 
 def is_image(source: Any) -> bool:

@@ -3,6 +3,7 @@
 import colorsys
 import gzip
 import math
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +11,15 @@ import numpy as np
 
 from ...backend import Array
 from ...errors import InputError
+from ...reporting.progress import note
 from ..atomic import write_bytes
 from ..libraries import extra
 from .images import Scan
 from .label_names import VOLUMES, label_suffix
+from .places import MismatchError, located
 
 _GOLDEN_RATIO = 0.618034  # as a step in hue, it keeps successive colours far apart
+_CARET_EXTENSION = 30
 _LONGEST_NIFTI_1_SIDE = 32767
 
 
@@ -29,22 +33,32 @@ def check_name(path: Path, scan: Scan) -> None:
         )
 
 
-def indices_in(scan: Scan, labels: Array) -> Array:
-    """The place that each vertex stands for."""
-    count = math.prod(scan.shape)
-    if labels.dtype.kind in "iu" and labels.min(initial=0) >= 0 and labels.max(initial=0) < count:
+def indices_in(scan: Scan, labels: Array, places: Mapping[str, Array] | None) -> Array:
+    """The place of the scan that each vertex stands for. `places` are the vertices' own, if they have any."""
+    count, names = math.prod(scan.shape), list(map(str, labels.tolist()))
+    are_numbers, parcels = labels.dtype.kind in "iu", set(scan.parcels or ())
+    if not places and (parcels.issuperset(names) or not (are_numbers or parcels.isdisjoint(names))):
+        places = {"parcel": np.array(names, object)}
+    if places:
+        try:
+            return located(places, scan.places())
+        except MismatchError as error:
+            raise InputError(
+                f"the groups do not fit {scan.name}: {error}; give the scan that they came from"
+            ) from None
+    if are_numbers and labels.min(initial=0) >= 0 and labels.max(initial=0) < count:
         return labels
     if len(labels) != count:
         raise InputError(f"the {len(labels):,} vertices are not among the {count:,} places of {scan.name}")
+    note(f"the vertices' names are not those of places in {scan.name}, so they are placed in their order")
     return np.arange(count)
 
 
-def write(group: Array, labels: Array, scan: Scan, path: Path) -> None:
+def write(group: Array, indices: Array, scan: Scan, path: Path) -> None:
     """`group` is -1 for a vertex that has none."""
     nibabel = extra("nibabel", "brain", f"writing {path}")
-    check_name(path, scan)
     values = np.zeros(math.prod(scan.shape), np.int32)
-    values[indices_in(scan, labels)] = group + 1
+    values[indices] = group + 1
     build = _gifti if scan.is_gifti else _cifti if scan.axes else _volume
     data = build(nibabel, values.reshape(scan.shape), scan, path).to_bytes()
     write_bytes(path, gzip.compress(data, mtime=0) if path.suffix.lower() in (".gz", ".mgz") else data)
@@ -71,7 +85,19 @@ def _volume(nibabel: Any, values: Array, scan: Scan, path: Path) -> Any:
         image.header.set_zooms(source.header.get_zooms()[:3])
         image.header.set_xyzt_units(source.header.get_xyzt_units()[0])
     image.header.set_intent("label")
+    image.header.extensions.append(nibabel.nifti1.Nifti1Extension(_CARET_EXTENSION, _workbench_table(values)))
     return image
+
+
+def _workbench_table(values: Array) -> bytes:
+    """NIfTI has no label table of its own. Connectome Workbench keeps one in an extension of the header."""
+    entry = '<Label Key="{}" Red="{:.4f}" Green="{:.4f}" Blue="{:.4f}" Alpha="{:g}">{}</Label>'
+    labels = "".join(entry.format(key, *colour, name) for key, (name, colour) in _label_table(values).items())
+    return (
+        '<?xml version="1.0" encoding="UTF-8"?>\n<CaretExtension><VolumeInformation Index="0">'
+        f"<GuiLabel>groups</GuiLabel><LabelTable>{labels}</LabelTable><VolumeType>Label</VolumeType>"
+        "</VolumeInformation></CaretExtension>\n"
+    ).encode()
 
 
 def _cifti(nibabel: Any, values: Array, scan: Scan, path: Path) -> Any:
