@@ -22,13 +22,36 @@ if TYPE_CHECKING:
     import torch
 
 
+class TableOfEdges(NamedTuple):
+    """A file whose further columns are read only when an output is to hold them."""
+
+    path: str
+    options: dict[str, Any]
+    names: tuple[str, ...]
+    stamp: tuple[int, ...]
+    """The sizes and times of its files, as they were when it was read."""
+
+
 class Attributes(NamedTuple):
-    """Those of the NetworkX or igraph graph that the user gave."""
+    """What the input holds beside edges and weights. We do not use it, and pass it on."""
 
     whole: dict[str, Any]
     vertices: list[dict[str, Any]]
-    edges: dict[tuple[int, int], dict[str, Any]]
+    """Empty if they have none."""
+    edges: dict[tuple[int, ...], dict[str, Any]]
+    """By the edge's sorted vertices."""
     weight_name: str
+    vertex_weights: dict[str, Array] | None = None
+    """Those of a partitioner's file: weight, weight2 and so on for further constraints, and METIS's vsize."""
+    edge_ids: dict[tuple[int, ...], Any] | None = None
+    table: TableOfEdges | None = None
+
+    def on_vertices(self) -> dict[str, list[Any]]:
+        weights = {name: values.tolist() for name, values in (self.vertex_weights or {}).items()}
+        return by_name(self.vertices) | weights
+
+
+NO_ATTRIBUTES = Attributes({}, [], {}, "weight")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -153,7 +176,7 @@ class Graph(GraphBase):
 
     def _edge_attributes(self) -> list[dict[str, Any]]:
         """The new weight also replaces the attribute that the old one came from."""
-        kept = self._attributes or Attributes({}, [], {}, "weight")
+        kept = self._attributes or NO_ATTRIBUTES
         edges = zip(self.src.tolist(), self.dst.tolist(), self.weight.tolist(), strict=True)
         return [
             kept.edges.get((u, v), {}) | {kept.weight_name: weight, "weight": weight}
@@ -163,13 +186,17 @@ class Graph(GraphBase):
     def to_networkx(self) -> "networkx.Graph[Any]":
         """A NetworkX graph on the labels, with the edge attribute `weight`.
 
-        If the input was a NetworkX or igraph graph, its other attributes are there too.
+        The input's other attributes are there too, except for the columns of a table.
         """
         graph = require_package("networkx").Graph()
-        kept = self._attributes
+        kept = self._attributes or NO_ATTRIBUTES
         labels = self.labels.tolist()
-        graph.graph.update(kept.whole if kept else {})
-        graph.add_nodes_from(zip(labels, kept.vertices if kept else [{}] * len(labels), strict=True))
+        graph.graph.update(kept.whole)
+        graph.add_nodes_from(zip(labels, kept.vertices or [{}] * len(labels), strict=True))
+        for name, values in (kept.vertex_weights or {}).items():
+            graph.add_nodes_from(
+                (label, {name: value}) for label, value in zip(labels, values.tolist(), strict=True)
+            )
         src, dst = (self.labels[to_host(ends)].tolist() for ends in (self.src, self.dst))
         graph.add_edges_from(zip(src, dst, self._edge_attributes(), strict=True))
         return graph
@@ -177,12 +204,12 @@ class Graph(GraphBase):
     def to_igraph(self) -> "igraph.Graph":
         """An igraph graph with the edge attribute `weight`, and any labels as `name`.
 
-        If the input was a NetworkX or igraph graph, its other attributes are there too.
+        The input's other attributes are there too, except for the columns of a table.
         """
         edges = np.column_stack((to_host(self.src), to_host(self.dst))).tolist()
         kept = self._attributes
-        on_edges = _by_name(self._edge_attributes()) if kept else {"weight": self.weight.tolist()}
-        on_vertices = _by_name(kept.vertices) if kept else {}
+        on_edges = by_name(self._edge_attributes()) if kept else {"weight": self.weight.tolist()}
+        on_vertices = kept.on_vertices() if kept else {}
         on_vertices |= {} if self._labels is None else {"name": self._labels.tolist()}
         whole = {str(key): value for key, value in kept.whole.items()} if kept else {}
         return require_package("igraph").Graph(
@@ -197,11 +224,15 @@ def with_labels(graph: AnyGraph, labels: Array | None) -> AnyGraph:
     return replace(graph, _labels=labels)
 
 
+def attributes_of(graph: GraphBase) -> Attributes:
+    return vars(graph).get("_attributes") or NO_ATTRIBUTES
+
+
 def with_attributes(graph: AnyGraph, attributes: Attributes) -> AnyGraph:
     return replace(graph, _attributes=attributes)
 
 
-def _by_name(items: list[dict[str, Any]]) -> dict[str, list[Any]]:
+def by_name(items: list[dict[str, Any]]) -> dict[str, list[Any]]:
     names = dict.fromkeys(name for item in items for name in item)
     return {str(name): [item.get(name) for item in items] for name in names}
 

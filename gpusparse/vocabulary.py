@@ -9,6 +9,7 @@ Duplicates = Literal["sum", "max", "mean"]
 Missing = Literal["drop", "mean"]
 Negative = Literal["drop", "abs"]
 NegativeSimilarity = Literal["drop", "abs", "shift"]
+Quote = Literal['"', "'", "none"]
 SimilarityKind = Literal["gaussian", "cosine", "correlation", "spearman", "bicor"]
 Method = Literal[
     "auto", "certified", "optimized", "strength", "uniform", "connectivity", "tested", "sensitivity", "draws"
@@ -19,6 +20,7 @@ ObjectiveName = Literal["modularity", "normalized_cut"]
 DUPLICATES = get_args(Duplicates)
 MISSING = get_args(Missing)
 NEGATIVE = get_args(Negative)
+QUOTES = get_args(Quote)
 GRAPH_THEOREMS = ("strength", "uniform", "connectivity")
 HYPERGRAPH_THEOREMS = ("sensitivity", "draws")
 GRAPH_METHODS = ("auto", "certified", "optimized", *GRAPH_THEOREMS)

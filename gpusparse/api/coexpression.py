@@ -82,9 +82,10 @@ def modules(
             )
         check_modules(table.recipe.kind, merge)
         if (columns := table.values.shape[1]) < _LEAST_COLUMNS:
+            change = "leave out" if source.reading.get("transposed") else "set"
             raise InputError(
                 f"modules needs at least {_LEAST_COLUMNS} columns, and there are {columns}; "
-                "if the samples are in the rows, set transpose"
+                f"if the samples are the {table.values.shape[0]:,} rows, {change} transpose"
             )
         edges = context.edges(TOLERANCE)
         assert not isinstance(edges, HyperBlock)

@@ -20,7 +20,15 @@ from ..results import Modules, Partition, Sparsifier
 from ..similarities import Similarity
 from ..storage.similarity.cleaning import cleaned
 from ..storage.similarity.recipes import recipe_for
-from ..vocabulary import SIMILARITIES, Duplicates, Missing, Negative, NegativeSimilarity, SimilarityKind
+from ..vocabulary import (
+    SIMILARITIES,
+    Duplicates,
+    Missing,
+    Negative,
+    NegativeSimilarity,
+    Quote,
+    SimilarityKind,
+)
 from .calls import listed
 from .opening import checked_read_options, open_input, showing_usage
 from .types import GraphLike, PathLike
@@ -43,6 +51,7 @@ def read(
     encoding: str | None = None,
     missing: Literal["drop"] | None = None,
     part: str | None = None,
+    quote: Quote | None = None,
 ) -> Graph | Hypergraph:
     """Read a file or a folder, or convert another library's array, table or graph.
 
@@ -64,6 +73,7 @@ def read(
         missing: "drop" leaves out blank, NA and NaN cells. Without it they are an error.
         part: The sheet of a workbook, the file in a zip, the variable in a MATLAB file, or the graph in
             an AnnData's obsp.
+        quote: The mark around a field, or "none". The default is a double quote.
 
     Returns:
         A Graph or a Hypergraph. Its `reading` says what was detected, merged and dropped.
@@ -84,6 +94,7 @@ def read(
         encoding=encoding,
         missing=missing,
         part=part,
+        quote=quote,
     )
     with open_input(source, options, usage=None) as opened:
         return opened.materialised
@@ -141,7 +152,7 @@ def similarity(
     own = {name: value for name, value in (("columns", columns), ("missing", missing)) if value is not None}
     options = checked_read_options({**(read_options or {}), **own}, for_rows=True)
     with showing_usage("similarity(…, read_options={{'{}': …}})", own=("columns", "missing", "negative")):
-        found = read_rows(rows, options, transpose, labels, mask)
+        found = read_rows(rows, options, traits, transpose, labels, mask)
     values, names = found.values, found.row_names
     input_device = backend_of(values)
 
@@ -153,7 +164,7 @@ def similarity(
     if device != "auto":
         worker()  # a wrong device is refused, also where none is needed
     with input_device.active():
-        values = cleaned(input_device, values, names, traits, options.missing, worker)
+        values = cleaned(input_device, values, found.about_cell, traits, options.missing, worker)
         recipe = recipe_for(input_device, values, names, kind, bandwidth, power, negative, worker)
     settings = (
         {"power": recipe.power, "negative": negative} if traits.is_cosine else {"bandwidth": recipe.bandwidth}
@@ -163,6 +174,8 @@ def similarity(
         reading |= {"first_column": str(found.column_names[0]), "last_column": str(found.column_names[-1])}
     if names is not None and labels is None and found.labelled_by:
         reading["labelled_by"] = found.labelled_by
+    if found.header:
+        reading["header"] = found.header
     if found.rows_are:
         reading["rows_are"] = found.rows_are
     if transpose:

@@ -17,7 +17,8 @@ from ..io.external_sort import ingest, map_here
 from ..io.formats.parquet import row_count
 from ..io.objects.adapting import adapt
 from ..io.options import OPTION_NAMES, ReadOptions
-from ..io.reading import Identified, identify, open_edge_table, read_identified, reading
+from ..io.reading import Identified, attributes_in, identify, open_edge_table, read_identified, reading
+from ..io.tables.layout import trying_stray_quotes
 from ..io.tables.text import BYTES_PER_TEXT_BYTE, TextFile
 from ..reporting.progress import logged_only, note, stage
 from ..reporting.sizes import format_bytes, parse_bytes
@@ -97,7 +98,9 @@ def open_input(
                 with stage("read"):
                     opened = as_input(as_rows(source))
             elif is_path:
-                opened = _open_path(Path(source), options, resources, stack)
+                opened = trying_stray_quotes(
+                    lambda tried: _open_path(Path(source), tried, resources, stack), options
+                )
             elif not is_readable(source):
                 with logged_only():
                     opened = as_input(adapt(source, options))
@@ -163,6 +166,7 @@ def _sorted_into_shards(found: Identified, folder: Path, room: int, resources: R
         num_vertices=len(labels),
         num_edges=sum(shard.size for shard in shards),
         given_labels=labels,
+        attributes=attributes_in(found, table) if table.further else None,
         reading={"format": found.format.name, "shards": len(shards), **facts},
         resources=resources,
         shards=shards,

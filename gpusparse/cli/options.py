@@ -12,7 +12,7 @@ from typing import Any, Literal, NamedTuple
 
 from .. import vocabulary
 from ..errors import InputError
-from ..io.format_names import FORMATS, WRITTEN_FORMATS
+from ..io.format_names import FORMATS, ROW_FORMATS, WRITTEN_FORMATS
 from ..reporting.sizes import parse_bytes
 
 
@@ -125,7 +125,7 @@ class Option(NamedTuple):
 
 
 READING = (
-    Option("format", choice(*FORMATS), "the input's format"),
+    Option("format", choice(*FORMATS, *ROW_FORMATS), "the input's format"),
     Option(
         "columns",
         _list_of(TEXT),
@@ -144,6 +144,7 @@ READING = (
     ),
     Option("part", TEXT, "which sheet, zipped file, variable, relation or layer, where there are several"),
     Option("delimiter", TEXT, "one character, tab or space"),
+    Option("quote", choice(*vocabulary.QUOTES), "the mark around a field, or none"),
     Option("decimal", choice(".", ","), "the decimal mark"),
     Option("header", FLAG, "whether the first row names the columns"),
     Option("skip_rows", whole(0), "lines to skip at the top"),

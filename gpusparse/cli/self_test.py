@@ -192,7 +192,14 @@ def _tile_products(backend: Backend) -> list[Array]:
 def _correlations(backend: Backend) -> list[Array]:
     """Weights from float32 products of ranks, against the bound on their error."""
     rows = _rng().integers(40, size=(120, 300)) + 20 * np.sin(np.arange(300))
-    ranks = cleaned(backend, backend.put(rows), None, SIMILARITIES["spearman"], None, lambda: backend)
+    ranks = cleaned(
+        backend,
+        backend.put(rows),
+        "row {}, column {} is {}".format,
+        SIMILARITIES["spearman"],
+        None,
+        lambda: backend,
+    )
     for power in 6, 2.5:
         graph = similarity(ranks, "correlation", power=power, negative="abs")
         edges = RowInput.of(graph).tiles(_as_on_a_gpu(backend), 1e-3)

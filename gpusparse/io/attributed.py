@@ -10,7 +10,7 @@ import numpy as np
 
 from ..backend import Array
 from ..errors import InputError
-from ..graph import Graph
+from ..graph import Attributes, Graph, with_attributes
 from .labels import as_labels, as_names
 from .options import ReadOptions
 from .rules import RawEdges, WeightCells, graph_of, note_left_out
@@ -27,6 +27,9 @@ class Listing(NamedTuple):
     """One mapping an edge."""
     directed: bool
     """Whether the input declares arcs."""
+    on_vertices: Sequence[Mapping[str, Any]] = ()
+    whole: Mapping[str, Any] | None = None
+    """The attributes of the graph itself."""
 
 
 def listing_of(
@@ -64,10 +67,21 @@ def named_listing(
 
 
 def from_listing(name: str, listing: Listing, options: ReadOptions, **detected: Any) -> Graph:
+    """The graph holds copies of the attributes, to pass them on. Of a repeated pair it has the last ones."""
     src, dst = map(np.ascontiguousarray, np.array(listing.ends, np.int32).reshape(-1, 2).T)
     weight, facts = weights_of(name, listing.attributes, options)
     stated = RawEdges(name, src, dst, weight, listing.vertices, listing.labels, directed=listing.directed)
-    return graph_of(stated, options, **detected, **facts)
+    graph = graph_of(stated, options, **detected, **facts)
+    weight_name = facts.get("weight", "weight")
+    edges: dict[tuple[int, ...], dict[str, Any]] = {
+        (min(ends), max(ends)): dict(each)
+        for ends, each in zip(listing.ends, listing.attributes, strict=True)
+        if each.keys() - {weight_name}
+    }
+    vertices = [dict(each) for each in listing.on_vertices] if any(listing.on_vertices) else []
+    if not (listing.whole or edges or vertices or weight_name != "weight"):
+        return graph
+    return with_attributes(graph, Attributes(dict(listing.whole or {}), vertices, edges, weight_name))
 
 
 def weights_of(

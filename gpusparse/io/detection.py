@@ -4,11 +4,13 @@ import re
 
 from ..errors import InputError
 from ..reporting.progress import muted, note
-from .formats import all_formats, format_named, format_of_suffix
+from .formats import all_formats, format_named, format_of_suffix, mtx, row_formats
 from .record import Evidence, Format, InputFile
+from .tables.cells import is_value
 from .tables.text import ShapeError
 
-_SYNTAX = re.compile(r"^[\[{(<]|[\]})>:;=]$")
+_NO_NAME = re.compile(r"^[\[{(<]|[\]})>:;=]$|^[+-]?\d*[.,]\d+([eE][+-]?\d+)?$")  # syntax, or a fraction
+_TRIED_ROWS = 20
 _MOST_TRIED_BYTES = 1 << 27  # a larger file is not parsed in other formats just for a hint
 
 
@@ -33,6 +35,20 @@ def signed_format(source: InputFile) -> Format | None:
         if may_sign and format.recognise(source) == Evidence.CERTAIN:
             return format
     return None
+
+
+def detect_rows(source: InputFile) -> Format:
+    """The format of a file that is read as rows of data.
+
+    The option's value `matrix` says no more than that.
+    """
+    if source.options.format not in (None, "matrix"):
+        return format_named(source.options.format)
+    *wrappers, plain = row_formats()
+    wrapper = next((format for format in wrappers if format.recognise(source) >= Evidence.LIKELY), None)
+    if found := wrapper or signed_format(source):
+        return found
+    return mtx.FORMAT if mtx.lacks_only_its_banner(source) else plain
 
 
 def _by_shape(source: InputFile) -> Format:
@@ -67,7 +83,19 @@ def with_hints(error: ShapeError, source: InputFile, tried: Format) -> InputErro
         for format in all_formats()
         if format.shape and format is not tried and _parses(format, source)
     ]
-    return InputError("; ".join([str(error), *hints])).about(error.option or ("format" if hints else None))
+    option = error.option or ("format" if hints else None)
+    if _holds_measurements(source) or any(
+        each.recognise(source) == Evidence.CERTAIN for each in row_formats()
+    ):
+        hints.append("if each line is a row of data, set the option similarity, or use gpusparse.similarity")
+    return InputError("; ".join([str(error), *hints])).about(option)
+
+
+def _holds_measurements(source: InputFile) -> bool:
+    """Whether the last lines of the head each have more numbers than an edge, and equally many."""
+    rows = source.table.rows[1:][-_TRIED_ROWS:]
+    counts = {sum(map(is_value, row)) for row in map(source.table.padded, rows)}
+    return len(rows) > 1 and len(counts) == 1 and min(counts) > 3
 
 
 def _parses(format: Format, source: InputFile) -> bool:
@@ -77,6 +105,6 @@ def _parses(format: Format, source: InputFile) -> bool:
                 return False
             graph = format.read(source)
             # Almost any text parses as lists of names, so the names must look like names too.
-            return graph.num_edges > 0 and not any(_SYNTAX.search(str(name)) for name in graph.labels[:1000])
+            return graph.num_edges > 0 and not any(_NO_NAME.search(str(name)) for name in graph.labels[:1000])
     except InputError:
         return False

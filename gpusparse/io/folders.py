@@ -8,6 +8,7 @@ from ..reporting.progress import note
 from .detection import detect
 from .formats import companions
 from .formats.edgelist import lists_vertices, vertex_piece
+from .formats.unsupported import refuse_zarr
 from .record import Format, InputFile
 from .sidecar import SUFFIX
 from .tables.pieces import EdgeTable
@@ -15,6 +16,7 @@ from .tables.pieces import EdgeTable
 
 def members(folder: Path) -> list[Path]:
     """The data files of a folder, leaving out the markers that Spark and others add."""
+    refuse_zarr(folder)
     files = [file for file in sorted(folder.rglob("*")) if file.is_file() and not file.name.endswith(SUFFIX)]
     files = [file for file in files if not any(part[0] in "._" for part in file.relative_to(folder).parts)]
     if not files:
@@ -60,4 +62,5 @@ def as_one_table(folder: Path, tables: list[EdgeTable], vertex_lists: list[Input
     for source in vertex_lists:
         note(f"{source.name} is a table of nodes, not of edges; only its ids are used")
     pieces = [piece for table in tables for piece in table.pieces] + list(map(vertex_piece, vertex_lists))
-    return EdgeTable(str(folder), pieces, tables[0].detected | {"files": len(tables)})
+    further = tuple(dict.fromkeys(name for table in tables for name in table.further))
+    return EdgeTable(str(folder), pieces, tables[0].detected | {"files": len(tables)}, further=further)

@@ -38,4 +38,6 @@ _FIRST_UNSIGNED = _NAMES.index("metis")
 # Files of other tools are refused by name before they can pass for one of the formats that have no signature.
 REGISTRY = "scan", "cells", *_NAMES[:_FIRST_UNSIGNED], "unsupported", *_NAMES[_FIRST_UNSIGNED:]
 FORMATS = tuple(sorted(_NAMES))
+ROW_FORMATS = "gct", "geo", "featurecounts", "arff", "word2vec", "jsonl", "table"
+"""These hold only rows of data. The last has no signature, and takes what is left."""
 WRITTEN_FORMATS = get_args(WrittenFormatName)

@@ -1,5 +1,6 @@
 """HDF5 files, opened so that no link leads out of them."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -12,6 +13,8 @@ from .tables.text import TextFile
 
 SIGNATURE = b"\x89HDF"
 _MOST_DEPTH = 20
+_BYTES_PER_CHUNK = 8192  # that the library takes during a read; about 6,500 were measured
+_BYTES_PER_OBJECT = 4096
 
 
 def own(group: Any, name: str) -> Any:
@@ -25,16 +28,45 @@ def own(group: Any, name: str) -> Any:
 def values(file: TextFile, dataset: Any) -> Any:
     check_expansion(file.path, dataset.nbytes)
     require_memory(2 * dataset.nbytes, f"reading {file.name}")
+    _require_few_chunks(file, dataset)
     return dataset[()]
 
 
-def total_bytes(file: TextFile, group: Any, depth: int = 0) -> int:
-    total = 0
-    for name in group:
+def _require_few_chunks(file: TextFile, dataset: Any) -> None:
+    if dataset.chunks:
+        count = math.prod(
+            -(-size // chunk) for size, chunk in zip(dataset.shape, dataset.chunks, strict=True)
+        )
+        what = f"reading the {count:,} chunks of {dataset.name} in {file.name}"
+        require_memory(_BYTES_PER_CHUNK * count, what, "give it larger chunks, with h5repack")
+
+
+def total_bytes(file: TextFile, root: Any, is_all_read: bool = False) -> int:
+    """The memory that all objects would take. It refuses links.
+
+    An object that several groups hold counts for each, but is visited once.
+    """
+    known = dict[Any, int]()
+
+    def size_of(item: Any, depth: int) -> int:
+        if item.id not in known:
+            is_group = hasattr(item, "keys")
+            if is_all_read and hasattr(item, "chunks"):
+                _require_few_chunks(file, item)
+            size = (
+                sum(member_size(item, name, depth) for name in item)
+                if is_group
+                else getattr(item, "nbytes", 0)
+            )
+            known[item.id] = size + _BYTES_PER_OBJECT
+        return known[item.id]
+
+    def member_size(group: Any, name: str, depth: int) -> int:
         if (item := own(group, name)) is None or depth > _MOST_DEPTH:
             raise InputError(f"{file.name} has a link at {name!r}, which gpusparse does not follow")
-        total += total_bytes(file, item, depth + 1) if hasattr(item, "keys") else getattr(item, "nbytes", 0)
-    return total
+        return size_of(item, depth + 1)
+
+    return size_of(root, 0)
 
 
 @contextmanager

@@ -2,14 +2,15 @@
 
 import codecs
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
 
 from .. import validation
 from ..errors import InputError
-from ..vocabulary import DUPLICATES, MISSING, NEGATIVE
-from .format_names import FORMATS
+from ..vocabulary import DUPLICATES, MISSING, NEGATIVE, QUOTES
+from .format_names import FORMATS, ROW_FORMATS
 
-_PARTICULAR = "columns", "delimiter", "decimal", "header", "skip_rows", "encoding", "part"
+_PARTICULAR = "columns", "delimiter", "quote", "decimal", "header", "skip_rows", "encoding", "part"
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
@@ -28,18 +29,24 @@ class ReadOptions:
     encoding: str | None = None
     missing: str | None = None
     part: str | None = None
+    quote: str | None = None
     ours: bool = field(default=False, repr=False)
     """A sidecar vouches that gpusparse wrote the file, so nothing in it is a stray."""
     for_rows: bool = field(default=False, repr=False)
+    stray_quotes: bool = field(default=False, repr=False)
+    """Strict quoting has failed, so quotes that do not enclose a field are text."""
 
     def __post_init__(self) -> None:
         choices = {
-            "format": FORMATS,
+            "format": (*FORMATS, *ROW_FORMATS) if self.for_rows else FORMATS,
+            "quote": QUOTES,
             "duplicates": DUPLICATES,
             "negative": NEGATIVE,
             "decimal": (".", ","),
             "missing": MISSING if self.for_rows else ("drop",),
         }
+        if self.format in ROW_FORMATS and not self.for_rows:
+            raise InputError(f"the format {self.format} holds rows of data; set the option similarity")
         for name, allowed in choices.items():
             if getattr(self, name) is not None:
                 validation.one_of(name, getattr(self, name), allowed)
@@ -59,7 +66,7 @@ class ReadOptions:
             validation.whole_number("skip_rows", self.skip_rows)
         if self.delimiter is not None:
             delimiter = _DELIMITER_NAMES.get(self.delimiter, self.delimiter)
-            if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n\0':
+            if len(delimiter) != 1 or not delimiter.isascii() or delimiter in f"{self.quote_mark}\r\n\0":
                 raise InputError(f"delimiter must be one ASCII character, tab or space, not {delimiter!r}")
             object.__setattr__(self, "delimiter", delimiter)
         if self.encoding is not None:
@@ -67,6 +74,17 @@ class ReadOptions:
                 "".encode(codecs.lookup(self.encoding).name)
             except LookupError:
                 raise InputError(f"{self.encoding!r} is not a text encoding that Python knows") from None
+
+    @property
+    def quote_mark(self) -> str:
+        """Empty if quoting is off."""
+        return {None: '"', "none": ""}.get(self.quote, self.quote or "")
+
+    def with_defaults(self, **defaults: Any) -> "ReadOptions":
+        """A format's defaults, for the options that the user has not set."""
+        return replace(
+            self, **{name: value for name, value in defaults.items() if getattr(self, name) is None}
+        )
 
     def beyond(self, usable: Collection[str]) -> str | None:
         """The first option that is set but is not `usable`. Those about weights apply everywhere, and are

@@ -4,13 +4,14 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
+from ..graph import NO_ATTRIBUTES, Attributes, TableOfEdges, with_attributes
 from ..reporting.progress import muted, note
 from ..storage.inputs import Input, as_input
 from . import folders, sidecar
@@ -100,6 +101,18 @@ def open_edge_table(
     return tables[0]
 
 
+def file_stamps(found: Identified) -> tuple[int, ...]:
+    stats = (source.file.path.stat() for source in found.sources)
+    return tuple(number for stat in stats for number in (stat.st_size, stat.st_mtime_ns))
+
+
+def attributes_in(found: Identified, table: EdgeTable) -> Attributes:
+    """A reference to the table's further columns."""
+    options = asdict(found.sources[0].options)
+    source = TableOfEdges(str(found.path.absolute()), options, table.further, file_stamps(found))
+    return NO_ATTRIBUTES._replace(table=source)
+
+
 @contextmanager
 def _hinting(source: InputFile, format: Format) -> Iterator[None]:
     try:
@@ -132,6 +145,8 @@ def read_identified(found: Identified) -> Input:
         opened = as_input(
             replace(graph, weight=graph.weight / scale, reading={**graph.reading, "scale": scale})
         )
+    if format.open_table and table.further:
+        opened = as_input(with_attributes(opened.materialised, attributes_in(found, table)))
     if format.open_table and not found.path.is_dir():
         warn_of_several_graphs(source.name, opened.reading, lambda by: table_in_file(source, format.name, by))
     elif format.open_table:

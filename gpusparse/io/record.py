@@ -5,19 +5,22 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, NoReturn
 
+from ..errors import InputError
 from ..graph import Graph
 from ..hypergraph import Hypergraph
 from ..storage.inputs import Input
+from .columns import Columns
 from .options import ReadOptions
+from .rows.rules import NamedRows
 from .sidecar import Extras
 from .tables.layout import Table, open_table
 from .tables.pieces import EdgeTable
 from .tables.text import Text, TextFile
 
 TEXT_OPTIONS = ("encoding", "skip_rows")
-TABLE_OPTIONS = (*TEXT_OPTIONS, "delimiter", "decimal", "header")
+TABLE_OPTIONS = (*TEXT_OPTIONS, "delimiter", "quote", "decimal", "header")
 
 
 class Evidence(IntEnum):
@@ -43,6 +46,8 @@ class InputFile:
     file: TextFile
     options: ReadOptions
     extras: Extras = field(default_factory=Extras)
+    mask: Any = None
+    """For a scan that is read as rows."""
 
     @property
     def name(self) -> str:
@@ -65,8 +70,10 @@ class Format:
     suffixes: tuple[str, ...]
     recognise: Callable[[InputFile], Evidence]
     read: Callable[[InputFile], Graph | Input | Hypergraph]
-    write: Callable[[BinaryIO, Any, str], Extras] | None = None
-    """Takes the file, the graph and the name's suffix. It returns what the sidecar must hold."""
+    write: Callable[..., Extras] | None = None
+    """Takes the file, the graph, the name's suffix, and any result of `select`. It returns what the sidecar
+    must hold.
+    """
     options: tuple[str, ...] = TEXT_OPTIONS
     """Those that it can use, besides the ones for packing and for weights."""
     only_warns: bool = False
@@ -85,3 +92,21 @@ class Format:
     minds_memory: bool = False
     """Whether its reader keeps to the memory limit by itself."""
     companions: Callable[[Path], list[Path]] | None = None
+    select: Callable[[Columns, str], Columns] | None = None
+    """Of the attributes on offer, those that a file with this suffix holds."""
+    rows: Callable[[InputFile], NamedRows] | None = None
+    """Reads the file as rows of data, if the format can hold those."""
+
+
+def format_of_rows(
+    name: str,
+    recognise: Callable[[InputFile], Evidence],
+    rows: Callable[[InputFile], NamedRows],
+    options: tuple[str, ...],
+) -> Format:
+    """The record of a format that holds rows of data, and no graph."""
+
+    def refuse(source: InputFile) -> NoReturn:
+        raise InputError(f"{source.name} holds rows of data; set the option similarity")
+
+    return Format(name, (), recognise, refuse, options=("columns", *options), only_warns=True, rows=rows)

@@ -21,6 +21,7 @@ from . import sidecar
 from .atomic import replacing, write_bytes
 from .format_names import WRITTEN_FORMATS
 from .formats import format_named, format_of_suffix, parquet
+from .passing_on import held_by
 from .tables import output
 from .tables.compression import WRITTEN_COMPRESSIONS, compression_stream, suffix_of
 
@@ -78,9 +79,11 @@ def write(graph: Graph | Hypergraph, path: Path, format: str | None = None) -> f
         offsets, pins = 2 * np.arange(len(src) + 1), np.column_stack((src, dst)).ravel()
         block = HyperBlock(on_host.device, block.num_vertices, offsets, pins, weight)
     graph = on_host.graph_from(block)
-    writer = format_named(format).write
+    record, suffix = format_named(format), suffix_of(path)
+    held, writer = held_by(record, graph, path, suffix), record.write
     assert writer is not None
-    return write_with_sidecar(lambda file: writer(file, graph, suffix_of(path)), path, format)
+    arguments = (graph, suffix, held) if record.select else (graph, suffix)
+    return write_with_sidecar(lambda file: writer(file, *arguments), path, format)
 
 
 def write_with_sidecar(writer: Callable[[BinaryIO], sidecar.Extras], path: Path, format: str) -> float:

@@ -86,5 +86,6 @@ def rows_in_words(rows: int, reading: Mapping[str, Any]) -> str:
         text += f", from {reading['first_column']!r} to {reading['last_column']!r}"
     text += f"; labels: {reading.get('labelled_by', 'the row numbers, from 0')}"
     left_out = reading.get("left_out", [])
+    header = f"; header: {reading['header']}" if "header" in reading else ""
     more = f" and {len(left_out) - 12:,} more" if len(left_out) > 12 else ""
-    return f"{text}; left out: {', '.join(map(repr, left_out[:12])) or 'nothing'}{more}"
+    return f"{text}; left out: {', '.join(map(repr, left_out[:12])) or 'nothing'}{more}{header}"

@@ -68,7 +68,8 @@ word *loaded, loaded_room, sectors_loaded;
 static void note_load(const Thread* thread, word instruction, word turn, word address) {
     const word parts[] = {(thread->ctaid * thread->ntid + thread->tid) / 32, instruction, turn, address / 32};
     word key = 0;
-    for (int part = 0; part < 4; ++part) key = (key + parts[part] + 1) * 0x9e3779b97f4a7c15ull, key ^= key >> 29;
+    for (int part = 0; part < 4; ++part)
+        key = (key + parts[part] + 1) * 0x9e3779b97f4a7c15ull, key ^= key >> 29;
     for (word at = key % loaded_room; sectors_loaded < loaded_room / 2; at = (at + 1) % loaded_room) {
         word found = 0;
         if (__atomic_compare_exchange_n(loaded + at, &found, key, 0, __ATOMIC_RELAXED, __ATOMIC_RELAXED))

@@ -1,7 +1,9 @@
-// Kernels that use barriers or shuffles. Each thread of a block is a coroutine, and one host thread runs them all.
+// Kernels that use barriers or shuffles. Each thread of a block is a coroutine, and one host thread runs them
+// all.
 //
-// ThreadSanitizer sees them as several threads, through its interface for fibers. Only a barrier orders those,
-// and only within a block: a shuffle orders no memory. The scheduler itself is hidden from the sanitizer.
+// ThreadSanitizer sees them as several threads, through its interface for fibers. Only a barrier orders
+// those, and only within a block: a shuffle orders no memory. The scheduler itself is hidden from the
+// sanitizer.
 #include <stdlib.h>
 #include <ucontext.h>
 
@@ -110,10 +112,12 @@ HIDDEN static void run_block(word block, word grid, word shared_bytes) {
     for (int waiting = MEMBERS; waiting;) {
         if (waiting != MEMBERS) abort();
         for (int member = 0; member < MEMBERS; ++member) members[parity][member].state = READY;
-        for (int warp = 0; warp < MEMBERS / WARP; ++warp) run_warp(parity, parity ? MEMBERS / WARP - 1 - warp : warp);
+        for (int warp = 0; warp < MEMBERS / WARP; ++warp)
+            run_warp(parity, parity ? MEMBERS / WARP - 1 - warp : warp);
         order_block(parity);
         waiting = 0;
-        for (int member = 0; member < MEMBERS; ++member) waiting += members[parity][member].state == AT_BARRIER;
+        for (int member = 0; member < MEMBERS; ++member)
+            waiting += members[parity][member].state == AT_BARRIER;
     }
 }
 

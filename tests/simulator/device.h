@@ -68,24 +68,26 @@ SHUFFLE(__shfl_xor_sync, own ^ by)
         *at = next;             \
         return old;             \
     }
-#define INTEGER(T)                                                                          \
-    ATOMIC(atomicAdd, T, old + v)                                                           \
-    ATOMIC(atomicExch, T, v)                                                                \
-    ATOMIC(atomicAnd, T, old& v) ATOMIC(atomicOr, T, old | v) ATOMIC(atomicXor, T, old ^ v) \
-        EXTREMES(T) inline T                                                                \
-        atomicCAS(T* at, T seen, T v) {                                                     \
-        T old = *at;                                                                        \
-        if (old == seen) *at = v;                                                           \
-        return old;                                                                         \
+#define INTEGER(T)                                                                     \
+    ATOMIC(atomicAdd, T, old + v)                                                      \
+    ATOMIC(atomicExch, T, v)                                                           \
+    ATOMIC(atomicAnd, T, old& v)                                                       \
+    ATOMIC(atomicOr, T, old | v)                                                       \
+    ATOMIC(atomicXor, T, old ^ v) EXTREMES(T) inline T atomicCAS(T* at, T seen, T v) { \
+        T old = *at;                                                                   \
+        if (old == seen) *at = v;                                                      \
+        return old;                                                                    \
     }
 #define EXTREMES(T) ATOMIC(atomicMin, T, v < old ? v : old) ATOMIC(atomicMax, T, v > old ? v : old)
-    INTEGER(int) INTEGER(unsigned) INTEGER(unsigned long long) EXTREMES(long long)
-        ATOMIC(atomicAdd, float, old + v) ATOMIC(atomicAdd, double, old + v) ATOMIC(atomicSub, int, old - v)
+INTEGER(int)
+INTEGER(unsigned)
+INTEGER(unsigned long long) EXTREMES(long long) ATOMIC(atomicAdd, float, old + v)
+    ATOMIC(atomicAdd, double, old + v) ATOMIC(atomicSub, int, old - v)
 #undef ATOMIC
 #undef INTEGER
 #undef EXTREMES
 
-            inline long long __double_as_longlong(double x) {
+        inline long long __double_as_longlong(double x) {
     return sim_bits<long long>(x);
 }
 inline double __longlong_as_double(long long x) { return sim_bits<double>(x); }

@@ -74,7 +74,9 @@ def table_in_file(source: InputFile, format: str, by: str | int) -> KeyedTable:
         stored = parquet.stored_in(table.schema).get("graphs")
         return chosen._replace(stored=stored and StoredGraphs.from_json(stored))
     layout = edge_layout(source.table, source.options, by)
-    rows = split(source.file.text.from_line(layout.body_line), layout.delimiter, layout.comments).filled()
+    rows = split(
+        source.file.text.from_line(layout.body_line), layout.delimiter, layout.comments, source.options
+    ).filled()
     rows.require(
         (rows.widths > max(layout.columns[:3])) & (rows.widths <= layout.width),
         lambda row: f"this line has {rows.widths[row]} fields, and the others have {layout.width}",

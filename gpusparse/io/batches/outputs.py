@@ -10,9 +10,10 @@ import pyarrow as pa
 from ... import validation
 from ...backend import Array, to_host
 from ...errors import InputError
-from ...graph import Graph
+from ...graph import NO_ATTRIBUTES, Graph, attributes_of
 from .. import labels as label_codec
-from ..formats import parquet
+from ..formats import format_named, parquet
+from ..passing_on import held_by
 from ..sidecar import Extras, StoredGraphs
 from ..tables import output
 from ..tables.compression import suffix_of
@@ -44,6 +45,10 @@ def require_one_size(sizes: Mapping[Any, int]) -> None:
 def write_batch(graphs: Mapping[Any, Graph], path: Path, format: str | None) -> None:
     format = batch_format(path, format)
     stored = StoredGraphs(validation.label_array(list(map(_storable, graphs))), _shared_labels(graphs))
+    if first := next((graph for graph in graphs.values() if attributes_of(graph) is not NO_ATTRIBUTES), None):
+        held_by(
+            format_named("matrix"), first, path, ""
+        )  # like a matrix, a batch holds none, and this says so
     if format == "matrix":
         require_one_size({key: graph.num_vertices for key, graph in graphs.items()})
         write_with_sidecar(lambda file: _write_stack(file, list(graphs.values()), stored), path, format)

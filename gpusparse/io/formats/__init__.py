@@ -4,7 +4,7 @@ import functools
 import importlib
 from pathlib import Path
 
-from ..format_names import REGISTRY
+from ..format_names import REGISTRY, ROW_FORMATS
 from ..record import Format
 
 
@@ -15,6 +15,11 @@ def format_named(name: str) -> Format:
 @functools.cache
 def all_formats() -> tuple[Format, ...]:
     return tuple(map(format_named, REGISTRY))
+
+
+@functools.cache
+def row_formats() -> tuple[Format, ...]:
+    return tuple(map(format_named, ROW_FORMATS))
 
 
 def format_of_suffix(suffix: str) -> Format | None:

@@ -3,6 +3,9 @@
 All hold rows of data. An AnnData may also hold graphs, in `obsp`.
 """
 
+import html
+import math
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,10 +24,14 @@ from ..libraries import as_input_errors, extra
 from ..objects.arrays import from_dense, from_sparse
 from ..options import ReadOptions
 from ..record import Evidence, Format, InputFile, certain_if
-from ..rows.rules import NamedRows, labels_of
+from ..rows.rules import COPIES, NamedRows, labels_of
 from ..tables.compression import check_expansion, choose_part
 from ..tables.text import TextFile
 from . import mtx
+
+_REFERENCE = re.compile(r"&#([0-9]{1,7}|x[0-9a-fA-F]{1,6});")
+_BYTES_PER_NAME = 150
+_ANNDATA_BYTES = 64 << 20  # it and pandas take this beyond the interpreter's allowance
 
 
 def recognise(source: InputFile) -> Evidence:
@@ -44,8 +51,12 @@ def _kind(file: TextFile, root: Any) -> str:
 
 def _anndata(file: TextFile, root: Any) -> Any:
     anndata = extra("anndata", "cells", f"reading {file.name}")
-    check_expansion(file.path, size := hdf5.total_bytes(file, root))
-    require_memory(size, f"reading {file.name}", "save the part that you need as npy or npz")
+    check_expansion(file.path, size := hdf5.total_bytes(file, root, is_all_read=True))
+    require_memory(
+        size + _ANNDATA_BYTES,
+        f"reading {file.name}",
+        "save the part that you need as npy or npz",
+    )
     with as_input_errors(f"anndata cannot read {file.name}"):
         return anndata.read_h5ad(file.path)
 
@@ -76,15 +87,26 @@ def graph_in_anndata(name: str, data: Any, options: ReadOptions) -> Input:
 
 
 def rows_in_anndata(data: Any, part: str | None) -> NamedRows:
-    """`part` names a layer or an entry of obsm."""
+    """`part` names a layer, an entry of obsm, or raw. `data` may also be an AnnData's raw itself."""
+    if not hasattr(data, "layers"):
+        choose_part("an AnnData's raw", ["X"], part or "X", "part")
+        return _cells_by_genes(data.X, data, list(data.var_names))
     layers = [name for name in data.layers if name is not None]
     parts = ["X"] * (data.X is not None) + [*layers, *data.obsm]
+    if data.raw is not None and "raw" not in parts:
+        if part == "raw":
+            return rows_in_anndata(data.raw, None)
+        parts.append("raw")
     if part not in parts and part in data.obsp:
         raise InputError(f"{part!r} is a graph in obsp, and no rows; leave out the similarity")
     part = choose_part("the AnnData", parts, part or "X", "part")
     values = data.X if part == "X" else data.layers[part] if part in layers else data.obsm[part]
-    values = values.to_memory() if hasattr(values, "to_memory") else values
     genes = None if part in data.obsm and part not in layers else list(data.var_names)
+    return _cells_by_genes(values, data, genes)
+
+
+def _cells_by_genes(values: Any, data: Any, genes: list[str] | None) -> NamedRows:
+    values = values.to_memory() if hasattr(values, "to_memory") else values
     return NamedRows(values, list(data.obs_names), genes, labelled_by="obs_names", rows_are="cells")
 
 
@@ -93,15 +115,25 @@ def rows_in_file(source: InputFile) -> NamedRows:
     with hdf5.opened(file) as root:
         kind = _kind(file, root)
         if kind == "h5ad":
-            return rows_in_anndata(_anndata(file, root), part)
+            found = rows_in_anndata(_anndata(file, root), part)
+            if source.options.columns is None:
+                require_memory(
+                    8 * COPIES * math.prod(found.values.shape) + _ANNDATA_BYTES, f"reading {file.name}"
+                )
+            return found
         hdf5.total_bytes(file, root)  # which refuses links
         return (_from_loom if kind == "loom" else _from_10x_file)(file, root, part)
 
 
-def _texts(file: TextFile, group: Any, *names: str) -> list[str] | None:
-    """The first of the named datasets that is there."""
+def _texts(file: TextFile, group: Any, count: int, *names: str) -> list[str] | None:
+    """The first of the named datasets that is there, which must have `count` entries."""
     for name in filter(group.__contains__, names):
-        cells = hdf5.values(file, group[name]).tolist()
+        if (dataset := group[name]).shape != (count,):
+            raise InputError(
+                f"{file.name} names {dataset.size:,} in {dataset.name}, where its matrix has {count:,}"
+            )
+        require_memory(_BYTES_PER_NAME * count, f"reading {file.name}")
+        cells = hdf5.values(file, dataset).tolist()
         return [cell.decode() if isinstance(cell, bytes) else str(cell) for cell in cells]
     return None
 
@@ -109,8 +141,13 @@ def _texts(file: TextFile, group: Any, *names: str) -> list[str] | None:
 def _from_loom(file: TextFile, root: Any, part: str | None) -> NamedRows:
     layers = {"matrix": root["matrix"], **root.get("layers", {})}
     values = hdf5.values(file, layers[choose_part(file.name, list(layers), part or "matrix", "layer")])
-    genes = _texts(file, root["row_attrs"], "Gene", "var_names", "Accession")
-    cells = _texts(file, root.get("col_attrs", {}), "CellID", "obs_names")
+    genes = _texts(file, root["row_attrs"], values.shape[0], "Gene", "var_names", "Accession")
+    cells = _texts(file, root.get("col_attrs", {}), values.shape[1], "CellID", "obs_names")
+    # Loom stores what is not ASCII as XML's numeric references.
+    genes, cells = (
+        names and [_REFERENCE.sub(lambda found: html.unescape(found[0]), name) for name in names]
+        for names in (genes, cells)
+    )
     return _genes_by_cells(file.name, values, genes, cells)
 
 
@@ -123,8 +160,9 @@ def _from_10x_file(file: TextFile, root: Any, part: str | None) -> NamedRows:
     *arrays, shape = (hdf5.values(file, group[name]) for name in ("data", "indices", "indptr", "shape"))
     validation.vertex_count(int(np.max(shape)))
     values = csc_array(tuple(arrays), tuple(shape))
-    genes, kinds = _texts(file, group, "features/id", "genes"), _texts(file, group, "features/feature_type")
-    return _genes_by_cells(file.name, values, genes, _texts(file, group, "barcodes"), kinds or ())
+    genes = _texts(file, group, shape[0], "features/id", "genes")
+    kinds = _texts(file, group, shape[0], "features/feature_type")
+    return _genes_by_cells(file.name, values, genes, _texts(file, group, shape[1], "barcodes"), kinds or ())
 
 
 def rows_in_10x_folder(folder: Path) -> NamedRows:
@@ -152,4 +190,6 @@ def _genes_by_cells(
     return NamedRows(values, genes, cells, labelled_by="the features", rows_are="genes")
 
 
-FORMAT = Format("h5ad", (), recognise, read, options=("part",), holds=("matrix",), minds_memory=True)
+FORMAT = Format(
+    "h5ad", (), recognise, read, options=("part",), holds=("matrix",), minds_memory=True, rows=rows_in_file
+)

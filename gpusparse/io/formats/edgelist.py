@@ -9,10 +9,12 @@ from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ... import validation
 from ...graph import Graph
 from ...reporting.progress import muted, note
+from ..columns import TABLE_NAMES, Column, Columns, as_text, renamed_apart
 from ..labels import TEXT, comes_back_alike, spellings, union
 from ..record import TABLE_OPTIONS, Evidence, Format, InputFile
 from ..rules import note_left_out
@@ -20,12 +22,20 @@ from ..sidecar import Extras
 from ..tables import objections
 from ..tables.cells import split
 from ..tables.columns import names_the_ends, spare_names
-from ..tables.edge_rows import TextPiece, VertexPiece
+from ..tables.edge_rows import TextPiece, VertexPiece, further_columns_in
 from ..tables.first_line import FirstLine, first_line_of
 from ..tables.headers import Layout, body_of, edge_layout
 from ..tables.layout import Table, counts_error
 from ..tables.odd_names import suspicious_name
-from ..tables.output import delimiter_of, guarded, quoted_names, unused, write_rows, write_table
+from ..tables.output import (
+    delimiter_of,
+    guarded,
+    in_quotes_where_needed,
+    quoted_names,
+    unused,
+    write_rows,
+    write_table,
+)
 from ..tables.pieces import EdgeTable, Piece, read_whole
 from ..tables.ranges import line_spans, plain_copy
 from ..tables.read_warnings import COMMENTED_ROWS, suspicions
@@ -117,7 +127,17 @@ def open_table(source: InputFile, piece_bytes: int | None, scratch: Path | None)
         plain = plain_copy(file, scratch)
         spans = line_spans(plain, piece_bytes, len(table.head.data))
         pieces = [TextPiece(file.name, TextFile(plain.absolute()), layout, options, span) for span in spans]
-    return EdgeList(file.name, pieces, detected, None, bool(table.rows), layout, options.ours, first_line)
+    return EdgeList(
+        file.name,
+        pieces,
+        detected,
+        None,
+        bool(table.rows),
+        layout,
+        options.ours,
+        first_line,
+        further=tuple(further_columns_in(layout)),
+    )
 
 
 def _with_bare_counts(file: TextFile, table: Table, layout: Layout) -> Layout:
@@ -141,11 +161,28 @@ def _count_rows(file: TextFile) -> int:
         return sum(len(split(piece, ",").filled()) for piece in file.pieces())
 
 
-def write(file: BinaryIO, graph: Graph, suffix: str) -> Extras:
+def select(offered: Columns, suffix: str) -> Columns:
+    """Only CSV and TSV: other tools expect three columns between spaces. No cell can hold a line break."""
+
+    def as_cells(column: Column) -> Any:
+        cells = as_text(column)
+        return (
+            None if cells is None or pc.any(pc.match_substring_regex(cells, r"[\r\n\x00]")).as_py() else cells
+        )
+
+    named = {name: column for name, column in offered.edges.items() if name and name.isprintable()}
+    return Columns({}, {} if delimiter_of(suffix) == " " else named, {}).converted(as_cells)
+
+
+def write(file: BinaryIO, graph: Graph, suffix: str, held: Columns) -> Extras:
     spelled = spellings(graph.labels)
     names = quoted_names(written := guarded(spelled, delimiter_of(suffix)))
     src, dst = (pa.DictionaryArray.from_arrays(ids, names) for ids in (graph.src, graph.dst))
-    write_table(file, suffix, {"source": src, "target": dst, "weight": graph.weight})
+    further = {
+        name: in_quotes_where_needed(guarded(pc.fill_null(cells, ""), delimiter_of(suffix)))
+        for name, cells in renamed_apart(held.edges, TABLE_NAMES).items()
+    }
+    write_table(file, suffix, {"source": src, "target": dst, "weight": graph.weight} | further)
     alone = unused(graph.num_vertices, graph.src, graph.dst)
     write_rows(file, [names.take(alone)])
     # Names that a reader could take for a header or a footer need the sidecar's word.
@@ -167,4 +204,5 @@ FORMAT = Format(
     shape="each line is an edge",
     open_table=open_table,
     names_vertices=True,
+    select=select,
 )

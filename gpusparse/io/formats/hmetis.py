@@ -8,14 +8,16 @@ from ... import validation
 from ...errors import InputError
 from ...hypergraph import Hypergraph
 from ...reporting.progress import muted
+from ..columns import Columns
 from ..record import Evidence, Format, InputFile
-from ..rules import WeightCells, hypergraph_from, note_vertex_weights
+from ..rules import WeightCells, hypergraph_from
 from ..sidecar import Extras
 from ..tables.cells import Fields, numbers, positions
 from ..tables.layout import counts_error
 from ..tables.output import joined_groups, write_rows
 from . import metis
 from .integer_weights import integer_weights
+from .vertex_weights import whole_weights, with_vertex_weights
 
 
 def _is_metis_graph(rows: Fields) -> bool:
@@ -59,21 +61,26 @@ def read(source: InputFile) -> Hypergraph:
     body = rows[1 : edges + 1]
     tail = rows[edges + 1 :]
     tail.require(tail.widths == 1, lambda _: "expected one vertex weight")
-    if vertex_lines:
-        note_vertex_weights(text.name)
     cells, owner = body.flat(skip=weighted)
     pins = positions(cells, body.errors_via(owner), vertices)
     weight = WeightCells(numbers(body.column(0), body.error, ".")) if weighted else None
     labels = np.arange(1, vertices + 1)
-    return hypergraph_from(
+    graph = hypergraph_from(
         text.name, body.widths - weighted, pins, weight, labels, options, body.error, **text.detected
     )
+    return with_vertex_weights(graph, text.name, {"weight": tail.column(0)} if vertex_lines else {})
 
 
-def write(file: BinaryIO, graph: Hypergraph, suffix: str) -> Extras:
+def select(offered: Columns, suffix: str) -> Columns:
+    return whole_weights(offered, 1)
+
+
+def write(file: BinaryIO, graph: Hypergraph, suffix: str, held: Columns) -> Extras:
     weight, extras = integer_weights(graph.weight, np.diff(graph.offsets), graph.labels)
-    file.write(f"{graph.num_edges} {graph.num_vertices} 1\n".encode())
+    file.write(f"{graph.num_edges} {graph.num_vertices} {11 if held.vertices else 1}\n".encode())
     write_rows(file, [weight, joined_groups(graph.pins + 1, graph.offsets, " ")])
+    for weights in held.vertices.values():
+        write_rows(file, [weights])
     return extras
 
 
@@ -85,5 +92,6 @@ FORMAT = Format(
     write,
     only_warns=True,
     hypergraph=True,
+    select=select,
     shape="its first line counts hyperedges and vertices, and each further line is a hyperedge (hMETIS)",
 )

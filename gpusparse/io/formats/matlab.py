@@ -18,6 +18,7 @@ from ..hdf5 import own
 from ..libraries import as_input_errors
 from ..objects.arrays import from_array, from_sparse
 from ..record import Evidence, Format, InputFile, certain_if
+from ..rows.rules import NamedRows
 from ..tables.compression import check_expansion, choose_part
 
 _NUMERIC = re.compile(r"double|single|u?int\d+|logical|sparse")
@@ -128,5 +129,11 @@ def read(source: InputFile) -> Graph | Input:
 
 
 FORMAT = Format(
-    "matlab", (".mat",), recognise, read, options=("part",), holds=("matrix", "edgelist", "condensed")
+    "matlab",
+    (".mat",),
+    recognise,
+    read,
+    options=("part",),
+    holds=("matrix", "edgelist", "condensed"),
+    rows=lambda source: NamedRows(load(source, square=False)[1]),
 )

@@ -20,6 +20,7 @@ from ..labels import TEXT, as_labels, as_names, spellings
 from ..libraries import as_input_errors
 from ..objects.arrays import from_array, from_dense, may_be_edges
 from ..record import TABLE_OPTIONS, Evidence, Format, InputFile
+from ..rows.rules import NamedRows
 from ..sidecar import Extras
 from ..tables.cells import Fields, is_number, is_value
 from ..tables.layout import Table
@@ -230,4 +231,5 @@ FORMAT = Format(
     minds_memory=True,
     shape="it is a square matrix",
     holds=("edgelist", "condensed"),
+    rows=lambda source: NamedRows(load_npy(source)),
 )

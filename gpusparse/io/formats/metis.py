@@ -1,6 +1,6 @@
 """METIS graphs: line v lists the neighbours of vertex v."""
 
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -8,15 +8,19 @@ from ... import validation
 from ...backend import Array
 from ...errors import InputError
 from ...graph import Graph
+from ..columns import Columns
 from ..options import ReadOptions
 from ..record import Evidence, Format, InputFile
-from ..rules import RawEdges, WeightCells, graph_of, note_vertex_weights
+from ..rules import RawEdges, WeightCells, graph_of
 from ..sidecar import Extras
 from ..tables.cells import Fields, numbers, plain_integers, positions, split
 from ..tables.layout import counts_error
 from ..tables.output import joined, joined_groups, write_rows
 from ..tables.text import Text
 from .integer_weights import integer_weights
+from .vertex_weights import constraint_name, whole_weights, with_vertex_weights
+
+_SIZE = "vsize"  # METIS's name; an attribute called size is mostly for drawing
 
 
 def from_header(text: Text) -> Fields:
@@ -26,8 +30,8 @@ def from_header(text: Text) -> Fields:
     return rows[int((rows.widths > 0).argmax()) :]
 
 
-def parse(rows: Fields) -> tuple[int, int, Array, Array, Array | None, Fields]:
-    """The vertex count, the numbers that lead each line, the arcs, and a row for each arc."""
+def parse(rows: Fields) -> tuple[int, dict[str, Any], Array, Array, Array | None, Fields]:
+    """The vertex count, the columns that lead each line, the arcs, and a row for each arc."""
     vertices, edges, *rest = rows.counts(0, "the header `vertices edges [fmt [ncon]]`", 2, 4)
     code = f"{rest[0] if rest else 0:03}"
     if len(code) > 3 or set(code) - {"0", "1"}:
@@ -56,7 +60,10 @@ def parse(rows: Fields) -> tuple[int, int, Array, Array, Array | None, Fields]:
     loops = int((src == dst).sum())
     if 2 * edges not in (len(src) - loops, len(src), len(src) + loops):
         raise counts_error(rows.name, rows.lines[0], "edges", edges, len(src) // 2)
-    return vertices, leading, src, dst, weight, arcs
+    names = [_SIZE] * int(code[0]) + list(
+        map(constraint_name, range(leading - int(code[0]) if vertices else 0))
+    )
+    return vertices, {name: body.column(place) for place, name in enumerate(names)}, src, dst, weight, arcs
 
 
 def _require_mirrored(arcs: Fields, src: Array, dst: Array, weight: Array | None) -> None:
@@ -119,24 +126,31 @@ def _starts_mirrored(rows: Fields) -> bool:
 def read(source: InputFile) -> Graph:
     text, options = source.text, source.options
     vertices, leading, src, dst, weight, arcs = parse(from_header(text))
-    if leading:
-        note_vertex_weights(text.name)
     cells = None if weight is None else WeightCells(weight)
     stated = RawEdges(text.name, src, dst, cells, vertices, np.arange(1, vertices + 1), arcs.error)
     # The format lists each edge twice, whatever the option duplicates says of other files.
-    return graph_of(stated, ReadOptions(negative=options.negative, missing=options.missing), **text.detected)
+    graph = graph_of(stated, ReadOptions(negative=options.negative, missing=options.missing), **text.detected)
+    return with_vertex_weights(graph, text.name, leading)
 
 
-def write(file: BinaryIO, graph: Graph, suffix: str) -> Extras:
+def select(offered: Columns, suffix: str) -> Columns:
+    return whole_weights(offered, None, (_SIZE,))
+
+
+def write(file: BinaryIO, graph: Graph, suffix: str, held: Columns) -> Extras:
     weight, extras = integer_weights(graph.weight, 2, graph.labels)
     tails = np.concatenate((graph.dst, graph.src))
     heads = np.concatenate((graph.src, graph.dst))
     order = np.argsort(tails, kind="stable")
     offsets = np.searchsorted(tails[order], np.arange(graph.num_vertices + 1))
-    file.write(f"{graph.num_vertices} {graph.num_edges} 1\n".encode())
-    write_rows(
-        file, [joined_groups(joined([heads[order] + 1, np.tile(weight, 2)[order]], " "), offsets, " ")]
+    has_size = _SIZE in held.vertices
+    constraints = len(held.vertices) - has_size
+    code = f"{has_size:d}{constraints > 0:d}1" if held.vertices else "1"
+    file.write(
+        f"{graph.num_vertices} {graph.num_edges} {code}{f' {constraints}' * (constraints > 1)}\n".encode()
     )
+    neighbours = joined_groups(joined([heads[order] + 1, np.tile(weight, 2)[order]], " "), offsets, " ")
+    write_rows(file, [*held.vertices.values(), neighbours])
     return extras
 
 
@@ -147,6 +161,7 @@ FORMAT = Format(
     read,
     write,
     only_warns=True,
+    select=select,
     shape=(
         "its first line counts vertices and edges, and each further line lists a vertex's neighbours (METIS)"
     ),

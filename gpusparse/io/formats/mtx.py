@@ -12,9 +12,11 @@ from ...backend import Array
 from ...backend.memory import require_memory
 from ...errors import InputError
 from ...graph import Graph
+from ...reporting.progress import muted, note
 from ...storage.inputs import Input
 from ..objects.arrays import from_dense
 from ..record import TEXT_OPTIONS, Evidence, Format, InputFile
+from ..rows.rules import NamedRows
 from ..rules import RawEdges, WeightCells, graph_of
 from ..sidecar import Extras
 from ..tables.cells import Complain, Fields, numbers, plain_integers, positions, split
@@ -52,6 +54,35 @@ def recognise(source: InputFile) -> Evidence:
         return Evidence.CERTAIN
     named = source.file.suffix in FORMAT.suffixes
     return Evidence.POSSIBLE if named and _has_size_line(source.file.head) else Evidence.AGAINST
+
+
+def lacks_only_its_banner(source: InputFile) -> bool:
+    """For rows of data: whether the name says Matrix Market, or `rows columns entries` counts the lines."""
+    if source.file.is_binary or not (head := source.table).rows or head.delimiter != " ":
+        return False
+    size, *entries = head.rows
+    if not (
+        entries and all(len(row) in (2, 3) and row[0].isdecimal() and row[1].isdecimal() for row in head.rows)
+    ):
+        return False
+    if source.file.suffix in FORMAT.suffixes:
+        return True
+    if len(size) < 3 or not size[2].isdecimal() or source.options.header is not None:
+        return False
+    height, width, promised = (float(cell) for cell in size)
+    cells = {(float(row[0]), float(row[1])) for row in entries}
+    if len(cells) < len(entries) or not all(
+        0 < row <= height and 0 < column <= width for row, column in cells
+    ):
+        return False
+    with muted():
+        is_counted = promised + 1 == sum(len(head.split(piece)) for piece in source.file.pieces())
+    if is_counted:
+        note(
+            f"{source.name} is read as Matrix Market, since its first line counts the entries; "
+            "`format: table` chooses plain rows"
+        )
+    return is_counted
 
 
 class _Entries(NamedTuple):
@@ -185,4 +216,13 @@ def write(file: BinaryIO, graph: Graph, suffix: str) -> Extras:
     return Extras.unless_counting(graph.labels, 1)
 
 
-FORMAT = Format("mtx", (".mtx", ".mm"), recognise, read, write, (*TEXT_OPTIONS, "decimal"), only_warns=True)
+FORMAT = Format(
+    "mtx",
+    (".mtx", ".mm"),
+    recognise,
+    read,
+    write,
+    (*TEXT_OPTIONS, "decimal"),
+    only_warns=True,
+    rows=lambda source: NamedRows(load(source)),
+)

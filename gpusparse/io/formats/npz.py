@@ -9,6 +9,7 @@ from ...graph import Graph
 from ...storage.inputs import Input
 from ..objects.arrays import from_array, from_sparse
 from ..record import Evidence, Format, InputFile
+from ..rows.rules import NamedRows
 from ..sidecar import Extras
 from ..tables.compression import choose_part
 
@@ -61,4 +62,5 @@ FORMAT = Format(
     ("part",),
     only_warns=True,
     holds=("matrix", "edgelist", "condensed"),
+    rows=lambda source: NamedRows(load(source)[1]),
 )

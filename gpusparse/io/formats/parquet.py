@@ -9,17 +9,20 @@ from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from ...errors import Error, InputError
 from ...graph import Graph
 from .. import labels
+from ..columns import TABLE_NAMES, Column, Columns, as_arrow, renamed_apart, typed
 from ..options import ReadOptions
 from ..record import Evidence, Format, InputFile
+from ..rows.frames import from_table
 from ..rules import note_left_out
 from ..sidecar import Extras, check_version
 from ..tables.arrow import is_numeric, listed_from
-from ..tables.columns import choose_columns, spare_names
+from ..tables.columns import choose_columns, further_columns, spare_names
 from ..tables.output import unused
 from ..tables.pieces import EdgeTable, Listed, Piece, read_whole
 
@@ -82,6 +85,16 @@ class ParquetPiece(Piece):
                 yield self._listed(batch, first)
                 first += len(batch)
 
+    def with_further_columns(self, rows: int) -> Iterator[tuple[Listed, Any]]:
+        with _opened(self.path) as file:
+            further = _further(file.schema_arrow, self.columns)
+            for batch in file.iter_batches(rows, self.groups, use_threads=False):
+                # Edges that lack an end are no entries.
+                for end in self.columns[:2]:
+                    batch = batch.filter(pc.invert(batch[end].is_null(nan_is_null=True)))
+                cells = {name: _not_as_cells(batch.column(place)) for name, place in further.items()}
+                yield self._listed(batch, self.first_row), pa.table(cells)
+
     def _listed(self, table: Any, first_row: int) -> Listed:
         def complain(row: int, cause: str) -> InputError:
             return InputError(f"{self.path}, row {first_row + row + 1}: {cause}")
@@ -90,6 +103,15 @@ class ParquetPiece(Piece):
         for column in columns:
             column.validate(full=True)
         return listed_from(self.columns, columns, self.options, complain)
+
+
+def _further(schema: Any, used: list[str]) -> dict[str, int]:
+    return further_columns(schema.names, [schema.names.index(name) for name in used])
+
+
+def _not_as_cells(column: Any) -> Any:
+    """Large strings stand for a text file's cells, which may be numbers."""
+    return column.cast(pa.string()) if column.type == labels.TEXT else column
 
 
 def recognise(source: InputFile) -> Evidence:
@@ -126,7 +148,13 @@ def open_table(source: InputFile, piece_bytes: int | None, scratch: Path | None)
     if groups or not pieces:
         pieces.append(ParquetPiece(path.absolute(), columns, options, groups, first))
     left_out = note_left_out(str(path), spare_names(schema.names, columns), len(columns) == 3, options)
-    return EdgeTable(str(path), pieces, {"columns": columns} | left_out, stored_labels)
+    return EdgeTable(
+        str(path),
+        pieces,
+        {"columns": columns} | left_out,
+        stored_labels,
+        further=tuple(_further(schema, columns)),
+    )
 
 
 def write_table(file: BinaryIO, columns: dict[str, Any], stored: dict[str, Any] | None = None) -> None:
@@ -134,7 +162,20 @@ def write_table(file: BinaryIO, columns: dict[str, Any], stored: dict[str, Any] 
     pq.write_table(pa.table(columns, metadata=metadata), file, write_page_checksum=True)
 
 
-def write(file: BinaryIO, graph: Graph, suffix: str) -> Extras:
+def select(offered: Columns, suffix: str) -> Columns:
+    def storable(column: Column) -> Any:
+        if (values := as_arrow(column)) is None:
+            return None
+        try:
+            pq.write_table(pa.table({"trial": values[:1]}), pa.BufferOutputStream())
+        except pa.ArrowException:  # such as a struct with no fields
+            return None
+        return values if isinstance(column, list) else typed(values)
+
+    return Columns({}, offered.edges, {}).converted(storable)
+
+
+def write(file: BinaryIO, graph: Graph, suffix: str, held: Columns) -> Extras:
     names = labels.spellings(graph.labels)
     plain = len(unused(graph.num_vertices, graph.src, graph.dst)) == 0 and labels.comes_back_alike(
         graph.labels, True
@@ -143,7 +184,7 @@ def write(file: BinaryIO, graph: Graph, suffix: str) -> Extras:
         "source": names.take(graph.src),
         "target": names.take(graph.dst),
         "weight": np.asarray(graph.weight),
-    }
+    } | renamed_apart(held.edges, TABLE_NAMES)
     write_table(file, columns, None if plain else {"labels": labels.to_json(graph.labels)})
     return Extras()
 
@@ -158,4 +199,6 @@ FORMAT = Format(
     only_warns=True,
     open_table=open_table,
     names_vertices=True,
+    select=select,
+    rows=lambda source: from_table(whole_table(source.file.path), source.options),
 )

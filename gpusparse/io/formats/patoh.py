@@ -10,9 +10,10 @@ from ...errors import InputError
 from ...hypergraph import Hypergraph
 from ...reporting.progress import muted
 from ..record import Evidence, Format, InputFile
-from ..rules import WeightCells, hypergraph_from, note_vertex_weights
+from ..rules import WeightCells, hypergraph_from
 from ..tables.cells import numbers, positions, split
 from ..tables.layout import counts_error
+from .vertex_weights import constraint_name, with_vertex_weights
 
 
 def recognise(source: InputFile) -> Evidence:
@@ -51,14 +52,17 @@ def read(source: InputFile) -> Hypergraph:
     ):
         if promised != found:
             raise counts_error(text.name, rows.lines[0], what, promised, found)
-    if scheme % 2:
-        note_vertex_weights(text.name)
     cells, owner = body.flat(skip=weighted)
     ids = positions(cells, body.errors_via(owner), vertices, base)
     weight = WeightCells(numbers(body.column(0), body.error, ".")) if weighted else None
     labels = np.arange(base, vertices + base)
-    return hypergraph_from(
+    graph = hypergraph_from(
         text.name, body.widths - weighted, ids, weight, labels, source.options, body.error, **text.detected
+    )
+    stated = tail.flat()[0]
+    count = constraints if len(stated) else 0
+    return with_vertex_weights(
+        graph, text.name, {constraint_name(at): stated[at::count] for at in range(count)}
     )
 
 

@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from ...errors import InputError
 from ...storage.inputs import Input
 from ..objects.arrays import from_dense
@@ -31,7 +29,16 @@ def connectome(scan: Scan, options: ReadOptions) -> Input:
         )
     labels = None if scan.parcels is None else labels_of(scan.parcels)
     opened = from_dense(scan.name, scan.values(), options, labels)
-    return replace(opened, places=scan.places(np.arange(scan.shape[0])))
+    return replace(opened, places=scan.places())
 
 
-FORMAT = Format("cifti", (), recognise, read, options=(), holds=("matrix",), minds_memory=True)
+FORMAT = Format(
+    "cifti",
+    (),
+    recognise,
+    read,
+    options=(),
+    holds=("matrix",),
+    minds_memory=True,
+    rows=lambda source: Scan.of(source.file.path).rows(source.mask),
+)

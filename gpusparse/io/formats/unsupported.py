@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from pathlib import Path
 from typing import NoReturn
 
 from ...errors import InputError
@@ -10,12 +11,18 @@ from ..tables.cells import is_number
 from .xml_events import root_tag
 
 _COMMENTS = rb"(?:\s*+(?:(?:#|%|//)[^\r\n]*+|/\*.*?\*/))*+\s*"
+_R_DATA, _AFNI, _ANALYZE = "an R data file", "an AFNI data set", "half of an hdr/img pair"
+_CONVERSIONS = {
+    _R_DATA: "in R, save it as a csv table, with write.csv",
+    _AFNI: "convert it to NIfTI, with AFNI's 3dAFNItoNIFTI",
+    _ANALYZE: "convert it to one NIfTI file, with `nib-convert scan.hdr scan.nii.gz`",
+}
 _SIGNATURES = {
     "a Git LFS pointer": rb"version https://git-lfs",
     "an old Excel workbook (xls)": rb"\xd0\xcf\x11\xe0",
     "PDF": rb"%PDF-",
     "an Arrow or Feather file": rb"ARROW1|FEA1",
-    "an R data file": rb"RD[XA][23]\n|X\n\0\0\0[\x02\x03]",
+    _R_DATA: rb"RD[XA][23]\n|X\n\0\0\0[\x02\x03]",
     "a Python pickle": rb"\x80[\x02-\x05]",
     "a 7z, rar or tar archive": rb"7z\xbc\xaf|Rar!\x1a|.{257}ustar",
     "graph6 or sparse6": rb">>(graph|sparse|digraph)6<<",
@@ -31,6 +38,8 @@ _SIGNATURES = {
     "TSPLIB": rb"\s*NAME\s*:.{0,400}?[\r\n]\s*TYPE\s*:",
     "Harwell-Boeing": rb"[^\r\n]*\r?\n[ \d]+\r?\n[RCPI][SUHZR][AE] {5,}\d",
     "a multiline adjacency list of NetworkX": rb"(#[^\r\n]*+\s*+)*+[^\r\n{]+ \d+\r?\n\S[^\r\n{]* \{(\}|')",
+    _AFNI: rb"\s*type\s*=\s*(string|integer|float)-attribute",
+    _ANALYZE: rb"(\x5c\x01\0\0|\0\0\x01\x5c).{344}",
     "Octave's text format": rb"# Created by Octave",
 }
 
@@ -40,6 +49,9 @@ def _signed_name(source: InputFile) -> str | None:
     for name, signature in _SIGNATURES.items():
         if re.match(signature, start, re.S | re.I):
             return name
+    # The halves that hold the voxels have no signature.
+    if source.file.suffix == ".brik" or (source.file.suffix == ".img" and source.file.is_binary):
+        return _AFNI if source.file.suffix == ".brik" else _ANALYZE
     is_markup = re.match(rb"\s*<(\?xml|!doctype|!--|html)", start, re.I) or (
         b"</" in start and root_tag(source)
     )
@@ -120,10 +132,23 @@ def recognise(source: InputFile) -> Evidence:
 
 
 def read(source: InputFile) -> NoReturn:
+    name = _name(source)
+    usual = (
+        "save it as a csv table or as npy"
+        if source.options.for_rows
+        else "convert it to an edge list or GraphML"
+    )
     raise InputError(
-        f"{source.name} is {_name(source)}, which gpusparse does not read; "
-        "convert it to an edge list or GraphML"
+        f"{source.name} is {name}, which gpusparse does not read; {_CONVERSIONS.get(name or '', usual)}"
     )
 
 
-FORMAT = Format("unsupported", (), recognise, read, only_warns=True)
+def refuse_zarr(folder: Path) -> None:
+    if any((folder / marker).is_file() for marker in (".zgroup", ".zarray", "zarr.json")):
+        raise InputError(
+            f"{folder} is a zarr folder, which gpusparse does not read; save an AnnData as h5ad, with "
+            "anndata.read_zarr(folder).write_h5ad(name), or an array as npy"
+        )
+
+
+FORMAT = Format("unsupported", (), recognise, read, only_warns=True, rows=read)

@@ -9,7 +9,7 @@ import numpy as np
 from ... import validation
 from ...backend import Backend, backend_of
 from ...errors import InputError
-from ...graph import Attributes, Graph, with_attributes
+from ...graph import Graph
 from ...hypergraph import Hypergraph
 from ...reporting.progress import note
 from ..attributed import Listing, from_listing, listing_of, weights_of
@@ -27,19 +27,7 @@ def _remembering(
     whole: Mapping[str, Any],
     vertices: Sequence[Mapping[str, Any]],
 ) -> Graph:
-    """The graph, with copies of the attributes that `to_networkx` and `to_igraph` give back."""
-    graph = from_listing(name, listing, options)
-    edges = {
-        (min(ends), max(ends)): dict(each)
-        for ends, each in zip(listing.ends, listing.attributes, strict=True)
-        if each.keys() - {"weight"}
-    }
-    if not (whole or edges or any(vertices)):
-        return graph
-    kept = Attributes(
-        dict(whole), [dict(each) for each in vertices], edges, graph.reading.get("weight", "weight")
-    )
-    return with_attributes(graph, kept)
+    return from_listing(name, listing._replace(whole=whole, on_vertices=vertices), options)
 
 
 def _from_networkx(graph: Any, options: ReadOptions) -> Graph:

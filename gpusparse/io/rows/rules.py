@@ -17,17 +17,7 @@ from ..tables.read_warnings import LEAST_TELLING, ends_in_totals
 
 _ID = re.compile(r"(?i:(.*[\W_])?(id|name)|id_ref)|.*[a-z](Id|ID)")
 _RANGE = re.compile(r"([0-9]{1,9})-([0-9]{0,9})")
-_HARDLY_DATA = ("label", "labels", "class", "target", "cluster", "group", "category", "time", "timestamp")
-# As DESeq2, edgeR, limma and featureCounts name them. The short names count only beside one of the others.
-_STATISTICS = re.compile(
-    "basemean|log2foldchange|lfcse|pval(ue)?|padj|log2?fc|logcpm|fdr|aveexpr|adjpval|qvalue"
-)
-_SHORT_STATISTICS = "stat", "lr", "f", "t", "b"
-_GENE_POSITIONS = {"start", "end", "length"}
-_FAR_IN_SCALE = 1000  # times the usual column's spread
-_LEAST_SAMPLED_ROWS = 50
-_FEW_VALUES = 12
-_SAMPLED_CELLS = 1 << 19
+_TRIED_ROWS = 1000
 COPIES = 1.5  # of the rows, which must fit in memory: the rest is for the work on them
 
 
@@ -41,12 +31,44 @@ class NamedRows(NamedTuple):
     """Of a scan: columns that say where each row lies."""
     rows_are: Literal["cells", "genes", "places"] | None = None
     """Where the format says so."""
+    are_chosen: bool = False
+    """Whether the data columns were chosen among a table's, by the option columns or by their cells."""
+    positions: list[int] | None = None
+    """Of the columns in the source, from 0, where those were chosen."""
+    header: str | None = None
+    """Of a text: where its header was, in words."""
+    file: str | None = None
+    lines: Array | None = None
+    """Of a text: the line of each row."""
+    original: "NamedRows | None" = None
+    """Of transposed rows: the names as the source has them."""
+
+    def about_cell(self, row: int, column: int, fault: str) -> str:
+        """That a cell has a fault, with its place as the source has it."""
+        if self.original:
+            return self.original.about_cell(column, row, fault)
+        position = column if self.positions is None else self.positions[column]
+        title = self.column_names[column] if self.column_names else position + (self.lines is not None)
+        name = "" if self.row_names is None else f" ({str(self.row_names[row])!r})"
+        if self.lines is None:
+            return f"row {row}{name} has a value that is {fault}, in column {title}"
+        return (
+            f"{self.file}, line {self.lines[row]}, column {title}: the row{name} has a value that is {fault}"
+        )
 
     def transposed(self) -> "NamedRows":
         """With the names exchanged. The values stay as they are, for the caller to copy."""
         rows_are: Any = {"cells": "genes", "genes": "cells"}.get(self.rows_are or "")
         names = self.column_names, self.row_names
-        return NamedRows(self.values, *names, self.left_out, "the columns' names", rows_are=rows_are)
+        return NamedRows(
+            self.values,
+            *names,
+            self.left_out,
+            "the columns' names",
+            rows_are=rows_are,
+            header=self.header,
+            original=self._replace(values=None),
+        )
 
 
 class Choice(NamedTuple):
@@ -113,12 +135,20 @@ def named(
     if left_out and not chosen:
         note(f"these columns hold text or ids, and are left out: {', '.join(map(repr, left_out[:12]))}")
     labelled_by = None if used is None else "the index" if used < 0 else f"the column {header[used]!r}"
-    rows = NamedRows(values, row_names, [header[place] for place in choice.data], left_out, labelled_by)
-    return rows if chosen or values.shape[1] != len(choice.data) else _with_warnings(rows, choice.data)
+    rows = NamedRows(
+        values,
+        row_names,
+        [header[place] for place in choice.data],
+        left_out,
+        labelled_by,
+        positions=choice.data,
+        are_chosen=True,
+    )
+    return rows if chosen or values.shape[1] != len(choice.data) else _tidied(rows, choice.data)
 
 
-def _with_warnings(rows: NamedRows, places: list[int]) -> NamedRows:
-    """Warn of numbers that may be no data. A first column that counts the rows becomes their names."""
+def _tidied(rows: NamedRows, places: list[int]) -> NamedRows:
+    """Without blank columns. A first column that counts the rows becomes their names."""
     values, row_names, header = rows.values, rows.row_names, list(rows.column_names or ())
     if row_names and ends_in_totals(row_names[-1], values):
         note(f"the row {row_names[-1]!r} is read as data, but holds the sums of the others; remove it")
@@ -128,64 +158,24 @@ def _with_warnings(rows: NamedRows, places: list[int]) -> NamedRows:
         note(f"these columns hold no value, and are left out: {', '.join(map(repr, names[:12]))}")
         kept = np.delete(np.arange(len(header)), blank).tolist()
         values, header, places = values[:, kept], [header[at] for at in kept], [places[at] for at in kept]
-        rows = rows._replace(values=values, column_names=header, left_out=[*rows.left_out, *names])
-    suspicions = _suspicious_names(header)
-    if len(values) >= LEAST_TELLING and values.shape[1] > 1:
-        some = values[:: max(min(values.size // _SAMPLED_CELLS, len(values) // _LEAST_SAMPLED_ROWS), 1)]
-        whole = (some == np.floor(some)).all(axis=0)
-        if whole[0] and not whole[1:].any() and row_names is None and _counts_the_rows(values[:, 0]):
+        rows = rows._replace(
+            values=values, column_names=header, positions=places, left_out=[*rows.left_out, *names]
+        )
+    if row_names is None and len(values) >= LEAST_TELLING and values.shape[1] > 1:
+        top = values[:_TRIED_ROWS, 1:]
+        if counts_the_rows(values[:, 0]) and (top != np.floor(top)).any(axis=0).all():
             note(f"the column {header[0]!r} counts the rows, and is read as their names")
-            counts = values[:, 0].astype(np.int64).tolist()
-            rest = NamedRows(values[:, 1:], counts, header[1:], rows.left_out, f"the column {header[0]!r}")
-            return _with_warnings(rest, places[1:])
-        suspicions = _unlike_the_others(values, some, whole) | suspicions
-    others = [place for index, place in enumerate(places) if index not in suspicions]
-    remedy = (
-        f"`columns: {_as_ranges(others)}` leaves out such columns" if others else "see the option columns"
-    )
-    for kind in dict.fromkeys(suspicions.values()):
-        first, *more = (repr(header[index]) for index in sorted(suspicions) if suspicions[index] == kind)
-        also = f", as do {', '.join(more[:12])}{', …' * (len(more) > 12)}" if more else ""
-        note(f"the column {first} is read as data, but looks like {kind}{also}; {remedy}")
+            return rows._replace(
+                values=values[:, 1:],
+                row_names=values[:, 0].astype(np.int64).tolist(),
+                column_names=header[1:],
+                labelled_by=f"the column {header[0]!r}",
+                positions=places[1:],
+            )
     return rows
 
 
-def _suspicious_names(header: list[Any]) -> dict[int, str]:
-    names = [plain_name(str(name)) for name in header]
-    statistics = set(filter(_STATISTICS.fullmatch, names))
-    kinds = dict.fromkeys(_HARDLY_DATA, "classes or times")
-    kinds |= dict.fromkeys([*statistics, *_SHORT_STATISTICS] if statistics else (), "statistics")
-    kinds |= dict.fromkeys(_GENE_POSITIONS if len(_GENE_POSITIONS & set(names)) > 1 else (), "positions")
-    return {index: kinds[name] for index, name in enumerate(names) if name in kinds}
-
-
-def _unlike_the_others(values: Array, some: Array, whole: Array) -> dict[int, str]:
-    """What each odd column looks like. `some` are sampled rows, in which `whole` columns have no fraction."""
-    spread, kinds = np.fmax.reduce(some) - np.fmin.reduce(some), {}
-    if len(varying := np.sort(spread[spread > 0])):
-        ratio = spread / varying[(len(varying) - 1) // 2]
-        far = np.flatnonzero((ratio > _FAR_IN_SCALE) | ((ratio > 0) & (ratio < 1 / _FAR_IN_SCALE)))
-        kinds = {
-            int(index): "ids or positions, which dwarf the rest" if ratio[index] > 1 else "another unit"
-            for index in far
-        }
-    for index in np.flatnonzero(whole & (spread > 0)).tolist():
-        if spread[index] >= len(some) - 1 and _counts_the_rows(values[:, index]):
-            kinds[index] = "row numbers"
-        elif 4 * whole.sum() <= len(whole) or (index == 0 and not whole[1:].any()):
-            distinct = len(np.unique(some[:, index]))
-            if distinct == len(some) or distinct <= min(_FEW_VALUES, len(some) / 2):
-                kinds.setdefault(index, "ids or times" if distinct == len(some) else "classes or times")
-    return kinds
-
-
-def _as_ranges(places: list[int]) -> str:
-    """As the option `columns` takes them, such as 2-5,9."""
-    runs = np.split(np.array(places) + 1, np.flatnonzero(np.diff(places) != 1) + 1)
-    return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
-
-
-def _counts_the_rows(column: Array) -> bool:
+def counts_the_rows(column: Array) -> bool:
     return column.min() in (0, 1) and np.array_equal(np.sort(column), column.min() + np.arange(len(column)))
 
 

@@ -11,12 +11,12 @@ import numpy as np
 from ...errors import InputError
 from ...reporting.progress import muted, note
 from ..options import ReadOptions
-from ..tables.cells import Fields, is_missing, is_number, is_value, split
+from ..tables.cells import Fields, is_missing, is_number, is_value, quoted, split
 from ..tables.columns import only_counts
 from ..tables.layout import TITLE_ROWS, Table, open_table
 from ..tables.numeric import NumericBody
 from ..tables.text import Text, TextFile
-from .rules import COPIES, NamedRows, choose, named
+from .rules import COPIES, Choice, NamedRows, choose, named
 
 _GROUPED = re.compile(r"[+-]?\d{1,3}([.,]\d{3})+([.,]\d*)?")
 
@@ -47,6 +47,20 @@ class Place(NamedTuple):
         return text.head()
 
 
+def filled_lines(file: TextFile, skipped: int | None = None) -> Iterator[tuple[int, str]]:
+    """The lines that are not blank, with their numbers."""
+    pieces = file.pieces((skipped or 0) + 1)
+    while True:
+        with muted():  # the table will tell of the encoding
+            if (piece := next(pieces, None)) is None:
+                return
+        yield from (each for each in enumerate(piece.lines(), piece.first_line) if each[1].strip())
+
+
+def in_double_quotes(text: bytes) -> bytes:
+    return b'"%s"' % text.replace(b'"', b'""')
+
+
 def from_text(place: Place, options: ReadOptions) -> NamedRows:
     with muted():  # the body will tell of the encoding
         table = open_table(place.head, options)
@@ -65,10 +79,16 @@ def from_text(place: Place, options: ReadOptions) -> NamedRows:
         choice.names.sort(key=bool)
     may_be_short = table.even or (has_header and table.delimiter != " ")
 
+    hint = (
+        ""
+        if options.delimiter
+        else f"; they are split at {table.delimiter!r}, and the option delimiter chooses"
+    )
+
     def check(rows: Fields) -> None:
         rows.require(
             rows.widths <= len(header) if may_be_short else rows.widths == len(header),
-            lambda row: f"this line has {rows.widths[row]} cells, and another has {len(header)}",
+            lambda row: f"this line has {rows.widths[row]} cells, and another has {len(header)}{hint}",
         )
 
     def about_column(column: int, cause: str) -> str:
@@ -76,9 +96,17 @@ def from_text(place: Place, options: ReadOptions) -> NamedRows:
 
     pieces = functools.partial(_watched, place, table, int(table.fields.lines[first]) + has_header)
     numeric = NumericBody(table, pieces, choice.data, options.decimal, check, about_column)
-    values, names, _ = numeric.parse(choice.names if place.labels is None else [place.labels], COPIES)
+    values, names, lines = numeric.parse(choice.names if place.labels is None else [place.labels], COPIES)
     rows = named(values, header, choice, names, None, options.columns is not None)
-    return rows if has_header or stated else rows._replace(column_names=None)
+    rows = rows._replace(file=table.head.name, lines=lines)
+    if has_header or stated:
+        return rows._replace(header=f"line {table.fields.lines[first]}" if has_header else "the last comment")
+    if options.header is None and (doubt := _why_a_header(sample, choice)):
+        note(
+            f"{table.head.name}: the first line, {quoted(table.delimiter.join(sample[0]))}, is read as data, "
+            f"but {doubt}; the option header chooses"
+        )
+    return rows._replace(column_names=None, header="none")
 
 
 def _first_row(table: Table, options: ReadOptions, has_stated_header: bool) -> int:
@@ -121,7 +149,7 @@ def _watched(place: Place, table: Table, first_line: int) -> Iterator[Text]:
     marks = [mark.encode() for mark in table.comments]
     for piece in place.pieces(first_line):
         if any(piece.data.find(mark, piece.start) >= 0 for mark in marks):
-            every = split(piece, table.delimiter, comments="").filled()
+            every = split(piece, table.delimiter, "", table.options).filled()
             skipped = every[~np.isin(every.lines, table.split(piece).lines) & (every.widths == table.width)]
             if len(skipped) and is_number(skipped.row(0)[-1]):
                 marks = []
@@ -153,12 +181,27 @@ def _has_header(table: Table, rows: list[list[str]]) -> bool:
             "the option header chooses"
         )
         return True
-    if steps and (over_fractions or len(steps) > 2) and not any(map(_rising_steps, rows[1:TITLE_ROWS])):
-        note(
-            f"{table.head.name}: the first line is read as data, but looks like a header; "
-            "the option header chooses"
-        )
     return False
+
+
+def _why_a_header(rows: list[list[str]], choice: Choice) -> str | None:
+    """Why a first line of numbers may be a header all the same, as one of doses or times is."""
+    if choice.names and choice.data:
+        return "it looks like a header too, as any line of a name and numbers does"
+
+    def is_ordered(row: list[str]) -> bool:
+        values = [float(cell.replace(",", ".")) for cell in row if re.fullmatch(r"-?\d+([.,]\d+)?", cell)]
+        return len(values) >= max(len(row) - 1, 3) and abs(np.sign(np.diff(values)).sum()) == len(values) - 1
+
+    def is_whole(row: list[str]) -> bool:
+        return all(cell.lstrip("-").isdecimal() for cell in row)
+
+    first, others = rows[0], rows[1:TITLE_ROWS]
+    if len(first) > 2 and is_whole(first) and others and not any(map(is_whole, others)):
+        return "it looks like a header, since it alone holds only whole numbers"
+    if len(first) > 3 and is_ordered(first) and 4 * sum(map(is_ordered, others)) < len(others):
+        return "it looks like a header, since its numbers rise or fall throughout"
+    return None
 
 
 def _rising_steps(row: list[str]) -> list[int]:

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from ...backend import Array, CpuBackend
 from ...backend.library import run_on_host
 from ...errors import InputError
+from ..options import ReadOptions
 from .text import LineError, ShapeError, Text, check_line_lengths
 
 Complain = Callable[[int, str], InputError]
@@ -116,8 +117,10 @@ class Fields:
         return [int(cell) for cell in cells]
 
 
-def split(text: Text, delimiter: str = " ", comments: str = COMMENT_MARKS) -> Fields:
-    """A space as the delimiter means any run of spaces and tabs."""
+def split(
+    text: Text, delimiter: str = " ", comments: str = COMMENT_MARKS, options: ReadOptions | None = None
+) -> Fields:
+    """A space as the delimiter means any run of spaces and tabs. `options` may change the quoting."""
     check_line_lengths(text)
     data = np.frombuffer(text.view, np.uint8)
     totals = np.zeros(2, np.int64)
@@ -126,13 +129,19 @@ def split(text: Text, delimiter: str = " ", comments: str = COMMENT_MARKS) -> Fi
         text=data,
         size=len(data),
         delimiter=0 if delimiter == " " else ord(delimiter),
+        quote=ord((options.quote_mark if options else '"') or "\0"),
+        stray_quotes=bool(options and options.stray_quotes),
         starts_comment=starts_comment,
     )
 
     def run(**outputs: Array | None) -> None:
         if broken := run_on_host("split_fields", **scan, **outputs, totals=totals):
             cause = "a quoted field is not closed on its line, or text follows its closing quote"
-            raise LineError(text.name, broken + text.first_line - 1, cause)
+            cause += "; to read quotes as text, set the option quote to none" if options else ""
+            cause += ", or else the option delimiter" if options and not options.delimiter else ""
+            raise LineError(text.name, broken + text.first_line - 1, cause).about(
+                "quote" if options else None
+            )
 
     if len(data) <= _MOST_UNCOUNTED_BYTES:
         totals[:] = len(data) + 1

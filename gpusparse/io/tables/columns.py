@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from ...errors import InputError
 
-_END_NAMES = (
+END_NAMES = (
     ("source", "target"),
     ("src", "dst"),
     ("src", "dest"),
@@ -34,7 +34,7 @@ def plain_name(name: str) -> str:
 
 def names_the_ends(header: Sequence[str]) -> list[tuple[int, int]]:
     names = [plain_name(name) for name in header]
-    return [(names.index(a), names.index(b)) for a, b in _END_NAMES if a in names and b in names]
+    return [(names.index(a), names.index(b)) for a, b in END_NAMES if a in names and b in names]
 
 
 def twin_names(header: Sequence[str]) -> list[tuple[int, int]]:
@@ -136,3 +136,12 @@ def place_of(column: str | int, header: Sequence[str] | None, width: int) -> int
         return int(column) - 1
     known = f"the header has {', '.join(map(repr, header[:12]))}" if header else "the file has no header"
     raise InputError(f"there is no single column {column!r}: {known}, and positions run from 1 to {width}")
+
+
+def further_columns(header: Sequence[str], used: Sequence[int]) -> dict[str, int]:
+    """The places of the columns that pass through to an output, by distinct names. An index does not."""
+    found = dict[str, int]()
+    for place, name in enumerate(header):
+        if place not in used and plain_name(name) not in INDEX_NAMES:
+            found[name if name not in found else f"{name} ({place + 1})"] = place
+    return found

@@ -1,6 +1,7 @@
 """The body of an edge list. pyarrow reads a regular one, and the general splitter all others."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,7 @@ from ..labels import TEXT, number_cells, whole_numbers_as_r_writes_them
 from ..options import ReadOptions
 from ..rules import Entries, clean_entries
 from .cells import Fields, numbers, plain_integers, quoted, split
+from .columns import further_columns
 from .headers import Layout
 from .pieces import Listed, Piece
 from .ranges import lines_before
@@ -59,6 +61,26 @@ class TextPiece(Piece):
         listed.entries.stats["commented_rows"] = commented_rows(text, self.layout)
         return _with_plain_ids(self.name, listed)
 
+    def with_further_columns(self, rows: int) -> Iterator[tuple[Listed, Any]]:
+        layout = self.layout
+        fields = split(self.load(), layout.delimiter, layout.comments, self.options).filled()
+        edges = fields[~_are_lone_vertices(fields, layout)]
+        cells = {name: edges.column(place) for name, place in further_columns_in(layout).items()}
+        yield (
+            self.parse(),
+            pa.table({name: pc.if_else(pc.equal(c, ""), None, c) for name, c in cells.items()}),
+        )
+
+
+def further_columns_in(layout: Layout) -> dict[str, int]:
+    header = layout.header or [f"column_{place + 1}" for place in range(layout.width)]
+    return further_columns(header, layout.columns)
+
+
+def _are_lone_vertices(rows: Fields, layout: Layout) -> Any:
+    """A lone cell is a vertex only if the first column holds vertices."""
+    return (rows.widths == 1) & (0 in layout.columns[:2])
+
 
 def _mentions(listed: Listed, names: tuple[str, ...]) -> int:
     indices = {pc.index(listed.names, name).as_py() for name in names}
@@ -77,7 +99,7 @@ def _with_plain_ids(name: str, listed: Listed) -> Listed:
 
 
 def _parse_regular(text: Text, layout: Layout, options: ReadOptions) -> Listed | None:
-    if options.decimal == "," or layout.bipartite:
+    if options.decimal == "," or options.quote == "'" or layout.bipartite:
         return None
     delimiter = layout.delimiter
     first_line = LINE_END.search(text.data, text.start)
@@ -110,7 +132,7 @@ def _parse_regular(text: Text, layout: Layout, options: ReadOptions) -> Listed |
     weight = table.column(2).to_numpy() if len(used) == 3 else None
 
     def complain(row: int, cause: str) -> InputError:
-        return split(text, layout.delimiter, layout.comments).filled().error(row, cause)
+        return split(text, layout.delimiter, layout.comments, options).filled().error(row, cause)
 
     return Listed(
         labels, clean_entries(src, dst, weight, options, complain, lambda place: labels[place].as_py())
@@ -118,11 +140,10 @@ def _parse_regular(text: Text, layout: Layout, options: ReadOptions) -> Listed |
 
 
 def _parse_any(text: Text, layout: Layout, options: ReadOptions) -> Listed:
-    rows = split(text, layout.delimiter, layout.comments).filled()
+    rows = split(text, layout.delimiter, layout.comments, options).filled()
     needed = max(layout.columns[: 2 if layout.blank_ends else 3]) + 1
     loose = options.columns is not None and layout.header is None
-    # A lone cell is a vertex only if the first column holds vertices.
-    lone = (rows.widths == 1) & (0 in layout.columns[:2])
+    lone = _are_lone_vertices(rows, layout)
     expected = "the header has" if layout.header else "the others have"
     rows.require(
         lone | ((rows.widths >= needed) & ((rows.widths <= layout.width) | loose)),

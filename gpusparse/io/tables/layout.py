@@ -3,15 +3,19 @@
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 from ...errors import InputError
+from ...reporting.progress import note
 from ..options import ReadOptions
 from .cells import COMMENT_MARKS, Fields, is_number, split
 from .columns import names_the_ends
-from .text import ShapeError, Text
+from .text import LineError, ShapeError, Text
+
+T = TypeVar("T")
 
 _SAMPLE_ROWS = 2000
 _MOST_CELLS = 2_000_000
@@ -32,6 +36,7 @@ class Table:
     rows: list[list[str]]
     even: bool
     """Whether all lines have as many delimiters. A short row then ends in empty cells."""
+    options: ReadOptions
 
     @cached_property
     def width(self) -> int:
@@ -67,7 +72,9 @@ class Table:
 
     def split(self, text: Text) -> Fields:
         """The rows of the whole file, which is split as its head was."""
-        return split(text.from_line(self.head.first_line), self.delimiter, self.comments).filled()
+        return split(
+            text.from_line(self.head.first_line), self.delimiter, self.comments, self.options
+        ).filled()
 
     def padded(self, row: list[str]) -> list[str]:
         return row + [""] * (self.width - len(row)) if self.even else row
@@ -80,9 +87,10 @@ def open_table(head: Text, options: ReadOptions) -> Table:
         head = head.from_line(head.first_line + 1)
     comments = "".join(mark for mark in COMMENT_MARKS if not _starts_names(mark, head))
     head = _past_remarks(head, comments)
-    lines = _sample(line for line in head.lines() if line.strip() and line.lstrip()[0] not in comments)
+    filled = (line for line in head.lines() if line.strip() and line.lstrip()[0] not in comments)
+    lines = _sample(filled, options.quote_mark)
     delimiter = options.delimiter or (declared[1].decode() if declared else _detect_delimiter(head, lines))
-    fields = split(head, delimiter, comments).filled()
+    fields = split(head, delimiter, comments, options).filled()
     if len(fields) and fields.widths.max() > _MOST_CELLS:
         raise fields.error(
             int(fields.widths.argmax()), f"this line has more than the limit of {_MOST_CELLS:,} cells"
@@ -90,12 +98,16 @@ def open_table(head: Text, options: ReadOptions) -> Table:
     # Titles aside. A line of one cell is a title, or a vertex by itself.
     even = delimiter != " " and len({line.count(delimiter) for line in lines} - {0}) == 1
     rows = [fields.row(row) for row in range(min(len(fields), _SAMPLE_ROWS))]
-    return Table(head, delimiter, comments, fields, rows, even)
+    return Table(head, delimiter, comments, fields, rows, even, options)
 
 
-def _sample(lines: Iterable[str]) -> list[str]:
+def _sample(lines: Iterable[str], quote: str = '"') -> list[str]:
     """The first lines, with a digit in place of whatever is quoted."""
-    return [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in itertools.islice(lines, _SAMPLE_ROWS)]
+    # A quote inside a field, as in 5" disk, opens nothing.
+    quoted = re.compile(
+        rf"(?<![^\s,;|]){quote}[^{quote}]*{quote}(?:{quote}[^{quote}]*{quote})*" if quote else "(?!)"
+    )
+    return [quoted.sub("0", line).strip(" ") for line in itertools.islice(lines, _SAMPLE_ROWS)]
 
 
 def _starts_names(mark: str, head: Text) -> bool:
@@ -158,6 +170,24 @@ def _detect_delimiter(head: Text, lines: list[str]) -> str:
                 "option delimiter"
             ).about("delimiter")
     return tied[0]
+
+
+def trying_stray_quotes(read: Callable[[ReadOptions], T], options: ReadOptions) -> T:
+    """read(options). Where strict quoting fails, it reads again with stray quotes as text, and warns."""
+    try:
+        return read(options)
+    except LineError as error:
+        if error.option != "quote" or options.quote is not None:
+            raise
+        try:
+            found = read(replace(options, stray_quotes=True))
+        except ShapeError:
+            raise error from None
+        note(
+            f"{error.name}, line {error.line}: quotes that do not enclose a field are read as text; "
+            "the option quote chooses"
+        )
+        return found
 
 
 def counts_error(name: str, line: int, what: str, promised: int, found: int) -> InputError:

@@ -69,6 +69,10 @@ def quoted_names(names: Any) -> Any:
         raise InputError(
             f"the label {name!r} is empty or holds a line break, so it needs Parquet or another format"
         )
+    return in_quotes_where_needed(names)
+
+
+def in_quotes_where_needed(names: Any) -> Any:
     quote, nothing = pa.scalar('"', TEXT), pa.scalar("", TEXT)
     in_quotes = pc.binary_join_element_wise(quote, pc.replace_substring(names, '"', '""'), quote, nothing)
     return pc.if_else(pc.match_substring_regex(names, r'[ \t,;|"#%\x{feff}]'), in_quotes, names)

@@ -29,6 +29,10 @@ class Piece(ABC):
         """The piece in parts of about `rows`, for formats whose pieces cannot be made that small."""
         yield self.parse()
 
+    def with_further_columns(self, rows: int) -> Iterator[tuple[Listed, Any]]:
+        """As `parts`, each with an Arrow table of the columns that are not used, a row for each entry."""
+        return iter(())
+
 
 @dataclass
 class EdgeTable:
@@ -40,6 +44,8 @@ class EdgeTable:
     stored_labels: Array | None = None
     """The labels in their order, where gpusparse wrote them down."""
     has_rows: bool = True
+    further: tuple[str, ...] = field(default=(), kw_only=True)
+    """The names of the columns that pass through to an output."""
 
     def settle(self, names: Any, stats: Counter[str]) -> Any:
         """Make the checks that need the whole table, and return the names of all its vertices."""

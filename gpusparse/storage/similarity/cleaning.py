@@ -9,6 +9,9 @@ from ...errors import InputError
 from ...reporting.progress import note
 from ...vocabulary import SimilarityTraits
 
+AboutCell = Callable[[int, int, str], str]
+"""Says where a cell lies in the source, and what it is, given its row, its column and its fault."""
+
 _CELLS_AT_ONCE = 1 << 20
 _BIWEIGHT_REACH = 9  # median absolute deviations, beyond which a cell has no weight
 
@@ -20,7 +23,7 @@ def named_row(row: int, labels: Array | None) -> str:
 def cleaned(
     backend: Backend,
     rows: Array,
-    labels: Array | None,
+    about_cell: AboutCell,
     traits: SimilarityTraits,
     missing: str | None,
     worker: Callable[[], Backend],
@@ -30,7 +33,7 @@ def cleaned(
     `worker` gives the device that transforms them, if that is needed.
     """
     if not bool(backend.xp.isfinite(rows).all()):
-        rows = backend.put(_without_missing(to_host(rows), labels, traits, missing))
+        rows = backend.put(_without_missing(to_host(rows), about_cell, traits, missing))
     if traits.transform:
         device, transform = worker(), {"ranks": _ranks, "biweight": _biweights}[traits.transform]
         height = max(_CELLS_AT_ONCE // rows.shape[1], 1)
@@ -72,22 +75,27 @@ def _biweights(backend: Backend, rows: Array) -> Array:
         return xp.where(spread > 0, u * (1 - u * u) ** 2, centred)
 
 
-def _refuse(bad: Array, labels: Array | None, fault: str, remedy: str) -> None:
+def _refuse(bad: Array, about_cell: AboutCell, fault: str, remedy: str) -> None:
     if count := np.count_nonzero(bad.any(axis=1)):
         row, column = divmod(int(bad.argmax()), bad.shape[1])
         others = f", and so have {count - 1:,} more rows" if count > 1 else ""
-        raise InputError(
-            f"{named_row(row, labels)} has a value that is {fault}, in column {column}{others}; {remedy}"
-        )
+        raise InputError(f"{about_cell(row, column, fault)}{others}; {remedy}")
 
 
 def _without_missing(
-    rows: Array, labels: Array | None, traits: SimilarityTraits, missing: str | None
+    rows: Array, about_cell: AboutCell, traits: SimilarityTraits, missing: str | None
 ) -> Array:
+    remedy = "that is the log of 0, so add a pseudocount before taking logs"
+    _refuse(rows == -np.inf, about_cell, "infinite and negative", remedy)
+    _refuse(
+        rows == np.inf,
+        about_cell,
+        "infinite",
+        "a division by 0 may be the cause, so mend it or leave it blank",
+    )
     absent = np.isnan(rows)
-    _refuse(np.isinf(rows), labels, "infinite", "drop or fill it")
     if missing is None:
-        _refuse(absent, labels, "NaN or missing", "set the option missing to drop or mean")
+        _refuse(absent, about_cell, "NaN or missing", "set the option missing to drop or mean")
     lacking = absent.any(axis=1)
     if missing == "drop":
         note(f"{lacking.sum():,} rows have a missing cell, and so have no edge")

@@ -3,12 +3,22 @@
 
 static bool is_line_end(u8 c) { return c == '\n' || c == '\r'; }
 
+// For a quote that is still open at `at`, the end of its line: whether the text is cut short there, or
+// the next quote looks like the end of a field that spans lines.
+static bool is_unfinished(const u8* text, i64 at, i64 size, u8 quote, const bool* ends_field) {
+    if (at + 2 >= size) return true;
+    while (at < size && text[at] != quote) ++at;
+    return at < size && !ends_field[text[at - 1]] && (at + 1 == size || ends_field[text[at + 1]]);
+}
+
 // Fields go to `out` and `field_ends` in Arrow's layout; each line that is no comment adds its
 // number and the count of fields so far. Delimiter 0 means runs of blanks. Padding and trailing
 // empty fields are dropped. With null outputs it only counts. `totals` gets fields and rows.
+// Quote 0 means none. With `stray_quotes`, a field that its quotes do not enclose is plain text.
 // Returns the number of a line with a broken quotation, or 0.
-HOST_ROUTINE(split_fields, const u8* text, i64 size, u8 delimiter, const bool* starts_comment, u8* out,
-             i64* field_ends, i64* row_ends, i64* row_lines, i64* totals) {
+HOST_ROUTINE(split_fields, const u8* text, i64 size, u8 delimiter, u8 quote, i32 stray_quotes,
+             const bool* starts_comment, u8* out, i64* field_ends, i64* row_ends, i64* row_lines,
+             i64* totals) {
     auto is_blank = [=](u8 c) { return (c == ' ' || c == '\t') && c != delimiter; };
     i64 at = 0, written = 0, fields = 0, rows = 0;
     auto in_line = [&] { return at < size && !is_line_end(text[at]); };
@@ -28,15 +38,20 @@ HOST_ROUTINE(split_fields, const u8* text, i64 size, u8 delimiter, const bool* s
         const bool comment = at < size && starts_comment[text[at]];
         for (i64 empty = 0; !comment && in_line(); skip_blanks()) {
             const i64 start = written;
-            const bool quoted = text[at] == '"';
+            bool quoted = quote && text[at] == quote;
             if (quoted) {
-                for (++at;; write(text[at++])) {
-                    if (!in_line()) return line;
-                    if (text[at] == '"' && (++at == size || text[at] != '"')) break;
+                const i64 opening = at;
+                bool closed = false;
+                for (++at; in_line(); write(text[at++]))
+                    if ((closed = text[at] == quote && (++at == size || text[at] != quote))) break;
+                if (closed && delimiter) skip_blanks();
+                if (!closed || (in_line() && !at_separator())) {
+                    if (!stray_quotes || (!closed && is_unfinished(text, at, size, quote, ends_field)))
+                        return line;
+                    quoted = false, at = opening, written = start;
                 }
-                if (delimiter) skip_blanks();
-                if (in_line() && !at_separator()) return line;
-            } else {
+            }
+            if (!quoted) {
                 for (u8 c; at < size && !ends_field[c = text[at]]; ++at) write(c);
                 for (i64 last = at - 1; written > start && is_blank(text[last]); --last) --written;
             }

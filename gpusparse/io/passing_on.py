@@ -1,0 +1,93 @@
+"""The attributes of an input, on their way to an output.
+
+A table's further columns are not held in memory. They are read from its file when an output needs them, so
+reading is no slower for them, and a streamed input can pass them on too.
+"""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ..backend import Array
+from ..errors import InputError
+from ..graph import Graph, TableOfEdges, attributes_of, by_name
+from ..hypergraph import Hypergraph
+from ..reporting.progress import muted, note
+from ..storage.scratch import scratch_folder
+from .columns import Column, Columns, edge_keys
+from .options import ReadOptions
+from .reading import file_stamps, identify, open_edge_table, reading
+from .record import Format
+from .relabel import matching_indices
+from .tables.pieces import Listed
+
+_PIECE_BYTES = 8 << 20
+_PIECE_ROWS = 1 << 18
+
+
+def held_by(format: Format, graph: Graph | Hypergraph, path: Path, suffix: str) -> Columns:
+    """The attributes that the format holds, as its writer takes them. A warning names the others."""
+    kept = attributes_of(graph)
+    on_edges: dict[str, Column] = {}
+    if kept.edges:
+        on_edges = by_name([kept.edges.get(key, {}) for key in edge_keys(graph)])
+        on_edges = {name: values for name, values in on_edges.items() if name != kept.weight_name}
+    offered = Columns(kept.on_vertices(), on_edges, by_name([kept.whole]))
+    select = format.select or (lambda *_: Columns({}, {}, {}))
+    if kept.table:
+        # A trial with no rows spares the reading of columns that cannot be held.
+        empty = dict.fromkeys(kept.table.names, pa.array([], pa.large_string()))
+        is_wanted = select(Columns({}, empty, {}), suffix).edges
+        on_edges |= _columns_of(kept.table, graph) if is_wanted else empty
+    held = select(offered, suffix)
+    lost = [
+        f"{owner} {', '.join(map(repr, names[:12]))}{', …' * (len(names) > 12)}"
+        for owner, given, taken in zip(
+            ("the vertices'", "the edges'", "the graph's"), offered, held, strict=True
+        )
+        if (names := [name for name in given if name not in taken])
+    ]
+    if lost:
+        note(f"{path} cannot hold these attributes, which are left out: {'; '.join(lost)}")
+    return held
+
+
+def _columns_of(table: TableOfEdges, graph: Graph | Hypergraph) -> dict[str, Column]:
+    """The cells of the last row that lists each of the graph's edges."""
+    ends = (graph.src, graph.dst) if isinstance(graph, Graph) else graph.pins.reshape(-1, 2).T
+    keys = _keys(*ends)
+    order, indices, parts = np.argsort(keys), [], []
+    try:
+        for listed, cells in _pieces(table):
+            vertex = matching_indices(listed.names.to_pylist(), graph.labels)
+            own = _keys(vertex[listed.entries.src], vertex[listed.entries.dst])
+            found: Array = np.searchsorted(keys, own, sorter=order)
+            rows = np.flatnonzero(found < len(keys))
+            rows = rows[keys[order[found[rows]]] == own[rows]]
+            indices.append(order[found[rows]])
+            parts.append(cells.take(rows))
+        joined = pa.concat_tables(parts, promote_options="permissive")
+    except (InputError, pa.ArrowException) as error:
+        note(f"the columns {', '.join(map(repr, table.names[:12]))} are left out: {error}")
+        return {}
+    edge = np.concatenate(indices)
+    last = np.full(len(keys), -1)
+    np.maximum.at(last, edge, np.arange(len(edge)))
+    joined = joined.take(pa.array(last, mask=last < 0))
+    return {name: joined[name].combine_chunks() for name in joined.column_names}
+
+
+def _keys(one: Array, other: Array) -> Array:
+    return np.minimum(one, other).astype(np.int64) << 32 | np.maximum(one, other)
+
+
+def _pieces(table: TableOfEdges) -> Iterator[tuple[Listed, Any]]:
+    with reading(path := Path(table.path)), muted(), scratch_folder(None) as scratch:
+        found = identify(path, ReadOptions(**table.options))
+        if file_stamps(found) != table.stamp:
+            raise InputError(f"{path} has changed since it was read")
+        for piece in open_edge_table(found, _PIECE_BYTES, scratch).pieces:
+            yield from piece.with_further_columns(_PIECE_ROWS)
