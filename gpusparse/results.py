@@ -375,9 +375,9 @@ def clusters_before_gap(small: Sparsifier) -> int | None:
 
 
 def guarantee_data(guarantee: Guarantee) -> dict[str, Any]:
-    """For JSON."""
+    """For JSON: the guarantee's fields, from which one can be made again, and beside them its bounds."""
     fields = {key: value for key, value in asdict(guarantee).items() if value != "" and key != "_bounds"}
-    return fields | {"bounds": list(guarantee.bounds)}
+    return {"guarantee": fields, "bounds": list(guarantee.bounds)}
 
 
 def after_rounding(guarantee: Guarantee, error: float) -> Guarantee:

@@ -44,7 +44,7 @@ def run(graphs: Collection, settings: Settings) -> Result:
         "graphs": len(results),
         **{total: sum(each[total]) for total in ("vertices", "edges_in", "edges_out")},
         "method": settings["method"],
-        "guarantee": guarantee_data(weakest),
+        **guarantee_data(weakest),
         "in_words": str(weakest),
         "each": each,
     }

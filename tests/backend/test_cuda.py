@@ -33,8 +33,14 @@ def traffic(meter, work, density):
     """The edge count, the longest transfer, and the number of synchronisations."""
     graph = on_device(generate("random", vertices=1000, density=density))
     meter.reset()
-    assert isinstance(work(graph), ndarray)
-    return graph.num_edges, max(meter.downloads + meter.uploads), meter.syncs
+    assert isinstance(result := work(graph), ndarray)
+    # A small output comes down, for Leiden to test its clusters. The input's edges must not.
+    output = result.size if result.size < graph.num_edges / 10 else None
+    return (
+        graph.num_edges,
+        max(size for size in meter.downloads + meter.uploads if size != output),
+        meter.syncs,
+    )
 
 
 @pytest.mark.parametrize("name", WORK)

@@ -215,4 +215,4 @@ for _name in ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "and", "
     setattr(ndarray, f"__{_name}__", checked(_name, _function, ()))
     setattr(ndarray, f"__r{_name}__", checked(_name, lambda a, b, f=_function: f(b, a), ()))
     setattr(ndarray, f"__i{_name}__", _in_place(getattr(operator, f"__i{_name}__")))
-ndarray.__matmul__ = checked("matmul", lambda a, b: np.ascontiguousarray(a @ b), ())
+ndarray.__matmul__ = checked("matmul", lambda a, b: np.asarray(a @ b, order="C"), ())

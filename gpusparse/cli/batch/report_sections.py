@@ -59,9 +59,9 @@ def _outcome(record: Record) -> str:
         return describe(record["task"], result)[0]
     claim = f"{guarantee['kind']} ±{percent_up(guarantee['epsilon'] or 0)}"
     if (guarantee["epsilon"] or 0) > POOR_EPSILON and all(
-        isinstance(b, float) for b in guarantee.get("bounds", [None])
+        isinstance(b, float) for b in result.get("bounds", [None])
     ):
-        claim = f"{guarantee['kind']} {factors_in_words(guarantee['bounds'])}"
+        claim = f"{guarantee['kind']} {factors_in_words(result['bounds'])}"
     kept = (
         f"{result['edges_out']:,} of {result['edges_in']:,} edges "
         f"({share(result['edges_out'], result['edges_in'])})"

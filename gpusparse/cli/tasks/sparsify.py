@@ -56,7 +56,7 @@ def run(source: Input | Collection, settings: Settings) -> Result:
         "edges_in": source.num_edges,
         "edges_out": small.graph.num_edges,
         "method": settings["method"],
-        "guarantee": guarantee_data(guarantee),
+        **guarantee_data(guarantee),
         "in_words": str(guarantee),
         "visible_clusters": small.visible_clusters,
         "clear_clusters": clusters_before_gap(small),

@@ -169,13 +169,17 @@ def test_false_certificates_through_a_hierarchy_are_rarer_than_stated(failure):
     assert np.mean(passed) <= failure / 2
 
 
-def test_the_start_noise_has_the_preconditioners_covariance(backend, monkeypatch):
+@pytest.mark.parametrize("eliminates", [False, True])
+def test_the_start_noise_has_the_preconditioners_covariance(backend, monkeypatch, eliminates):
+    monkeypatch.setattr(
+        "gpusparse.algorithms.certify.pencil._MOST_ELIMINATED_EDGES_PER_VERTEX", 2 * eliminates
+    )
     monkeypatch.setattr(hierarchy, "_COARSEST_RANGE", (3, 3))
     ring = families.reweighted(families.cycle(21), np.arange(1.0, 22) % 4 + 1)
     block = as_input(gs.Graph.from_edges(ring.src, ring.dst, ring.weight**3, 24)).edges(backend)
     rng = np.random.default_rng(0)
     preconditioner = Certifier(block, block, rng).pencils[0].preconditioner
-    assert len(preconditioner.levels) >= 2
+    assert not hasattr(preconditioner, "levels") if eliminates else len(preconditioner.levels) >= 2
     units = np.hsplit(np.eye(24), 24 // LANES)
     inverse = np.hstack([to_host(preconditioner.solve(backend.put(part.copy()))) for part in units])
     assert inverse == pytest.approx(inverse.T)

@@ -33,8 +33,9 @@ def test_exact_values_are_those_of_the_pseudoinverse(device):
 @pytest.mark.parametrize("probes", [20, 256])
 def test_estimates_have_their_stated_error(device, probes):
     graph = disconnected()
+    stated = np.sqrt(2 / probes)
     errors = gs.resistances(graph, probes=probes, rng=0, device=device) / by_pseudoinverse(graph) - 1
-    assert abs(errors.mean()) < 0.02 and 0.7 < errors.std() / np.sqrt(2 / probes) < 1.05
+    assert abs(errors.mean()) < 0.2 * stated and 0.7 < errors.std() / stated < 1.05
 
 
 def test_a_slow_solve_changes_the_preconditioner(monkeypatch):

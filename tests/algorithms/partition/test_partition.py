@@ -69,12 +69,12 @@ def test_blocks_that_a_sample_hides_are_found_on_the_input(device, options):
 
 
 def test_sparsify_warns_where_clustering_would_lose_much_and_names_a_clear_gap():
-    middling = gs.sparsify(generate("planted", vertices=600, inside=0.9, between=0.25), rng=0)
-    assert (
-        middling.visible_clusters == 4
-        and "partition" in middling.notes[0]
-        and "clusters=k" in middling.notes[0]
+    kept, lost = (
+        gs.sparsify(generate("planted", vertices=600, inside=0.9, between=between), rng=0)
+        for between in (0.25, 0.5)
     )
+    assert kept.visible_clusters == 4 and not kept.notes
+    assert "partition" in lost.notes[0] and "clusters=k" in lost.notes[0]
     clear = gs.sparsify(gs.similarity(generate("points", vertices=1200, blocks=5, dimensions=12)), rng=0)
     assert not clear.notes and clear.visible_clusters == 16 and "5 before a clear gap" in str(clear)
 
