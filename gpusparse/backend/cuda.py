@@ -151,7 +151,10 @@ class CudaBackend(Backend):
             return self.xp.zeros(shape)
         taken = -(-size // _ALIGNMENT) * _ALIGNMENT
         if len(arena) < taken:
-            arena = self.xp.zeros(max(_ARRAYS_PER_ARENA * taken, _LEAST_ARENA))
+            try:
+                arena = self.xp.zeros(max(_ARRAYS_PER_ARENA * taken, _LEAST_ARENA))
+            except MemoryError:  # an arena only saves launches
+                arena = self.xp.zeros(taken)
         self._thread.arena = arena[taken:]
         return arena[:size].reshape(shape)
 
