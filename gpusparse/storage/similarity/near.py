@@ -79,6 +79,8 @@ def near_pairs(
 
     `exact` gives the edges at no tolerance.
     """
+    if not _suits_a_tree(rows, recipe):
+        return None
     allowed = max(tolerance / 2, FINEST_ERROR)
     with stage("score"), np.errstate(all="ignore"):
         if (found := _searched(rows, recipe, allowed, _MOST_SHARE)) is None:
@@ -92,18 +94,23 @@ def near_pairs(
 
 def near_stream(rows: Array, recipe: Recipe, allowed: float) -> Edges | None:
     """As `near_pairs`, on the host and in little memory, for a caller who would else list all pairs."""
+    if not _suits_a_tree(rows, recipe):
+        return None
     with np.errstate(all="ignore"):
         if (found := _searched(rows, recipe, allowed, _MOST_STREAMED_SHARE)) is None:
             return None
     return _edges(CpuBackend(), *found, None, _STREAM_BYTES)
 
 
+def _suits_a_tree(rows: Array, recipe: Recipe) -> bool:
+    return recipe.bandwidth is not None and len(rows) >= _LEAST_ROWS and rows.shape[1] <= _MOST_COLUMNS
+
+
 def _searched(
     rows: Array, recipe: Recipe, allowed: float, most_share: float
 ) -> tuple["Search", Array, float] | None:
     """A search whose η is at most `allowed`, the pairs that it keeps for each row, and η."""
-    if recipe.bandwidth is None or len(rows) < _LEAST_ROWS or rows.shape[1] > _MOST_COLUMNS:
-        return None
+    assert recipe.bandwidth is not None
     rows, depth = to_host(rows), math.log(_USUAL_SUM * len(rows) / allowed)
     # A dropped row has no place in the tree.
     if np.isnan(rows[:, 0]).any() or _share_within(rows, recipe.bandwidth, depth) > most_share:
