@@ -33,7 +33,8 @@ def traffic(meter, work, density):
     """The edge count, the longest transfer, and the number of synchronisations."""
     graph = on_device(generate("random", vertices=1000, density=density))
     meter.reset()
-    assert isinstance(result := work(graph), ndarray)
+    result = work(graph)
+    assert isinstance(result, ndarray)
     # A small output comes down, for Leiden to test its clusters. The input's edges must not.
     output = result.size if result.size < graph.num_edges / 10 else None
     return (

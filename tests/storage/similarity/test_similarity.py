@@ -222,7 +222,7 @@ def test_commands_take_a_similarity(tmp_path, capsys):
     assert main(["info", str(rows), "--bandwidth", "2"]) == 2
 
 
-def test_progress_shows_the_pass_and_a_long_job_says_so_first(monkeypatch, caplog, as_large):
+def test_progress_shows_the_pass_and_a_long_job_says_so_first(monkeypatch, caplog):
     monkeypatch.setattr("gpusparse.storage.dense.edges._QUICK_PAIRS", 0)
     measured = DenseEdges.forecast
     monkeypatch.setattr(DenseEdges, "forecast", lambda *given: measured(*given)._replace(seconds=14_000))
