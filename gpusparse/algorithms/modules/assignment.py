@@ -10,16 +10,15 @@ from .eigengenes import Groups
 from .significance import PermutedRows, Settings, best_fits, gaussian_threshold, stand_above_chance
 
 _MOST_IN_ONE_COLUMN = 0.8  # of an eigengene's variance; a muscle module of a real table has 0.54
-_RELATED = (
-    0.4  # the least correlation of two undersized groups that are joined, however many columns there are
-)
+# The least correlation of two undersized groups that are joined, however many columns there are.
+_RELATED = 0.4
 
 
 class Dissolved(NamedTuple):
     """The groups that did not become modules, for a reason that the user can act on."""
 
-    peaks: list[tuple[int, int]]
-    """For each group that rested on one column: that column, and the group's size."""
+    peaks: list[tuple[int, Array]]
+    """For each group that rested on one column: that column, and the group's rows."""
     undersized: list[int]
     """The sizes of the groups that stood above chance, but were under `min_size`. Some were joined."""
 
@@ -35,8 +34,8 @@ def grown(rows: Array, cores: Groups, permuted: PermutedRows, settings: Settings
         chance = settings.p_value / cores.count  # Bonferroni
         gaussian = gaussian_threshold(chance, rows.shape[1], signed)
 
-        sizes = np.bincount(best[membership > gaussian], minlength=cores.count)
-        if (spread := without_peaked(cores, sizes, dissolved, settings)).count < cores.count:
+        members = np.where(membership > gaussian, best, -1)
+        if (spread := without_peaked(cores, members, dissolved, settings)).count < cores.count:
             cores = spread
             continue
 
@@ -56,10 +55,14 @@ def grown(rows: Array, cores: Groups, permuted: PermutedRows, settings: Settings
     return cores, dissolved
 
 
-def without_peaked(groups: Groups, sizes: Array, dissolved: Dissolved, settings: Settings) -> Groups:
-    """Without the groups that rest on one column. `dissolved` gets those that have a module's size."""
+def without_peaked(groups: Groups, members: Array, dissolved: Dissolved, settings: Settings) -> Groups:
+    """Without the groups that rest on one column.
+
+    `members` gives the group that each row would join. `dissolved` gets those that have a module's size.
+    """
     squares = groups.eigengenes**2
     is_peaked = squares.max(axis=1) > _MOST_IN_ONE_COLUMN
-    listed = is_peaked & (sizes >= settings.min_size)
-    dissolved.peaks.extend(zip(squares.argmax(axis=1)[listed].tolist(), sizes[listed].tolist(), strict=True))
+    for number in np.flatnonzero(is_peaked):
+        if len(rows := np.flatnonzero(members == number)) >= settings.min_size:
+            dissolved.peaks.append((int(squares[number].argmax()), rows))
     return groups.kept(~is_peaked)

@@ -3,7 +3,6 @@
 The thresholds were set on five real tables of genes. The three logged bulk ones among them pass none.
 """
 
-from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,6 +15,7 @@ from .significance import Settings
 
 _LARGE_MODULE = 0.1  # of the rows
 _FOLLOWS_SUMS = 0.8  # the eigengene's correlation with the column sums
+_FOLLOWS_DEPTH = 0.6  # the median row's correlation with them; three unrelated modules give under 0.58
 _RISING_ROWS = 0.85  # the share of all rows that rise with it; logged counts per million have 0.7
 _LOOSE_HALF, _EVEN_HALF = 0.2, 0.4  # of a module's rows
 _MIRRORED = 0.75  # the correlation of the two halves, up to its sign; logged bulk tables have over 0.8
@@ -24,6 +24,7 @@ _WEAK_MEMBERSHIP = 0.3
 _MANY_ROWS = 0.05  # of all rows, in groups that rest on the same column
 _WIDE = 3  # columns for each row
 _TESTED_CELLS = 1 << 19
+_NORMALISE = "if those are library sizes, normalise the columns first, as to logged counts per million"
 
 
 def warn_of_orientation(table: RowTable, reading: Mapping[str, Any]) -> None:
@@ -48,10 +49,7 @@ def warn_of_modules(found: Found, table: RowTable, settings: Settings) -> None:
         note(f"no module of {settings.min_size:,} rows or more stands above chance")
         return
     if (number := _follower_of_sums(found, table)) is not None:
-        note(
-            f"module {number}, of {sizes[number]:,} rows, follows the column sums; if those are library "
-            "sizes, normalise the columns first, as to logged counts per million"
-        )
+        note(f"module {number}, of {sizes[number]:,} rows, follows the column sums; {_NORMALISE}")
     elif 2 * sizes[0] > len(found.group):
         note(
             f"module 0 holds {sizes[0] / len(found.group):.0%} of the rows, so one effect dominates; "
@@ -72,17 +70,34 @@ def warn_of_modules(found: Found, table: RowTable, settings: Settings) -> None:
 def _warn_of_peaks(found: Found, table: RowTable) -> None:
     if not (peaks := found.dissolved.peaks):
         return
-    rows = Counter[int]()
-    for column, size in peaks:
-        rows[column] += size
-    (column, most), (_, next_most) = [*rows.most_common(2), (0, 0)][:2]
+    # Rows that leave one dissolved group may join another.
+    sizes = {
+        column: len(np.unique(np.concatenate([rows for other, rows in peaks if other == column])))
+        for column in {column for column, _ in peaks}
+    }
+    column = max(sizes, key=sizes.__getitem__)
+    most, next_most = sizes.pop(column), max(sizes.values(), default=0)
     name = repr(table.column_names[column]) if table.column_names else column + 1
-    cause = (
-        f"the column {name} holds {most:,} of their rows, so leave it out with the option columns"
-        if most > max(2 * next_most, _MANY_ROWS * len(found.group))
-        else "skewed or sparse rows cause that, so log the values, and drop the rows that are mostly zero"
-    )
+    if most >= _LARGE_MODULE * len(found.group) and _follows_sums_without(column, table):
+        cause = f"a group of {most:,} rows follows the column sums, which peak at {name}; {_NORMALISE}"
+    elif most > max(2 * next_most, _MANY_ROWS * len(found.group)):
+        cause = f"the column {name} holds {most:,} of their rows, so leave it out with the option columns"
+    else:
+        cause = "skewed or sparse rows cause that, so log the values, and drop the rows that are mostly zero"
     note(f"groups that rest on a single column are no modules, and are dissolved ({len(peaks):,}); {cause}")
+
+
+def _follows_sums_without(column: int, table: RowTable) -> bool:
+    """Whether a column is only the deepest library: it has the largest sum, and the rest follow theirs."""
+    sums = table.column_sums()
+    if sums.argmax() != column:
+        return False
+    some = table.standardised(_step(table, len(table.values)))
+    rest = np.delete(np.vstack((sums, some[some.any(axis=1)])), column, axis=1)
+    with np.errstate(all="ignore"):
+        rest -= rest.mean(axis=1, keepdims=True)
+        rest /= np.linalg.norm(rest, axis=1, keepdims=True)
+    return bool(np.median(np.nan_to_num(rest[1:] @ rest[0])) > _FOLLOWS_DEPTH)
 
 
 def _follower_of_sums(found: Found, table: RowTable) -> int | None:

@@ -53,7 +53,7 @@ def modules(edges: Edges, table: RowTable, settings: Settings, budget: int, rng:
         if _WORKING_COPIES * table.values.nbytes <= budget:
             rows = table.standardised()
         groups = merged(rows, exact(rows, groups), settings.merge, settings.signed, exact)
-        groups = _largest_first(without_peaked(groups, groups.sizes, dissolved, settings))
+        groups = _largest_first(without_peaked(groups, groups.group, dissolved, settings))
         membership = np.where(groups.group >= 0, loadings(rows, groups), np.nan)
         shares = _stability(groups.eigengenes, alone, settings.signed)
     return Found(groups.group, membership, groups.eigengenes, shares, dissolved)

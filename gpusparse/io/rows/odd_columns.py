@@ -25,6 +25,7 @@ _FEW_VALUES = 12
 _SAMPLED_CELLS = 1 << 19
 _DOMINANT = 3  # times the next column's influence; nine real tables of genes reach 1.8
 _MOST_DOMINANT = 5  # columns
+_LIKE_A_SAMPLE = 0.7  # the correlation of a column's logs with those of the other columns' mean
 
 
 def warn_of_odd_columns(rows: NamedRows, traits: SimilarityTraits, transpose: bool) -> None:
@@ -34,9 +35,23 @@ def warn_of_odd_columns(rows: NamedRows, traits: SimilarityTraits, transpose: bo
     if rows.are_chosen and rows.positions and len(values) >= LEAST_TELLING and values.shape[1] > 1:
         by_scale = not (transpose or traits.is_correlation)
         suspicions = _unlike_the_others(values, _sample(values), by_scale) | suspicions
-    dominant = _dominant_columns(values.T if transpose else values) if traits.is_correlation else []
-    if transpose and dominant:
-        names = _listed([_name(rows.row_names, index, 0) for index in dominant])
+    oriented = values.T if transpose else values
+    dominant = _dominant_columns(oriented) if traits.is_correlation else []
+    positions = rows.positions or list(range(values.shape[1]))
+
+    def column_name(index: int) -> str:
+        return repr(rows.column_names[index]) if rows.column_names else str(positions[index] + 1)
+
+    def row_name(index: int) -> str:
+        return repr(rows.row_names[index]) if rows.row_names else str(index)
+
+    names = _listed(list(map(row_name if transpose else column_name, dominant)))
+    if dominant and _are_deep_libraries(_sample(oriented), dominant):
+        note(
+            f"the {'row' if transpose else 'column'} {names} outweighs all others, but only by its larger "
+            "sum; if that is a library size, normalise the samples first, as to logged counts per million"
+        )
+    elif transpose and dominant:
         note(
             f"the row {names} outweighs all others in the correlations of the columns; "
             "if it is no data, remove it"
@@ -45,23 +60,14 @@ def warn_of_odd_columns(rows: NamedRows, traits: SimilarityTraits, transpose: bo
         suspicions |= dict.fromkeys(dominant, "ids, lengths or a wild sample, since it outweighs all others")
     if not suspicions:
         return
-    positions = rows.positions or list(range(values.shape[1]))
     others = [position for index, position in enumerate(positions) if index not in suspicions]
     remedy = (
         f"`columns: {_as_ranges(others)}` leaves out such columns" if others else "see the option columns"
     )
     for kind in dict.fromkeys(suspicions.values()):
-        first, *more = (
-            _name(rows.column_names, index, positions[index] + 1 - index)
-            for index in sorted(suspicions)
-            if suspicions[index] == kind
-        )
+        first, *more = (column_name(index) for index in sorted(suspicions) if suspicions[index] == kind)
         also = f", as do {_listed(more)}" if more else ""
         note(f"the column {first} is read as data, but looks like {kind}{also}; {remedy}")
-
-
-def _name(names: Any, index: int, offset: int) -> str:
-    return repr(names[index]) if names else str(index + offset)
 
 
 def _listed(names: list[str]) -> str:
@@ -97,6 +103,18 @@ def _dominant_columns(values: Array) -> list[int]:
     order = np.argsort(-influence)[: most + 1]
     gaps = np.flatnonzero(influence[order[:-1]] > _DOMINANT * influence[order[1:]])
     return sorted(order[: gaps[-1] + 1].tolist()) if len(gaps) else []
+
+
+def _are_deep_libraries(some: Array, dominant: list[int]) -> bool:
+    """Whether the dominant columns rise with the others, and cease to dominate once all have equal sums."""
+    some = some[np.isfinite(some).all(axis=1)].astype(np.float64)
+    if len(some) < LEAST_TELLING or some.min() < 0 or not some.sum(axis=0).all():
+        return False
+    scaled = some * (some.sum(axis=0).mean() / some.sum(axis=0))
+    usual = np.delete(scaled, dominant, axis=1).mean(axis=1)
+    with np.errstate(all="ignore"):
+        likeness = np.corrcoef(np.log1p([usual, *scaled[:, dominant].T]))[0, 1:]
+    return bool((likeness > _LIKE_A_SAMPLE).all()) and not _dominant_columns(scaled)
 
 
 def _suspicious_names(header: list[Any]) -> dict[int, str]:

@@ -1,5 +1,7 @@
 """Noise gives no module, and a table that misleads gets a warning with advice that works."""
 
+import re
+
 import numpy as np
 import pandas
 import pytest
@@ -63,6 +65,31 @@ def test_library_sizes_are_named(kind):
     assert "follows the column sums" in said(found) and "normalise" in said(found)
     assert_right(normalised := gs.modules(np.log(counts / depth), rng=0), module)
     assert not normalised.notes
+
+
+def counts_with_one_deep_library(seed, factor):
+    rng = np.random.default_rng(seed)
+    depth = rng.lognormal(0, 0.5, 24).clip(max=2) * np.where(np.arange(24) == 7, factor, 1)
+    means = rng.lognormal(5, 1, (300, 1)) * np.exp(0.12 * three_modules(seed)[0].to_numpy()) * depth
+    return pandas.DataFrame(rng.poisson(means)).rename(columns="s{}".format)
+
+
+@pytest.mark.parametrize(("seed", "factor"), [(0, 15), (1, 40), (2, 1000)])
+def test_the_deepest_library_is_to_be_normalised_and_not_dropped(caplog, seed, factor):
+    found = gs.modules(counts_with_one_deep_library(seed, factor), rng=0)
+    assert "follows the column sums, which peak at 's7'; if those are library sizes" in said(found)
+    assert "'s7' outweighs all others, but only by its larger sum" in caplog.text
+    assert "columns:" not in caplog.text and "leave it out" not in caplog.text
+
+
+@pytest.mark.parametrize("is_logged", [False, True])
+def test_a_column_of_lengths_is_no_library_and_holds_each_row_once(caplog, is_logged):
+    frame = counts_with_one_deep_library(0, 1)
+    frame = np.log2(frame / frame.sum() * 1e6 + 1) if is_logged else frame
+    found = gs.modules(frame.assign(bases=np.random.default_rng(0).integers(3000, 90_000, 300)), rng=0)
+    assert "'bases' is read as data" in caplog.text and "larger sum" not in caplog.text
+    (count,) = re.findall(r"(?:holds|a group of) (\d+)", said(found))
+    assert 250 < int(count) <= 300 and ("column sums" in said(found)) != is_logged
 
 
 def test_one_module_of_most_rows_is_named():
