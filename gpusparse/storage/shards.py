@@ -30,7 +30,8 @@ def require_room(budget: int, vertices: int, kept_edges: int) -> None:
         output = f" and about {kept_edges:,} output edges" if kept_edges else ""
         raise OutOfMemoryError(
             f"the memory limit is too small: {vertices:,} vertices{output} need {format_bytes(needed)} of "
-            f"working memory, and {format_bytes(budget)} are left for that; raise the limit or epsilon"
+            f"working memory, and {format_bytes(budget)} are left for that; raise the limit"
+            + ("; for a sparsifier, a higher epsilon helps too" if kept_edges else "")
         )
 
 

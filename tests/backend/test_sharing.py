@@ -22,13 +22,22 @@ def cupy(device):
     module.get_default_memory_pool().set_limit(0)
 
 
-def test_calls_finish_under_a_limit_that_is_less_than_the_tiles(cupy):
-    pool, rows = cupy.get_default_memory_pool(), families.blobs(0, 3, 4200, 3)
-    limit = 16 << 20
-    assert len(rows) ** 2 > limit
+def rows_under_a_pool_limit(cupy, count, limit):
+    """The limit leaves room for the working arrays, and is less than the tiles' two bytes a pair."""
+    assert count * (count - 1) > limit
+    pool = cupy.get_default_memory_pool()
     pool.set_limit(pool.total_bytes() + limit)
-    graph = gs.similarity(rows, "correlation", negative="shift", device="cpu")
-    assert gs.sparsify(graph, epsilon=0.9, rng=0, device="cuda").guarantee.kind == "certified"
+    return gs.similarity(families.blobs(0, 3, count, 3), "correlation", negative="shift", device="cpu")
+
+
+def test_sparsify_finishes_under_a_pool_limit(cupy):
+    graph = rows_under_a_pool_limit(cupy, 4200, 16 << 20)
+    small = gs.sparsify(graph, epsilon=0.9, rng=0, device="cuda")
+    assert small.guarantee.kind == "certified" and gs.verify(graph, small, epsilon=0.9, device="cpu")
+
+
+def test_partition_finishes_under_a_pool_limit(cupy):
+    graph = rows_under_a_pool_limit(cupy, 5700, 30 << 20)
     found, wanted = (gs.partition(graph, rng=0, device=device) for device in ("cuda", "cpu"))
     assert found.value == pytest.approx(wanted.value, rel=0.02)
 
