@@ -105,12 +105,10 @@ class Chunks:
                 yield Done(members, own, moved_to(members[0].home, host, found), timings, device)
 
     def _listed(self, members: list[Member]) -> tuple[list[Outline], Listed]:
-        home, outlines, parts, edges = (
-            members[0].home,
-            list[Outline](),
-            list[tuple[Array, ...]](),
-            list[int](),
-        )
+        home = members[0].home
+        outlines: list[Outline] = []
+        parts: list[tuple[Array, ...]] = []
+        edges: list[int] = []
         with home.active():
             for (is_plain, size), alike in itertools.groupby(
                 members, lambda each: (each.is_plain_matrix, each.vertices)

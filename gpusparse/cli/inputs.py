@@ -27,9 +27,7 @@ from ..reporting.progress import logged_only, note, stage
 from ..similarities import Similarity
 from ..storage.cluster import connect
 from ..storage.inputs import Input, Resources
-from ..vocabulary import (
-    check_similarity,
-)
+from ..vocabulary import check_similarity
 from .options import READING, SIMILARITY, Task
 
 Settings = Mapping[str, Any]

@@ -16,9 +16,7 @@ _QUICK_EDGES = 1 << 20
 
 
 class Factor:
-    """M = L·D·Lᵀ for a disjoint union of graphs. Each graph's part depends on that graph and its
-    seed alone.
-    """
+    """M = L·D·Lᵀ for a disjoint union of graphs. A graph's part depends only on that graph and its seed."""
 
     def __init__(self, edges: Sequence[Array], ground: Array, first_vertex: Array, seeds: Array) -> None:
         """`edges` are the ends and the weights. All arrays are on the host."""

@@ -106,6 +106,5 @@ def _first_component(rows: Array, members: Array, start: Array) -> Array:
         return sum(block @ vector @ block for block in blocks)
 
     covariance = LinearOperator((columns, columns), times_covariance, dtype=np.float64)
-    return eigsh(covariance, 1, which="LA", v0=start.astype(np.float64), ncv=min(8, columns), tol=1e-12)[1][
-        :, 0
-    ]
+    _, vectors = eigsh(covariance, 1, which="LA", v0=start.astype(np.float64), ncv=min(8, columns), tol=1e-12)
+    return vectors[:, 0]

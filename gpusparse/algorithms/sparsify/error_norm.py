@@ -25,8 +25,9 @@ class WeightsTooWide(Exception):
 
 
 class Support(NamedTuple):
-    """Some edges of the graph, and their arcs in both directions by tail. The first two arrays are on the
-    host.
+    """Some edges of the graph, and their arcs in both directions, sorted by tail.
+
+    `index` and `arc_edge` are on the host.
     """
 
     index: Array
@@ -128,9 +129,7 @@ def _across(gram: Array, src: Array, dst: Array) -> Array:
 
 
 def _inverse_root(vertices: int, src: Array, dst: Array, weight: Array) -> tuple[Array, Array, Array]:
-    """R, with a row of zeros for the ground; the edges' resistances; and the degrees. In float64, on the
-    host.
-    """
+    """R, with a row of zeros for the ground; the edges' resistances; and the degrees. All in host float64."""
     from scipy.linalg import lapack
 
     degrees = np.bincount(src, weight, vertices) + np.bincount(dst, weight, vertices)

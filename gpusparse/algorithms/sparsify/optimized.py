@@ -139,8 +139,7 @@ def _choices(block: Block, start: Sample, goal: Goal) -> Iterator[list[Candidate
     if too_wide:
         note(
             f"float32 cannot hold the range of the weights in {too_wide:,} of {len(components):,} "
-            "components, "
-            "so those keep the default method's edges"
+            "components, so those keep the default method's edges"
         )
 
 

@@ -9,8 +9,8 @@ INLINE double factor_of(const Pins& pins, const double* factor) {
     return exp(2 * sum / pins.count);
 }
 
-// Replaces each candidate's uniform draw U by the least factor on its odds that keeps it, U(1 - p)/((1 -
-// U)p).
+// Replaces each candidate's uniform draw U by the least factor on its odds that keeps it:
+//   U·(1 - p) / ((1 - U)·p)
 // For each vertex it sums the slope dE[degree]/d log f = Σ w·(1 - p), where a candidate stands for
 // 1/min(spare·p, 1) edges of the input; and Σ (1 - p), which counts the candidates that could be dropped.
 TILED_KERNEL(set_thresholds, SCATTER, PINS, const double* weight, const double* probability, double spare,

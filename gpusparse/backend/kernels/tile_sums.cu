@@ -34,8 +34,7 @@ TEAM_KERNEL(gather_flows, TILE, const double* x, double* sums) {
 // Each lane of x is scaled to under 2⁴⁰, so no sum overflows. With the bounds of double_float.h:
 //
 // 1. A gap is off by at most 4·u²·(|x_u| + |x_v|): u² of each for the split, and 3·u² for the sum, whose
-// terms
-//    have slack 1. Both ends get the same wrong gap.
+//    terms have slack 1. Both ends get the same wrong gap.
 // 2. A flow, the gap times the weight, is off by another 2·u² of itself, and has slack 2.
 // 3. A row's sum adds 11 times, with slacks from 2 to 12. That makes Σ (2k + 1) = 165·u² of its flows' sizes.
 // 4. A column's part adds 7 times, which makes 77·u² and slack 9. A carry makes 19·u² of the part and 3·u² of
@@ -43,8 +42,8 @@ TEAM_KERNEL(gather_flows, TILE, const double* x, double* sums) {
 // 5. A result under 2⁻¹²⁶ becomes 0. For a pair that is under 2⁻¹⁶⁰·W·max |x|, where W bounds the weights.
 //
 // So, with the additions in float64, the error of (L x)_u is at most
-//     170·u²·Σ w·|x_u - x_v|  +  Σ w·e_uv  +  2⁻¹⁶⁰·n·W·max |x|,      e_uv = -e_vu, |e_uv| ≤ 4·u²·(|x_u| +
-//     |x_v|).
+//     170·u²·Σ w·|x_u - x_v|  +  Σ w·e_uv  +  2⁻¹⁶⁰·n·W·max |x|,
+// where e_uv = -e_vu and |e_uv| ≤ 4·u²·(|x_u| + |x_v|).
 // algorithms/certify/rounding.py counts that in the proof.
 const i32 WEIGHT_BITS = 60, VALUE_BITS = 40;
 

@@ -11,9 +11,7 @@ from ...io import writing
 from ...reporting import sentences
 from ...reporting.progress import stage
 from ...storage.inputs import Input
-from ...vocabulary import (
-    check_modules,
-)
+from ...vocabulary import check_modules
 from ..groups import SHOWN_GROUPS, group_entry, member_line, write_group_output
 from ..inputs import Result, Settings, arguments
 from ..plots import Figure, eigengene_map, sizes_plot

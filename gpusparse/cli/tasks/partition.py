@@ -6,9 +6,7 @@ from ... import api
 from ...reporting import sentences
 from ...results import isolated_vertices
 from ...storage.inputs import Input
-from ...vocabulary import (
-    check_objective,
-)
+from ...vocabulary import check_objective
 from ..diagnostics import partition_diagnostics
 from ..groups import SHOWN_GROUPS, group_entry, member_line, write_group_output
 from ..inputs import Result, Settings, arguments

@@ -25,8 +25,8 @@ HOST_ROUTINE(choose_candidates, EDGE_LIST, const i32* group, const double* degre
 // Moves about `share` of the vertices that gain by it, and sets `gained` to what that should bring.
 //
 // A move changes the vertex-to-group weights `links`. They are updated exactly for the listed heavy edges,
-// and by the configuration model for the rest: w_uv = light_u·light_v, with light = unlisted degree / √(its
-// sum).
+// and by the configuration model for the rest: w_uv = light_u·light_v, where
+//   light_u = (unlisted degree of u) / √(Σ unlisted degrees).
 HOST_ROUTINE(move_to_candidates, EDGE_LIST, const double* degree, const double* light, i32 normalised,
              double penalty, i32 width, const i32* slots, double* links, double share, u64 seed, i32* group,
              double* gained) {
