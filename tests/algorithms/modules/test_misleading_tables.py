@@ -1,6 +1,7 @@
 """Noise gives no module, and a table that misleads gets a warning with advice that works."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas
@@ -138,6 +139,17 @@ def test_tight_parts_under_min_size_are_joined_or_named(shared):
     found = gs.modules(rows, rng=0)
     assert set(found.group[:84]) == ({0} if shared else {-1}) and "min_size is 30" in said(found)
     assert gs.modules(rows, min_size=10, rng=0).group.max() == 5
+
+
+def test_the_guides_recipe_parts_the_markers_of_blood_cells(data):
+    (recipe,) = re.findall(
+        r"```py\n(.*?)```", (Path(__file__).parents[3] / "docs/guide.md").read_text(), re.S
+    )
+    exec(recipe.replace("data/cells.h5ad", str(data / "rows" / "pbmc_600.h5ad")), names := {})
+    group = names["found"].to_pandas().set_index("vertex").group
+    markers = ["CD3D", "CD3E", "IL7R"], ["CD79A", "CD79B", "MS4A1"], ["GNLY", "NKG7", "GZMB"]
+    (t,), (b,), (nk,) = (set(group[genes]) for genes in markers)
+    assert len({t, b, nk} - {-1}) == 3
 
 
 def test_good_real_tables_get_no_warning(data):
