@@ -77,6 +77,37 @@ def test_columns_that_outweigh_the_others_are_named_with_the_way_out(saved, capl
     assert np.array_equal(correlations(path, columns=advice)._rows, FRAME.drop(columns=odd))
 
 
+def test_a_column_that_larger_ones_hide_is_named_too(saved, caplog):
+    start, length = np.random.default_rng(0).integers([[10**7], [300]], [[10**8], [9000]], (2, 40))
+    correlations(saved(FRAME.assign(left=start, right=start + length, bases=length).to_csv()))
+    assert "'bases'" in caplog.text and "`columns: 2-13`" in caplog.text
+
+
+def test_an_abundant_gene_of_cells_is_not_to_be_dropped(caplog):
+    import anndata
+
+    correlations(anndata.AnnData(FRAME.assign(s3=np.random.default_rng(1).lognormal(6, 1, 40))))
+    assert "the gene 's3' outweighs" in caplog.text and "columns:" not in caplog.text
+
+
+@pytest.mark.parametrize("separator", " ,\t")
+def test_numbers_with_no_cell_over_the_names_are_the_header_as_r_writes_it(saved, caplog, separator):
+    found = correlations(saved(FRAME.set_axis(VALUES[0], axis=1).to_csv(sep=separator, index_label=False)))
+    assert np.array_equal(found._rows, VALUES) and not caplog.text
+
+
+def test_a_second_header_gets_a_warning_whose_advice_works(saved, caplog):
+    top = "gene" + ",wt" * 6 + ",ko" * 6
+    path = saved(f"{top}\n" + FRAME.set_axis([0.5, 1, 2, 4, 8, 24] * 2, axis=1).to_csv())
+    correlations(path)
+    assert "line 2: this is read as data, but looks like a second header" in caplog.text
+    assert "skip_rows to 1" in caplog.text
+    assert np.array_equal(correlations(path, read_options={"skip_rows": 1, "header": True})._rows, VALUES)
+    caplog.clear()
+    correlations(saved(f"{top}\n" + FRAME.to_csv(header=False)))
+    assert "second header" not in caplog.text
+
+
 def test_abundant_features_get_no_warning_once_they_are_rows(saved, caplog):
     frame = FRAME.T.copy()
     frame[["g3", "g9"]] *= 1e5

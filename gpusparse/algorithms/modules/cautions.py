@@ -81,7 +81,10 @@ def _warn_of_peaks(found: Found, table: RowTable) -> None:
     if most >= _LARGE_MODULE * len(found.group) and _follows_sums_without(column, table):
         cause = f"a group of {most:,} rows follows the column sums, which peak at {name}; {_NORMALISE}"
     elif most > max(2 * next_most, _MANY_ROWS * len(found.group)):
-        cause = f"the column {name} holds {most:,} of their rows, so leave it out with the option columns"
+        cause = (
+            f"the column {name} holds {most:,} of their rows, so leave it out with the option columns, or "
+            "log the values if they are counts"
+        )
     else:
         cause = "skewed or sparse rows cause that, so log the values, and drop the rows that are mostly zero"
     note(f"groups that rest on a single column are no modules, and are dissolved ({len(peaks):,}); {cause}")

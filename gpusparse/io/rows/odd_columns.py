@@ -51,6 +51,8 @@ def warn_of_odd_columns(rows: NamedRows, traits: SimilarityTraits, transpose: bo
             f"the {'row' if transpose else 'column'} {names} outweighs all others, but only by its larger "
             "sum; if that is a library size, normalise the samples first, as to logged counts per million"
         )
+    elif dominant and rows.rows_are == "cells" and not transpose:
+        note(f"the gene {names} outweighs all others in the correlations of the cells; log the values")
     elif transpose and dominant:
         note(
             f"the row {names} outweighs all others in the correlations of the columns; "
@@ -66,7 +68,7 @@ def warn_of_odd_columns(rows: NamedRows, traits: SimilarityTraits, transpose: bo
     )
     for kind in dict.fromkeys(suspicions.values()):
         first, *more = (column_name(index) for index in sorted(suspicions) if suspicions[index] == kind)
-        also = f", as do {_listed(more)}" if more else ""
+        also = f", as {'do' if more[1:] else 'does'} {_listed(more)}" if more else ""
         note(f"the column {first} is read as data, but looks like {kind}{also}; {remedy}")
 
 
@@ -84,13 +86,21 @@ def _sample(values: Array) -> Array:
 def _dominant_columns(values: Array) -> list[int]:
     """The few columns whose influence is far above that of all others.
 
-    A column's influence is its mean square, once each row is standardised.
+    Positions can hide a gene's length, so the rest are judged again without those that were found.
     """
+    some, found = _sample(values), list[int]()
+    rest = np.arange(values.shape[1])
     most = min(_MOST_DOMINANT, values.shape[1] // 4)
-    if len(values) < LEAST_TELLING or most == 0:
-        return []
+    while len(found) < most and (more := _most_influential(some[:, rest], most - len(found))):
+        found += rest[more].tolist()
+        rest = np.delete(rest, more)
+    return sorted(found)
+
+
+def _most_influential(some: Array, most: int) -> list[int]:
+    """The columns above a wide gap in influence: a column's mean square, once each row is standardised."""
     with np.errstate(all="ignore"):
-        some = _sample(values).astype(np.float64)
+        some = some.astype(np.float64)
         some[missing := ~np.isfinite(some)] = 0
         some -= some.sum(axis=1, keepdims=True) / (~missing).sum(axis=1, keepdims=True)
         some[missing] = 0

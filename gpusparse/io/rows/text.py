@@ -99,6 +99,13 @@ def from_text(place: Place, options: ReadOptions) -> NamedRows:
     values, names, lines = numeric.parse(choice.names if place.labels is None else [place.labels], COPIES)
     rows = named(values, header, choice, names, None, options.columns is not None)
     rows = rows._replace(file=table.head.name, lines=lines)
+    if has_header and body and _continues_header(header, table.padded(body[0]), choice.data):
+        line = table.fields.lines[first + 1]
+        note(
+            f"{table.head.name}, line {line}: this is read as data, but looks like a second header, since "
+            f"the same cells stand under each name; if it is one, set the option skip_rows to {line - 1}, "
+            "and the option header"
+        )
     if has_header or stated:
         return rows._replace(header=f"line {table.fields.lines[first]}" if has_header else "the last comment")
     if options.header is None and (doubt := _why_a_header(sample, choice)):
@@ -167,6 +174,8 @@ def _has_header(table: Table, rows: list[list[str]]) -> bool:
         if not has_fractions or not is_value(last[0]):  # else its first value may just be missing
             return True
     shift = max(len(last) - len(first), 0) if not table.even else 0
+    if shift == 1 and is_value(first[0]) and not is_value(last[0]):
+        return True  # R leaves out the cell over the names
     over_numbers = zip(first, table.padded(last)[shift:], strict=False)
     if any(
         not is_value(cell) and not _GROUPED.fullmatch(cell) and is_value(below)
@@ -182,6 +191,15 @@ def _has_header(table: Table, rows: list[list[str]]) -> bool:
         )
         return True
     return False
+
+
+def _continues_header(header: list[str], row: list[str], data: list[int]) -> bool:
+    """Whether names repeat, and each stands over the same distinct cells, as conditions over replicates."""
+    under = dict[str, list[str]]()
+    for column in data:
+        under.setdefault(header[column], []).extend(row[column : column + 1])
+    first, *others = under.values() or [[]]
+    return len(set(first)) == len(first) > 1 and bool(others) and all(cells == first for cells in others)
 
 
 def _why_a_header(rows: list[list[str]], choice: Choice) -> str | None:
