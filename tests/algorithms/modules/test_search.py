@@ -87,6 +87,17 @@ def test_merge_and_min_size_decide_the_count():
     assert counts == [2, 1, 0]
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_no_two_eigengenes_correlate_above_merge(seed):
+    """Rows between two tight cores draw their modules' eigengenes together."""
+    rng = np.random.default_rng(seed)
+    axes = np.linalg.qr(rng.normal(size=(100, 2)))[0].T * 10
+    angle = np.radians(np.repeat([0, 48, 17, 31], [60, 60, 110, 110]))
+    noise = np.repeat([0.2, 1.0], [120, 220])[:, None] * rng.normal(size=(340, 100))
+    found = gs.modules(np.column_stack((np.cos(angle), np.sin(angle))) @ axes + noise, rng=0)
+    assert len(found.eigengenes) and abs(np.triu(found.eigengenes @ found.eigengenes.T, 1)).max() <= 0.75
+
+
 @pytest.mark.parametrize("columns", [4, 15, 60, 300])
 def test_pure_noise_has_no_module(columns):
     found = gs.modules(np.random.default_rng(columns).normal(size=(1500, columns)), rng=0)

@@ -70,3 +70,13 @@ def test_a_large_star_is_cut():
     size = 50_000
     found = gs.partition(gs.Graph.from_edges(np.zeros(size - 1, int), np.arange(1, size)), CUT, 2, rng=0)
     assert found.group.max() == 1 and 1 < found.value < 1.001
+
+
+def test_a_group_that_the_search_leaves_in_two_parts_is_split(monkeypatch):
+    """Local moving can take away the vertices that held a group together."""
+    clique = np.arange(30) // 10
+    matrix = (clique[:, None] == clique).astype(float)
+    matrix[[9, 10, 19, 20], [10, 9, 20, 19]] = 1
+    monkeypatch.setattr("gpusparse.algorithms.partition.search._search", lambda *_: clique % 2)
+    found = gs.partition(matrix, rng=0).group
+    assert np.array_equal(found[:, None] == found, clique[:, None] == clique)
