@@ -111,6 +111,8 @@ def spellings(labels: Array) -> Any:
 
 def comes_back_alike(labels: Array, typed: bool) -> bool:
     """Whether reading a file with these labels would restore their order and types without a sidecar."""
+    if typed and labels.dtype == np.int64:
+        return bool((labels[1:] > labels[:-1]).all())
     names = spellings(labels)
     back = union([names]) if typed else number_cells([names.cast(TEXT)])[0]
     return back.to_pylist() == labels.tolist() and (typed or whole_numbers_as_r_writes_them(back) is None)

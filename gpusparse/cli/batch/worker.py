@@ -88,7 +88,8 @@ def _execute_one(
         try:
             record["input_sha256"] = shared.digests(run)
             records.save(batch, run, record)
-            inputs.require_writable_outputs(TASKS[run.task], run.settings)
+            if prepared is None:  # else no work is left to lose
+                inputs.require_writable_outputs(TASKS[run.task], run.settings)
             extras = {"plot": not run.is_one_of_many, "prepared": prepared}
             result = tasks.perform(run.task, shared.source(run), run.settings | extras)
             record |= {
