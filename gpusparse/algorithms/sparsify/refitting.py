@@ -17,8 +17,8 @@ import numpy as np
 from ...backend import Array
 from .error_norm import ErrorNorm
 
-ROUNDS = 20
-PRODUCTS = 1700
+ROUNDS = 14
+PRODUCTS = 1300
 """The usual work of all rounds, in float32 products of two n × n matrices."""
 
 _STEPS = 6  # of a refit
