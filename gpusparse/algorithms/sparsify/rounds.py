@@ -23,15 +23,24 @@ _GROWTH = 0.02  # of the rate after the first miss, and faster after each furthe
 _REPAIR_SHARE = 0.01  # of the vertex count: the score that a repair adds in all
 _LEAST_REPAIR = 8.0
 _WORTH_KEEPING = 0.97  # a sample with more of the edges is not worth its error
-_AIM = 0.93  # the share of epsilon at which a tightened sample aims
 _TIGHTENINGS = 3
 _WORTH_REPAIRING = 1.15  # times the error that a budget usually reaches
-# The share of the edges that a further round must hope to save. On a large input it takes noticeable time.
-_WORTH_TIGHTENING = 0.07
-_WORTH_TIGHTENING_LARGE = 0.15
 _POOR_REPAIRS = 3
 _CLOSE = 2.0  # times the best condition number
 _LARGE_INPUT = 1_000_000
+
+
+class Tightening(NamedTuple):
+    aim: float
+    """The share of epsilon at which a smaller sample aims."""
+    least_saving: float
+    """The share of the edges that a further round must hope to save."""
+
+
+# Fitted on dense random graphs and correlation matrices. A dense check needs less margin than an iterative
+# proof, and on a large input a round takes noticeable time.
+DENSE_TIGHTENING = Tightening(0.95, 0.09)
+_TIGHTENING, _LARGE_TIGHTENING = Tightening(0.93, 0.07), Tightening(0.93, 0.15)
 
 
 class Drawn(Protocol):
@@ -112,8 +121,9 @@ def repair_size(vertices: int, directions: int) -> float:
     return math.sqrt(max(_REPAIR_SHARE * vertices, _LEAST_REPAIR) / directions)
 
 
-def fit(edges: int, epsilon: float) -> Rounds[Fit | None]:
+def fit(edges: int, epsilon: float, tightening: Tightening | None = None) -> Rounds[Fit | None]:
     """A small sample that passes its check, or None if one would need nearly all of the input's `edges`."""
+    tightening = tightening or (_LARGE_TIGHTENING if edges > _LARGE_INPUT else _TIGHTENING)
     draw = Draw(FIRST_RATE / epsilon**2)
     for misses in range(_MOST_ROUNDS):
         sample: Drawn = yield draw
@@ -122,7 +132,7 @@ def fit(edges: int, epsilon: float) -> Rounds[Fit | None]:
         check: Check = yield Certify(sample, epsilon)
         if check.error <= epsilon:
             if check.kind == "certified":  # a search gives no bound, so its margin must stay
-                sample = yield from _tighten(edges, sample, check, draw.rate, epsilon)
+                sample = yield from _tighten(sample, check, draw.rate, epsilon, tightening)
             return Fit(sample, check)
         yield Repair(check)
         growth = 1 + _GROWTH * 1.25**misses
@@ -130,13 +140,15 @@ def fit(edges: int, epsilon: float) -> Rounds[Fit | None]:
     return None
 
 
-def _tighten(edges: int, sample: Drawn, check: Check, rate: float, epsilon: float) -> Rounds[Drawn]:
+def _tighten(
+    sample: Drawn, check: Check, rate: float, epsilon: float, tightening: Tightening
+) -> Rounds[Drawn]:
     """After a pass with a wide margin, try lower rates. Returns the smallest sample that passes."""
+    aim = tightening.aim * epsilon
     # Repairs may have done the work, and made the growth of the rate needless.
-    lower = min(_aimed(rate, check, epsilon), math.sqrt(rate * FIRST_RATE) / epsilon)
-    worth = _WORTH_TIGHTENING_LARGE if edges > _LARGE_INPUT else _WORTH_TIGHTENING
+    lower = min(_aimed(rate, check, aim), math.sqrt(rate * FIRST_RATE) / epsilon)
     for _ in range(_TIGHTENINGS):
-        if 1 - (lower / rate) ** sample.elasticity < worth:
+        if 1 - (lower / rate) ** sample.elasticity < tightening.least_saving:
             break
         smaller: Drawn = yield Draw(lower)
         if smaller.size >= sample.size:
@@ -145,19 +157,19 @@ def _tighten(edges: int, sample: Drawn, check: Check, rate: float, epsilon: floa
         if check.error <= epsilon:
             sample = smaller
             rate = lower
-            lower = _aimed(lower, check, epsilon)
+            lower = _aimed(lower, check, aim)
         else:
             yield Repair(check)
             lower = lower**0.7 * rate**0.3
     return sample
 
 
-def _aimed(rate: float, check: Check, epsilon: float) -> float:
-    """The rate at which the error should be _AIM·epsilon, given error² ∝ 1 / rate.
+def _aimed(rate: float, check: Check, aim: float) -> float:
+    """The rate at which the error should be `aim`, given error² ∝ 1 / rate.
 
     The factor is rounded to two digits, so that the rounding errors of a pass cannot change it.
     """
-    return rate * max(round((check.likely_error / (_AIM * epsilon)) ** 2, 2), 0.25)
+    return rate * max(round((check.likely_error / aim) ** 2, 2), 0.25)
 
 
 class BudgetError(InputError):

@@ -87,7 +87,7 @@ def _procedure(job: Job, vertices: int, edges: int, failure_probability: float) 
     if edges == 0:
         return Result(None, whole, [NO_EDGES])
     if job.budget is None:
-        if fitted := (yield from rounds.fit(edges, job.epsilon)):
+        if fitted := (yield from rounds.fit(edges, job.epsilon, rounds.DENSE_TIGHTENING)):
             return Result(
                 fitted.sample, rounds.guarantee_of(fitted.check, job.epsilon, failure_probability), []
             )
