@@ -1,8 +1,8 @@
 """Whether clustering a sparsifier would lose much of the input's modularity.
 
-Leiden runs on the sparsifier, and its groups are weighed on both graphs. Groups that follow the sampling
-noise score well on the sparsifier alone. So the ratio of the two scores estimates the share of the input's
-modularity that clustering the output keeps.
+The Louvain method runs on the sparsifier, and its groups are weighed on both graphs. Groups that follow
+the sampling noise score well on the sparsifier alone. So the ratio of the two scores estimates the share of
+the input's modularity that clustering the output keeps.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from ...reporting.progress import stage
 from ...storage import Edges
 from ...storage.union import DisjointUnion
 
-_LEAST_RATIO = 0.8
+_LEAST_RATIO = 0.78  # on eight public graphs, a kept share of 0.75 gave at most 0.66, and 0.9 at least 0.81
 _NOTHING_LEFT = 0.2
 _QUICK_EDGES = 1 << 20
 

@@ -8,6 +8,9 @@ namespace {
 
 using Groups = std::vector<i32>;
 
+// Of a vertex in local moving, on average. The first only ends any cycle that rounding could make.
+const i64 MOST_VISITS = 100, QUICK_VISITS = 2;
+
 // Renames to 0, 1, ... and returns the count.
 i32 renumber(Groups& group) {
     Groups name(group.size(), -1);
@@ -51,7 +54,7 @@ std::vector<Sums> sums_of_groups(const AdjacencyList& net, const Groups& group, 
 
 // Leiden's fast local moving: a vertex is visited again only after one of its neighbours has moved.
 template <bool NORMALISED>
-void move_vertices(const AdjacencyList& net, double penalty, u64 seed, Groups& group) {
+void move_vertices(const AdjacencyList& net, double penalty, u64 seed, i64 most_visits, Groups& group) {
     const Objective objective{NORMALISED, penalty};
     std::vector<Sums> sums = sums_of_groups(net, group, NORMALISED);
     Groups empty, sweep = shuffled(net.size(), seed), next_sweep(net.size() + 1);
@@ -59,8 +62,7 @@ void move_vertices(const AdjacencyList& net, double penalty, u64 seed, Groups& g
         if (sums[g].members == 0) empty.push_back(g);
     std::vector<i32> waits(net.size(), true);
     Links links(net.size());
-    // The limit ends any cycle that rounding could make.
-    for (i64 visits = 0; !sweep.empty() && visits < 100 * (i64)net.size(); visits += sweep.size()) {
+    for (i64 visits = 0; !sweep.empty() && visits < most_visits * net.size(); visits += sweep.size()) {
         i32 queued = 0;
         for (size_t at = 0; at < sweep.size(); ++at) {
             net.fetch_ahead(sweep, at);
@@ -140,8 +142,8 @@ AdjacencyList contracted(const AdjacencyList& net, const Groups& piece, i32 piec
 }
 
 void improve(const AdjacencyList& net, const Objective& objective, u64 seed, Groups& group) {
-    (objective.normalised ? move_vertices<true> : move_vertices<false>)(net, objective.penalty, draw(seed, 0),
-                                                                        group);
+    const auto move = objective.normalised ? move_vertices<true> : move_vertices<false>;
+    move(net, objective.penalty, draw(seed, 0), MOST_VISITS, group);
     const i32 groups = renumber(group);
     if (groups == net.size()) return;
     Groups piece = pieces_of(net, objective.penalty, draw(seed, 1), group);
@@ -151,6 +153,18 @@ void improve(const AdjacencyList& net, const Objective& objective, u64 seed, Gro
     for (i32 v = 0; v < net.size(); ++v) coarse_group[piece[v]] = group[v];
     improve(contracted(net, piece, pieces), objective, draw(seed, 2), coarse_group);
     for (i32 v = 0; v < net.size(); ++v) group[v] = coarse_group[piece[v]];
+}
+
+// Groups for modularity by the Louvain method, which has no refinement. Its local moving is cut short.
+Groups quick_communities(const AdjacencyList& net) {
+    Groups group(net.size());
+    std::iota(group.begin(), group.end(), 0);
+    move_vertices<false>(net, 1.0, 0, QUICK_VISITS, group);
+    const i32 groups = renumber(group);
+    if (groups == net.size()) return group;
+    const Groups coarse_group = quick_communities(contracted(net, group, groups));
+    for (i32& g : group) g = coarse_group[g];
+    return group;
 }
 
 // Each group's best merge with a linked one, as (gain, group, partner), the best first.
@@ -232,7 +246,7 @@ HOST_ROUTINE(improve_groups, const i32* cancel, EDGE_LIST, const double* volume,
     return groups;
 }
 
-// One round of Leiden for modularity, on each wanted graph of a disjoint union. `group` starts as each
+// The quick communities of each wanted graph of a disjoint union. `group` starts as each
 // vertex's own number, and a graph's groups get numbers from its first vertex on.
 HOST_ROUTINE(communities_by_graph, const i32* cancel, i64 graphs, const i64* first_vertex,
              const i64* first_edge, const bool* is_wanted, const i32* src, const i32* dst,
@@ -248,9 +262,7 @@ HOST_ROUTINE(communities_by_graph, const i32* cancel, i64 graphs, const i64* fir
         for (i32 v = 0; v < vertices; ++v)
             for (i64 arc = net.start[v]; arc < net.start[v + 1]; ++arc)
                 net.volume[v] += net.weight[arc] /= total;
-        Groups found(vertices);
-        std::iota(found.begin(), found.end(), 0);
-        improve(net, {false, 1.0}, 0, found);
+        const Groups found = quick_communities(net);
         for (i32 v = 0; v < vertices; ++v) group[first + v] = first + found[v];
     }
     return 0;
