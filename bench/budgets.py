@@ -53,7 +53,10 @@ def _condition_rows(setup: Setup):
 def _grid_rows(setup: Setup):
     for side in 316, 1000:
         grid = _grid(side, weighted=True)
-        seconds, ours = timed(lambda grid=grid: setup.sparsify(grid, max_edges=int(1.1 * grid.num_vertices)))
+        seconds, ours = setup.median(
+            lambda seed, grid=grid: setup.sparsify(grid, seed, max_edges=int(1.1 * grid.num_vertices)),
+            lambda small: small.guarantee.kind == "certified",
+        )
         yield grid.num_vertices, seconds, 1 / ours.guarantee.bounds[0]
 
 
