@@ -8,13 +8,14 @@ import sys
 import threading
 import time
 import traceback
-from contextlib import ExitStack, suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, ExitStack, suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 
 from ...api.collection import Collection
 from ...errors import DeviceError, Error
-from ...reporting.progress import held_back, journal
+from ...reporting.progress import Progress, held_back, journal, note
 from ...results import Sparsifier
 from ...storage.inputs import Input
 from .. import display, inputs, tasks
@@ -25,6 +26,7 @@ from .records import Record
 from .runs import Batch, Run
 
 _STOP_SECONDS = 10
+_WRITERS = 3  # threads; storing a small result is mostly waiting for the file system
 
 
 class _Shared:
@@ -54,37 +56,55 @@ class _Shared:
 
 
 def execute(batch: Batch, counter: BatchProgress | None) -> list[Record]:
-    """Carry out runs that share an input, or whose inputs are all small. With a `counter`, progress
-    is shown.
-    """
+    """Carry out runs that share an input, or whose inputs are all small. A `counter` shows progress."""
     done = []
     with ExitStack() as stack:
         keys = {run.name: inputs.source_key(TASKS[run.task], run.settings) for run in batch.runs}
-        shared = {key: _Shared(stack) for key in keys.values()}
+        by_key = {key: _Shared(stack) for key in keys.values()}
+        shared = {name: by_key[key] for name, key in keys.items()}
         prepared = {}
-        if len(shared) > 1:
+        if len(by_key) > 1:
             with held_back():
-                prepared = together.prepared(batch.runs, lambda run: shared[keys[run.name]].source(run))
+                prepared = together.prepared(batch.runs, lambda run: shared[run.name].source(run))
+        writers = ThreadPoolExecutor(_WRITERS)
+        stack.callback(writers.shutdown, cancel_futures=True)
+        storing = {
+            run.name: writers.submit(_store, batch, run, shared[run.name], prepared.pop(run.name))
+            for run in batch.runs
+            if run.name in prepared
+        }
         for run in batch.runs:
-            done.append(
-                _execute_one(batch, run, shared[keys[run.name]], prepared.pop(run.name, None), counter)
-            )
+            with _showing(run, counter) as progress:
+                if run.name in storing:
+                    record, warnings = storing[run.name].result()
+                    for text in warnings:
+                        note(text)
+                else:
+                    record = _execute_one(batch, run, shared[run.name], None, progress)
+            done.append(record)
             if counter:
-                counter.count(done[-1], aloud=True)
+                counter.count(record, aloud=True)
     return done
 
 
+def _showing(run: Run, counter: BatchProgress | None) -> AbstractContextManager[Progress]:
+    if counter:
+        return display.reporting(counter.heading(run.name), True, counter.time_left())
+    return display.reporting(run.name, False)
+
+
+def _store(batch: Batch, run: Run, shared: _Shared, prepared: Sparsifier) -> tuple[Record, list[str]]:
+    """A prepared run's record, and its warnings, which the main thread shows under the run's name."""
+    with held_back() as warnings:
+        return _execute_one(batch, run, shared, prepared, None), warnings
+
+
 def _execute_one(
-    batch: Batch, run: Run, shared: _Shared, prepared: Sparsifier | None, counter: BatchProgress | None
+    batch: Batch, run: Run, shared: _Shared, prepared: Sparsifier | None, progress: Progress | None
 ) -> Record:
     record = records.begin(batch, run)
     start = time.perf_counter()
-    showing = (
-        display.reporting(counter.heading(run.name), True, counter.time_left())
-        if counter
-        else display.reporting(run.name, False)
-    )
-    with showing as progress, journal(progress) as log:
+    with journal(progress) as log:
         try:
             record["input_sha256"] = shared.digests(run)
             records.save(batch, run, record)
