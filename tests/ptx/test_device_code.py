@@ -9,12 +9,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import gpusparse as gs
 from gpusparse.algorithms.cut_search.search import Searcher
 from gpusparse.backend import LANES
 from gpusparse.backend.cuda import open_gpu
 from gpusparse.storage.inputs import as_input
 from tests import families, standin
 from tests.conftest import require
+from tests.ptx.counting import LoadCountingModule
 from tests.ptx.instructions import UnknownInstruction
 from tests.ptx.module import RawModule
 from tests.ptx.translation import translate
@@ -86,3 +88,17 @@ def test_products_are_two_launches_and_the_search_adds_no_zeros(meter, monkeypat
             graph.reweighted(2 * backend.uniforms(1, graph.num_edges))
         )
     assert "flip_losses" in meter.kernels and meter.zeros_added["flip_losses"] == 0
+
+
+def test_a_tile_product_loads_and_computes_little_for_each_pair(meter, monkeypatch):
+    require("cuda.bindings.nvrtc")
+    standin.install(monkeypatch, LoadCountingModule)
+    backend, vertices = open_gpu(0), 1000
+    rows = gs.similarity(np.random.default_rng(0).normal(size=(vertices, 20)))
+    edges, x = as_input(rows).edges(backend, 1e-3), backend.uniforms(0, vertices, LANES)
+    edges.degrees.sum()  # the first pass fills the cache
+    for product, most_instructions in (edges.laplacian_product, 26), (edges.double_float_product, 1.5):
+        LoadCountingModule.sectors = meter.float64_instructions = 0
+        product(x)
+        assert 0 < LoadCountingModule.sectors <= 0.5 * rows.num_edges
+        assert 0 < meter.float64_instructions <= most_instructions * rows.num_edges

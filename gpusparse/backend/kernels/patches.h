@@ -49,6 +49,7 @@ INLINE void read_column(const WeightTile& tile, const Patch& patch, i64 top, i64
 //   add(weight, row, column, to_row, to_column)
 //   carry(total, part)                  adds a strip's part to a column's total
 //   begin(total)                        the Sum in which a strip's part starts
+//   finish(total)                       the Sum that a column's total stands for
 //   emit(vertex, lane, sum)             adds a Sum to the result.
 // A row's Sum passes through at most 7 + 4 additions. A column's passes through 7, and then 16 carries.
 #ifdef __CUDACC__
@@ -116,7 +117,7 @@ INLINE void sum_patch(const WeightTile& tile, const Patch& patch, const Terms& t
                            (of_warp[2][run][lane] + of_warp[3][run][lane]));
     }
     _Pragma(UNROLL) for (int k = 0; k < RUN_COLUMNS; ++k) {
-        if (patch.has(patch.first_row, left + k)) terms.emit(left + k, lane, total[k]);
+        if (patch.has(patch.first_row, left + k)) terms.emit(left + k, lane, terms.finish(total[k]));
     }
 }
 
@@ -151,7 +152,7 @@ inline void sum_patch(const WeightTile& tile, const Patch& patch, const Terms& t
     }
     for (i64 v = patch.first_column; v < patch.end_column; ++v)
         for (int lane = 0; lane < LANES && patch.has(patch.first_row, v); ++lane)
-            terms.emit(v, lane, total[lane][v - patch.first_column]);
+            terms.emit(v, lane, terms.finish(total[lane][v - patch.first_column]));
 }
 
 #endif

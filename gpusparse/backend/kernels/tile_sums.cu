@@ -8,6 +8,7 @@ struct Float64Sums {
     INLINE double weight(double value) const { return value; }
     INLINE double begin(double total) const { return total; }
     INLINE void carry(double& total, double part) const { total = part; }
+    INLINE double finish(double total) const { return total; }
     INLINE void emit(i64 vertex, int lane, double sum) const {
         if (bits_of(sum) << 1) accumulate(sums + vertex * LANES + lane, sum);
     }
@@ -20,8 +21,10 @@ struct Flows : Float64Sums {
     INLINE double value(i64 vertex, int lane) const { return x[vertex * LANES + lane]; }
     INLINE void add(double weight, double row, double column, double& to_row, double& to_column) const {
         const double gap = row - column;
-        to_row = fma(gap, weight, to_row), to_column = fma(gap, -weight, to_column);
+        to_row = fma(gap, weight, to_row), to_column = fma(gap, weight, to_column);
     }
+    // A column's flows have the opposite sign. It is turned once for a patch, and not for each pair.
+    INLINE double finish(double total) const { return -total; }
 };
 
 // Adds the tile's part of (L x)_u = Σ w_uv·(x_u - x_v).
@@ -84,6 +87,7 @@ struct DoubleFloatFlows {
     }
     INLINE Sum begin(Sum) const { return {}; }
     INLINE void carry(Sum& total, Sum part) const { total = normalised(total + part); }
+    INLINE Sum finish(Sum total) const { return total; }
     INLINE void emit(i64 vertex, int lane, Sum sum) const {
         if (sum.high == 0 && sum.low == 0) return;
         const double scaled = ((double)sum.high + (double)sum.low) * power_of_two(-weight_exponent);
