@@ -16,7 +16,7 @@ from gpusparse.backend.cuda import open_gpu
 from gpusparse.storage.inputs import as_input
 from tests import families, standin
 from tests.conftest import require
-from tests.ptx.counting import LoadCountingModule
+from tests.ptx.counting import LoadCountingModule, TracedModule
 from tests.ptx.instructions import UnknownInstruction
 from tests.ptx.module import RawModule
 from tests.ptx.translation import translate
@@ -102,3 +102,12 @@ def test_a_tile_product_loads_and_computes_little_for_each_pair(meter, monkeypat
         product(x)
         assert 0 < LoadCountingModule.sectors <= 0.5 * rows.num_edges
         assert 0 < meter.float64_instructions <= most_instructions * rows.num_edges
+
+
+def test_no_atomic_adds_of_a_sparsify_crowd_onto_a_few_addresses(meter, monkeypatch):
+    require("cuda.bindings.nvrtc")
+    standin.install(monkeypatch, TracedModule)
+    monkeypatch.setattr(TracedModule, "crowded", frozenset())
+    rows = gs.similarity(np.random.default_rng(0).normal(size=(2000, 20)))
+    gs.sparsify(rows, rng=0, device="cuda")
+    assert "boundary_weights" in meter.kernels and not TracedModule.crowded

@@ -7,7 +7,7 @@ the input's modularity that clustering the output keeps.
 
 import numpy as np
 
-from ...backend import Array, to_host
+from ...backend import Array
 from ...backend.library import run_interruptibly
 from ...reporting.progress import stage
 from ...storage import Edges
@@ -23,8 +23,7 @@ def losses_in(original: Edges, sparse: DisjointUnion, is_sample: Array) -> dict[
     if not is_sample.any():
         return {}
     with stage("check"):
-        group = original.backend.put(_communities(sparse, is_sample))
-        before, after = (_modularity(edges, sparse, group) for edges in (original, sparse.block))
+        before, after = _modularities(original, sparse, _communities(sparse, is_sample))
     ratio = before / after
     losing = np.flatnonzero(is_sample & (after > 0) & (ratio < _LEAST_RATIO))
     return {graph: _warning(before[graph], after[graph]) for graph in losing.tolist()}
@@ -32,7 +31,7 @@ def losses_in(original: Edges, sparse: DisjointUnion, is_sample: Array) -> dict[
 
 def _communities(union: DisjointUnion, is_wanted: Array) -> Array:
     """Each vertex's community, on the host. It is named by a vertex of the same graph."""
-    src, dst, weight = map(to_host, union.block.arrays)
+    src, dst, weight = union.backend.fetched(*union.block.arrays)
     group = np.arange(union.block.num_vertices, dtype=np.int32)
     given = dict(graphs=len(union), first_vertex=union.first_vertex, first_edge=union.first_edge)
     given |= dict(is_wanted=is_wanted, src=src, dst=dst, weight=weight, group=group)
@@ -40,15 +39,26 @@ def _communities(union: DisjointUnion, is_wanted: Array) -> Array:
     return group
 
 
-def _modularity(edges: Edges, union: DisjointUnion, group: Array) -> Array:
-    """Each graph's modularity, on the host. It takes one pass."""
-    backend, size = edges.backend, len(group)
-    volume, leaving = backend.fetched(
-        backend.group_sums(group, edges.degrees, size), edges.boundary_weights(group, size)
+def _modularities(original: Edges, sparse: DisjointUnion, leader: Array) -> tuple[Array, Array]:
+    """Each graph's modularity on the input and on the sparsifier, on the host. It takes one pass."""
+    # Numbered without gaps, few groups get many copies of their sums, so a GPU's atomic adds do not queue.
+    is_leader = np.bincount(leader, minlength=len(leader)) > 0
+    group = (np.cumsum(is_leader, dtype=np.int32) - 1)[leader]
+    graph = np.repeat(np.arange(len(sparse)), sparse.vertices)[is_leader]
+
+    def modularity(degrees: Array, leaving: Array) -> Array:
+        volume = np.bincount(group, degrees)
+        total = np.bincount(graph, volume, len(sparse))[graph]
+        return np.bincount(graph, (volume - leaving) / total - (volume / total) ** 2, len(sparse))
+
+    on_device = original.backend.put(group)
+    sums = original.backend.fetched(
+        original.degrees,
+        original.boundary_weights(on_device, len(graph)),
+        sparse.block.degrees,
+        sparse.block.boundary_weights(on_device, len(graph)),
     )
-    graph = np.repeat(np.arange(len(union)), union.vertices)
-    total = np.bincount(graph, volume, len(union))[graph]
-    return np.bincount(graph, (volume - leaving) / total - (volume / total) ** 2, len(union))
+    return modularity(*sums[:2]), modularity(*sums[2:])
 
 
 def _warning(on_input: float, on_output: float) -> str:
