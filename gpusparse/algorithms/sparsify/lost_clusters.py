@@ -7,7 +7,7 @@ the input's modularity that clustering the output keeps.
 
 import numpy as np
 
-from ...backend import Array
+from ...backend import Array, to_host
 from ...backend.library import run_interruptibly
 from ...reporting.progress import stage
 from ...storage import Edges
@@ -31,7 +31,7 @@ def losses_in(original: Edges, sparse: DisjointUnion, is_sample: Array) -> dict[
 
 def _communities(union: DisjointUnion, is_wanted: Array) -> Array:
     """Each vertex's community, on the host. It is named by a vertex of the same graph."""
-    src, dst, weight = union.backend.fetched(*union.block.arrays)
+    src, dst, weight = map(to_host, union.block.arrays)
     group = np.arange(union.block.num_vertices, dtype=np.int32)
     given = dict(graphs=len(union), first_vertex=union.first_vertex, first_edge=union.first_edge)
     given |= dict(is_wanted=is_wanted, src=src, dst=dst, weight=weight, group=group)
