@@ -39,19 +39,18 @@ def _communities(union: DisjointUnion, is_wanted: Array) -> Array:
     return group
 
 
-def _modularities(original: Edges, sparse: DisjointUnion, leader: Array) -> tuple[Array, Array]:
-    """Each graph's modularity on the input and on the sparsifier, on the host. It takes one pass."""
-    # Numbered without gaps, few groups get many copies of their sums, so a GPU's atomic adds do not queue.
-    is_leader = np.bincount(leader, minlength=len(leader)) > 0
-    group = (np.cumsum(is_leader, dtype=np.int32) - 1)[leader]
-    graph = np.repeat(np.arange(len(sparse)), sparse.vertices)[is_leader]
+def _modularities(original: Edges, sparse: DisjointUnion, community: Array) -> tuple[Array, Array]:
+    """The communities' modularity in each graph, on the input and on the sparsifier. It takes one pass."""
+    # Consecutive numbers keep the sums few, so a GPU replicates them and its atomic adds do not contend.
+    representatives, group = np.unique(community, return_inverse=True)
+    graph = np.repeat(np.arange(len(sparse)), sparse.vertices)[representatives]
 
     def modularity(degrees: Array, leaving: Array) -> Array:
         volume = np.bincount(group, degrees)
         total = np.bincount(graph, volume, len(sparse))[graph]
         return np.bincount(graph, (volume - leaving) / total - (volume / total) ** 2, len(sparse))
 
-    on_device = original.backend.put(group)
+    on_device = original.backend.put(group.astype(np.int32))
     sums = original.backend.fetched(
         original.degrees,
         original.boundary_weights(on_device, len(graph)),
