@@ -155,13 +155,13 @@ def st_cuts(setup: Setup) -> None:
 
     table("Cuts between two vertices", ("Graph", "Cut", "st_cut, s", "igraph, s", "Times faster"), rows())
     script = "import sys; from bench.cuts import print_seeded_image; print_seeded_image(*sys.argv[1:])"
-    header = "Bandwidth", "Seconds", "Peak MiB", "Pixels right", "With the seeds alone"
+    header = "Bandwidth", "Seconds", "Peak MiB", "Pixel accuracy", "With the seeds alone"
     images = (json.loads(in_fresh_process(script, setup.device, width)) for width in ("1", "default"))
     table("A seeded image of 256 × 256", header, images)
 
 
 def print_seeded_image(device: str, bandwidth: str) -> None:
-    """Cut a bright disc from its noisy background. A pixel's row holds its place and its brightness."""
+    """Print the time, peak memory and pixel accuracy of `st_cut` on a bright disc in a noisy image."""
     y, x = (axis.ravel() for axis in np.mgrid[:256, :256])
     radius = np.hypot(x - 128, y - 128)
     in_disc, is_source = radius < 64, radius < 32
@@ -170,5 +170,5 @@ def print_seeded_image(device: str, bandwidth: str) -> None:
     image = gs.similarity(np.column_stack((x, y, brightness)), **options)
     ends = np.flatnonzero(is_source), np.flatnonzero(radius > 128)
     seconds, cut = timed(lambda: gs.st_cut(image, *ends, device=device))
-    right = (f"{np.mean(side == in_disc):.1%}" for side in (cut.side, is_source))
-    print(json.dumps([bandwidth, seconds, resident("VmHWM") / 2**20, *right]))
+    accuracy = (f"{np.mean(side == in_disc):.1%}" for side in (cut.side, is_source))
+    print(json.dumps([bandwidth, seconds, resident("VmHWM") / 2**20, *accuracy]))

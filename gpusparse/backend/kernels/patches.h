@@ -49,7 +49,7 @@ INLINE void read_column(const WeightTile& tile, const Patch& patch, i64 top, i64
 //   add(weight, row, column, to_row, to_column)
 //   carry(total, part)                  adds a strip's part to a column's total
 //   begin(total)                        the Sum in which a strip's part starts
-//   finish(total)                       the Sum that a column's total stands for
+//   finish(total)                       converts a column's total to the Sum that is emitted
 //   emit(vertex, lane, sum)             adds a Sum to the result.
 // A row's Sum passes through at most 7 + 4 additions. A column's passes through 7, and then 16 carries.
 #ifdef __CUDACC__

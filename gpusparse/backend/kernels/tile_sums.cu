@@ -23,7 +23,7 @@ struct Flows : Float64Sums {
         const double gap = row - column;
         to_row = fma(gap, weight, to_row), to_column = fma(gap, weight, to_column);
     }
-    // A column's flows have the opposite sign. It is turned once for a patch, and not for each pair.
+    // `add` sums w·(x_u - x_v) for both ends. The column v needs its negative, taken once for a patch.
     INLINE double finish(double total) const { return -total; }
 };
 
