@@ -28,9 +28,11 @@ class MergeTimes:
         return self.forest.merge_tree.between(self.forest.backend, src, dst)
 
 
-def mean_merge_times(edges: Edges, runs: int, rng: Rng, tie_breaker: Array | None = None) -> MergeTimes:
+def mean_merge_times(
+    edges: Edges, runs: int, rng: Rng, tie_breaker: Array | None = None, reach_factor: float = 1.0
+) -> MergeTimes:
     """Many mean times are equal. With `tie_breaker`, a random number in [0, 1) for each vertex, the forest
-    does not depend on how the vertices are numbered.
+    does not depend on how the vertices are numbered. For `reach_factor`, see `contraction_runs`.
     """
     backend, xp, vertices = edges.backend, edges.backend.xp, edges.num_vertices
     src = dst = total = xp.empty(0)
@@ -57,7 +59,7 @@ def mean_merge_times(edges: Edges, runs: int, rng: Rng, tie_breaker: Array | Non
         )
         return state
 
-    for state in contraction_runs(edges, runs, kernel_seed(rng), add_times, least=_CANDIDATE_RUNS):
+    for state in contraction_runs(edges, runs, kernel_seed(rng), add_times, _CANDIDATE_RUNS, reach_factor):
         src, dst, total = state
     mean = total * (1 / runs)
     if tie_breaker is not None:

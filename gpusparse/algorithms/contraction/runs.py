@@ -6,6 +6,7 @@ clocks is Karger's algorithm, so a run is the minimum spanning forest of the clo
 Few edges are in that forest. So only the clocks that ring before a time horizon are drawn, and a group of
 vertices merges only when no undrawn clock at it can be earlier. The unfinished groups then get later
 horizons. The runs are exact, and depend on the seed alone: not on horizons, batches, shards or threads.
+Only the links of one hyperedge share a clock, and which of those the forest holds may depend on the horizons.
 """
 
 import math
@@ -25,7 +26,6 @@ T = TypeVar("T")
 
 _LARGEST_BUNDLE = 16  # kernels/clocks.cu names a run in four bits
 _REACH = 6.0  # clocks that ring at a vertex before its first horizon, on average
-_FEW_VERTICES = 128  # on so few, the launches for a second horizon cost more than a longer reach
 _GROWTH = 1.5, 3.0  # of the reach, from one horizon to the next
 _BYTES_PER_CLOCK = 48
 _BYTES_PER_VERTEX = 80
@@ -49,16 +49,19 @@ class Runs:
 
 
 def contraction_runs(
-    edges: Edges, total: int, seed: int, use: Callable[[Runs], T], least: int = 1
+    edges: Edges, total: int, seed: int, use: Callable[[Runs], T], least: int = 1, reach_factor: float = 1.0
 ) -> Iterator[T]:
-    """use(batch) for batches of at least `least` runs, as large as memory allows."""
+    """use(batch) for batches of at least `least` runs, as large as memory allows.
+
+    `reach_factor` moves the first horizon later, which draws more clocks and may save a pass.
+    """
     vertices = edges.num_vertices
     clocks = min(edges.num_edges, 0.6 * _REACH * vertices)
     bundle = min(total, _LARGEST_BUNDLE)
     bytes_each = clocks * _BYTES_PER_CLOCK + vertices * _BYTES_PER_VERTEX + edges.longest_block / bundle
     return in_batches(
         edges.backend,
-        lambda first, count: use(_contract(edges, seed, bundle, first, count)),
+        lambda first, count: use(_contract(edges, seed, bundle, first, count, reach_factor)),
         total,
         bytes_each,
         budget=edges.batch_bytes(bundle * bytes_each),
@@ -67,12 +70,11 @@ def contraction_runs(
     )
 
 
-def _contract(edges: Edges, seed: int, bundle: int, first: int, count: int) -> Runs:
+def _contract(edges: Edges, seed: int, bundle: int, first: int, count: int, reach_factor: float) -> Runs:
     backend, xp, vertices = edges.backend, edges.backend.xp, edges.num_vertices
     if count * vertices >= 2**31:
         raise MemoryError("the vertices of a batch do not fit 32-bit ids")
-    reach = _REACH if vertices > _FEW_VERTICES else 1.5 * _REACH
-    reach = math.inf if 2 * edges.num_edges <= _REACH * vertices else reach
+    reach = math.inf if 2 * edges.num_edges <= _REACH * vertices else reach_factor * _REACH
     horizon = _horizons(backend, reach, edges.degrees)
     group = xp.arange(count * vertices, dtype=np.int32)
     groups = count * vertices

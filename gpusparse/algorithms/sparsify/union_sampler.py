@@ -17,6 +17,7 @@ from .groups import Clusters
 from .samplers import Balancer
 
 _SPARE = 2.3  # one for all graphs; balancing.spare_for gives this at epsilon = 0.5
+_FEW_VERTICES = 128  # on so few, the launches for a second horizon cost more than a longer reach
 
 
 class PooledSample(NamedTuple):
@@ -67,8 +68,11 @@ class UnionSampler(Balancer):
         block, xp = union.block, union.backend.xp
         self.keys = union.keys(seeds, block.src, block.dst)
         clocks = Block(self.backend, block.num_vertices, *block.arrays, clock_key=self.keys)
+        reach_factor = 1.5 if block.num_vertices <= _FEW_VERTICES else 1.0
         # The keys hold all that is random, so the generator is a fixed one.
-        self.times = mean_merge_times(clocks, RUNS, np.random.default_rng(0), tie_breakers(union, seeds))
+        self.times = mean_merge_times(
+            clocks, RUNS, np.random.default_rng(0), tie_breakers(union, seeds), reach_factor
+        )
         on_forest = bottlenecks(self.times, self.degrees)[1], xp.ones(len(self.times.src))
         severity, self._forest_sizes = self.backend.fetched(
             *(union.sums(each, self.times.src) for each in on_forest)

@@ -145,6 +145,13 @@ def test_hypergraphs_meet_epsilon_on_all_cuts(device, sizes, kind):
         assert_subgraph(graph, small)
 
 
+def test_a_seeded_hypergraph_keeps_as_many_edges_as_in_07c959b():
+    """Its links have tied clocks, so the sample depends on the horizons of the contraction runs."""
+    rng = np.random.default_rng(1)
+    hypergraph = gs.Hypergraph.from_edges([rng.choice(60, 5, replace=False).tolist() for _ in range(8000)])
+    assert gs.sparsify(hypergraph, rng=1, device="cpu").graph.num_edges == 597
+
+
 def test_a_separate_search_finds_no_bad_cut_in_a_tested_hypergraph():
     graph = generate("hypergraph", vertices=150, degree=600, rank=5)
     small = gs.sparsify(graph, epsilon=0.3, rng=0)
