@@ -9,6 +9,7 @@ import pandas
 import pytest
 
 import gpusparse as gs
+from gpusparse.algorithms.sparsify.methods import Request
 from gpusparse.api import chunks
 from gpusparse.cli import main
 from gpusparse.generate import generate
@@ -197,6 +198,13 @@ def test_warnings_are_summed_up(caplog):
     assert all("already sparse" in result.notes[0] for result in results.values())
     (warning,) = warnings_in(caplog)
     assert warning.startswith("graph 0 and 21 more of 22: the input is already sparse")
+
+
+@pytest.mark.parametrize(
+    ("keep", "edges", "budget"), [(0.29, 100, 29), (0.57, 100, 57), (1 / 3, 3, 1), (0.999, 100, 99)]
+)
+def test_keep_loses_no_edge_to_rounding(keep, edges, budget):
+    assert Request("auto", 0.3, None, None, False, None, 1e-6, keep).budget_for(edges) == budget
 
 
 def test_keep_is_a_share_of_each_graph():

@@ -73,7 +73,9 @@ class Request(NamedTuple):
 
     def budget_for(self, edges: int) -> int | None:
         """The most edges that the output of an input with so many may have."""
-        return self.max_edges if self.keep is None else math.floor(self.keep * edges)
+        if self.keep is None:
+            return self.max_edges
+        return math.floor(self.keep * edges * (1 + 1e-14))  # 0.29 * 100 is just under 29 in float64
 
     def takes_small(self, vertices: int) -> bool:
         """Whether small.py does this for a graph of that size."""
