@@ -9,6 +9,7 @@ import numpy as np
 from .. import validation
 from ..algorithms import verdict
 from ..algorithms.sparsify import optimized, planning
+from ..algorithms.sparsify.certified import UNSPENT_SHARE
 from ..algorithms.sparsify.methods import (
     NO_HYPERGRAPH_CLUSTERS,
     Request,
@@ -116,15 +117,16 @@ def sparsifier_of(source: Input, request: Request, device: str, rng: Seed, log: 
 
 
 def _optimized(source: Input, request: Request, device: str, rng: Seed) -> Sparsifier:
-    """The default's result for the same seed, improved if that is possible. Each gets half of the failure
-    probability.
+    """The default's result for the same seed, improved if that is possible.
+
+    The proofs of an improvement share the part of the failure probability that the default never spends.
     """
     check_input(request, source.is_hypergraph)
     with call(source, device, rng) as context:
         edges, chance = context.edges(request.tolerance), request.failure_probability
         assert not isinstance(edges, HyperBlock)
         optimized.require_feasible(edges, source.resources.budget())
-        default = request._replace(method="auto", failure_probability=chance / 2)
+        default = request._replace(method="auto")
         with stage("sample"), held_back(), journal() as own_log:
             start = sparsifier_of(source, default, device, context.seed, own_log)
         outcome, budget = None, request.budget_for(source.num_edges)
@@ -132,13 +134,13 @@ def _optimized(source: Input, request: Request, device: str, rng: Seed) -> Spars
             block = context.block.links
             kept = block_of(start.graph, context.backend).links.rescaled(block.weight_scale)
             begun = Outcome(Sample(kept, block.locate(kept.src, kept.dst)), start.guarantee)
-            goal = optimized.Goal(request.epsilon, budget, chance / 2, source.listing_error)
-            outcome = optimized.improved(block, begun, goal, context.rng)
+            goal = optimized.Goal(request.epsilon, budget, UNSPENT_SHARE * chance, source.listing_error)
+            # A proof's random vectors must be independent of the sample, so they get a stream of their own.
+            outcome = optimized.improved(block, begun, goal, np.random.default_rng([context.seed, 1]))
         if outcome is None:
             for text in start.notes:
                 note(text)
-            guarantee = replace(start.guarantee, failure_probability=2 * start.guarantee.failure_probability)
-            return replace(start, guarantee=guarantee)
+            return start
         outcome = with_clusters_checked(block, outcome, request, context.rng)
         kept = unscaled(outcome.sample.edges.links, block.weight_scale)
         sample = Sample(kept, outcome.sample.index if source.table is None else kept.pdist_indices())

@@ -6,6 +6,7 @@ scores are raised along the directions of largest error, and it is drawn again. 
 that loop, and this module runs it for one input of any size and storage.
 """
 
+import itertools
 from collections.abc import Iterator
 from typing import Any, TypeVar
 
@@ -24,11 +25,19 @@ from .samplers import Sampler, check_of, sampler_for
 
 T = TypeVar("T")
 
+UNSPENT_SHARE = 1 / (rounds.MOST_CHECKS + 1)
+"""The share of the failure probability that is left after the most checks: the tail of Σ 1/(k(k + 1))."""
+
 
 def sparsify(edges: Edges | HyperBlock, epsilon: float, failure_probability: float, rng: Rng) -> Outcome:
     sampler = scored(edges, FIRST_RATE / epsilon**2 * edges.num_vertices, rng)
-    shares = split_failure_budget(failure_probability)
+    shares = _shares_of(failure_probability)
     return fit(sampler, epsilon, shares, failure_probability) or keep_all(sampler, epsilon)
+
+
+def _shares_of(failure_probability: float) -> Iterator[float]:
+    """One for each check. They end where only the UNSPENT_SHARE is left."""
+    return itertools.islice(split_failure_budget(failure_probability), rounds.MOST_CHECKS)
 
 
 def fit(
@@ -54,7 +63,7 @@ def sparsify_to_budget(
     if not isinstance(edges, HyperBlock) and (block := edges.resident):
         require_room_for_a_forest(block, budget)
     sampler = scored(edges, budget, rng)
-    fitted = _served(rounds.fit_budget(budget), sampler, split_failure_budget(failure_probability))
+    fitted = _served(rounds.fit_budget(budget), sampler, _shares_of(failure_probability))
     guarantee, notes = rounds.reached_by(fitted, edges.accuracy.relative, failure_probability)
     for text in notes:
         note(text)

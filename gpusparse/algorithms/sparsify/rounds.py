@@ -29,6 +29,9 @@ _POOR_REPAIRS = 3
 _CLOSE = 2.0  # times the best condition number
 _LARGE_INPUT = 1_000_000
 
+MOST_CHECKS = _MOST_ROUNDS + _TIGHTENINGS
+"""No procedure asks for more proofs than `fit` can."""
+
 
 class Tightening(NamedTuple):
     aim: float

@@ -3,7 +3,8 @@ import pytest
 import scipy.linalg
 
 import gpusparse as gs
-from gpusparse.algorithms.sparsify import optimized, refitting
+from gpusparse.algorithms.certify.certificate import Certificate
+from gpusparse.algorithms.sparsify import certified, optimized, refitting, rounds, samplers
 from gpusparse.algorithms.sparsify.error_norm import ErrorNorm
 from gpusparse.backend import to_host
 from tests import families, oracles
@@ -60,6 +61,25 @@ def test_the_certificate_judges_the_optimiser(monkeypatch):
         assert (
             np.array_equal(default.graph.weight, small.graph.weight) and default.guarantee == small.guarantee
         )
+
+
+def test_the_default_runs_unchanged_and_leaves_enough_failure_probability(monkeypatch):
+    chances = []
+
+    def failing(original, sparse, epsilon, chance, *_):
+        chances.append(chance)
+        return Certificate(0.0, np.inf, np.inf, [])
+
+    monkeypatch.setattr(samplers, "certify", failing)
+    monkeypatch.setattr(rounds, "_GROWTH", 0)
+    monkeypatch.setattr(
+        optimized, "improved", lambda block, start, goal, rng: chances.append(goal.failure_probability)
+    )
+    both(families.complete(520), epsilon=0.9, failure_probability=0.01)
+    checks = len(chances) // 2
+    assert checks > 20 and chances[:checks] == chances[checks:-1]
+    assert sum(chances[checks:]) <= 0.01
+    assert sum(certified._shares_of(0.01)) + chances[-1] == pytest.approx(0.01)
 
 
 def test_rows_and_batches_are_optimised():
