@@ -177,6 +177,13 @@ def with_cell(value):
         (days(), {"by": "week"}, "no single column 'week'"),
         (days().replace({"day": {3: None}}), {"by": "day"}, "names no graph"),
         (np.ones((2, 9, 9)), {"by": "day"}, "needs a table"),
+        ({"a.csv", "b.csv"}, {}, "not a set"),
+        (
+            pandas.DataFrame({"id": [0], "source": [0], "target": [1]}).groupby("id"),
+            {},
+            "set by to the column",
+        ),
+        (pandas.Series(["a.csv", "b.csv"], index=["s1", "s1"]), {}, "repeats 's1'"),
         (np.ones((2, 9, 9)), {"keep": 1.5}, "at most 1"),
         (np.ones((2, 9, 9)), {"keep": 0.5, "epsilon": 0.5}, "not both"),
     ],
@@ -198,6 +205,18 @@ def test_warnings_are_summed_up(caplog):
     assert all("already sparse" in result.notes[0] for result in results.values())
     (warning,) = warnings_in(caplog)
     assert warning.startswith("graph 0 and 21 more of 22: the input is already sparse")
+
+
+def test_a_series_is_keyed_by_its_index_and_a_vector_by_position(tmp_path):
+    matrices = {"s2": np.ones((4, 4)), "s1": np.ones((5, 5))}
+    paths = {key: str(tmp_path / f"{key}.npy") for key in matrices}
+    for key, path in paths.items():
+        np.save(path, matrices[key])
+    for series in pandas.Series(matrices), pandas.Series(paths), pandas.Series(paths, dtype="string"):
+        for given, keys in (series, ["s2", "s1"]), (np.array(series), [0, 1]):
+            sizes = [(key, each.graph.num_edges) for key, each in gs.sparsify_batch(given).items()]
+            assert sizes == list(zip(keys, (6, 10), strict=True))
+    assert len(gs.sparsify_batch(np.array(list(paths.values())))) == 2
 
 
 @pytest.mark.parametrize(

@@ -73,8 +73,8 @@ def sparsify_batch(
         read_options: Those of `read`.
 
     Returns:
-        A Sparsifier for each graph, in the input's order. The keys are positions, the mapping's keys, or the
-        values of `by`. `write` takes this dictionary.
+        A Sparsifier for each graph, in the input's order. The keys are positions, the keys of a mapping or a
+        pandas Series, or the values of `by`. `write` takes this dictionary.
 
     >>> import gpusparse as gs
     >>> import numpy as np

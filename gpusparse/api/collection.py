@@ -47,13 +47,12 @@ def open_collection(
     if by is not None:
         with stage("read"), limited_to(resources.limited_bytes):
             return _keyed_table(graphs, by, read_options, resources)
+    if _is_column_of_objects(graphs):
+        graphs = _by_index(graphs) if hasattr(graphs, "items") else graphs.tolist()
     if isinstance(graphs, Mapping):
         return Collection(list(graphs), list(graphs.values()).__getitem__, read_options, resources=resources)
     is_array = hasattr(graphs, "__array__") or gpu_of(graphs) is not None
-    is_ragged = (
-        is_array and graphs.__class__.__name__ == "ndarray" and graphs.dtype == object and graphs.ndim == 1
-    )
-    if isinstance(graphs, str | os.PathLike) or (is_array and not is_ragged and not is_table(graphs)):
+    if isinstance(graphs, str | os.PathLike) or (is_array and not is_table(graphs)):
         try:
             with open_input(graphs, read_options, Resources(resources.device, resources.memory_limit)):
                 name = os.fspath(graphs) if isinstance(graphs, str | os.PathLike) else "the array"
@@ -63,13 +62,30 @@ def open_collection(
     is_one = (
         is_readable(graphs) or isinstance(graphs, Sparsifier) or is_table(graphs) or hasattr(graphs, "edges")
     )
-    if is_one or not isinstance(graphs, Iterable):
+    # A set has no order, so its positions would be no keys. A pandas groupby is a table that needs `by`.
+    if (
+        is_one
+        or not isinstance(graphs, Iterable)
+        or isinstance(graphs, set | frozenset)
+        or hasattr(graphs, "ngroups")
+    ):
         raise InputError(
             f"expected a stack, or a sequence or mapping of graphs, not a {type(graphs).__name__}; "
             f"{_ONE_GRAPH}"
         )
     items = list(graphs)
     return Collection(list(range(len(items))), items.__getitem__, read_options, resources=resources)
+
+
+def _is_column_of_objects(given: Any) -> bool:
+    """Whether this is a NumPy vector or a pandas Series of graphs or of paths."""
+    return getattr(given, "ndim", None) == 1 and getattr(given.dtype, "kind", None) in ("O", "U", "T")
+
+
+def _by_index(series: Any) -> dict[Any, Any]:
+    if len(repeated := series.index[series.index.duplicated()]):
+        raise InputError(f"the Series' index gives the graphs' keys, and it repeats {repeated.tolist()[0]!r}")
+    return dict(series.items())
 
 
 def collection_of_stack(
