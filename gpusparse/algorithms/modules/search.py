@@ -19,7 +19,7 @@ import numpy as np
 
 from ...backend import Array, Backend, CpuBackend
 from ...backend.blas import single_threaded_blas
-from ...backend.seeds import Rng
+from ...backend.seeds import Rng, kernel_seed
 from ...reporting.progress import advance, stage
 from ...storage import Edges
 from ...storage.accuracy import preferring_float32
@@ -28,9 +28,10 @@ from ..partition.passes import FLOAT32_ERROR, SAMPLED_EDGES, WHOLE_EDGES, Sample
 from .assignment import Dissolved, grown, without_peaked
 from .cores import cores_of, merged, pieces_of, pooled
 from .eigengenes import Groups, exact, loadings, refitted, similarities
+from .samples import MOST_SAMPLES, independent_samples, samples_per_pass
 from .significance import PermutedRows, Settings
 
-SEARCHES = 8
+SEARCHES = MOST_SAMPLES
 _SAME_MODULE = 0.9  # the correlation of two eigengenes above which they count as one
 _WORKING_COPIES = 3  # of the rows; with less memory, the last step too works on float32 ones
 
@@ -61,13 +62,14 @@ def modules(edges: Edges, table: RowTable, settings: Settings, budget: int, rng:
 
 def _pieces(edges: Edges, rng: Rng) -> Iterator[Array]:
     """For each search, the piece that each vertex is in."""
-    edges.log_forecast(SEARCHES + 1, SAMPLED_EDGES * edges.num_vertices)
-    edges.reserve_memory(SAMPLED_EDGES * edges.num_vertices)
+    per_pass = samples_per_pass(edges)
+    edges.log_forecast(1 + SEARCHES // per_pass, SAMPLED_EDGES * edges.num_vertices)
+    samples = independent_samples(edges, kernel_seed(rng), per_pass)
     for done in range(SEARCHES):
         piece = np.full(edges.num_vertices, -1, np.int32)
         with stage("sample"):
             advance(done, SEARCHES)
-            source = SampledInput(edges, rng)
+            source = SampledInput(edges, rng, samples)
         if len(source.linked):
             with stage("groups"):
                 piece[source.linked] = pieces_of(source.sample, rng)

@@ -5,6 +5,7 @@ to a fixed total.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -47,10 +48,20 @@ class PartitionState(NamedTuple):
     """Each vertex's weight to each of its candidates."""
 
 
+class DrawnEdges(NamedTuple):
+    """A sample on the host, sorted by its ends, with each edge's own weight and its probability."""
+
+    src: Array
+    dst: Array
+    weight: Array
+    probability: Array
+
+
 class SampledInput:
     """The input's vertices that have an edge, numbered from 0, with a sample of about 20 edges for each."""
 
-    def __init__(self, edges: Edges, rng: Rng) -> None:
+    def __init__(self, edges: Edges, rng: Rng, samples: Iterator[DrawnEdges] | None = None) -> None:
+        """With `samples`, the next of those is taken if a sample is needed."""
         self.edges, self.rng = edges, rng
         degrees = to_host(edges.degrees)
         self.unit = 2.0 ** (math.frexp(float(degrees.sum()))[1] - _TOTAL_BITS)
@@ -62,7 +73,7 @@ class SampledInput:
         if self.is_whole:
             src, dst, weight, chance = *map(to_host, edges.in_memory().arrays), np.ones(edges.num_edges)
         else:
-            src, dst, weight, chance = self._drawn_edges()
+            src, dst, weight, chance = next(samples) if samples else self._drawn_edges()
         self.component, missed = components(edges, Block(CpuBackend(), edges.num_vertices, src, dst, weight))
         if edges.accuracy.is_additive and len(np.unique(self.component[self.linked])) > 1:
             raise NeedsFloat64  # faint true edges may join them
@@ -106,10 +117,10 @@ class SampledInput:
         self.known_edges = Block(CpuBackend(), edges.num_vertices, *map(to_host, whole.arrays))
         return AggregateGraph.of(self._on_linked(self.known_edges))
 
-    def _drawn_edges(self) -> tuple[Array, ...]:
+    def _drawn_edges(self) -> DrawnEdges:
         scores = local_scores(self.edges.backend, rounded_for_reproducibility(self.edges.degrees))
         drawn = drawn_candidates(self.edges, scores, SAMPLED_EDGES, 1.0, kernel_seed(self.rng))[0]
-        return tuple(map(to_host, (*drawn.edges.arrays, drawn.probability)))
+        return DrawnEdges(*map(to_host, (*drawn.edges.arrays, drawn.probability)))
 
     def _for_all(self, values: Array) -> Array:
         """Values for all of the input's vertices, with zeros for those that have no edge."""

@@ -9,7 +9,7 @@ import numpy as np
 from ...backend import Array, Backend
 from ...backend.forest import spanning_forest
 from ...backend.seeds import Rng, kernel_seed
-from ...storage import Block, Edges, HyperBlock
+from ...storage import Block, Edges, HyperBlock, SamplingFilter
 from ..certify.certificate import Certificate, certify
 from ..contraction.merge_times import MergeTimes, mean_merge_times
 from ..cut_search.search import Searcher
@@ -175,7 +175,7 @@ class GraphSampler(Sampler):
         vars(self).pop("histogram", None)
 
 
-def _uniform_draws(
+def uniform_draws(
     backend: Backend, score: Array, rate: float, seed: int, keyed_by: Block | None
 ) -> tuple[Array, Array]:
     """Each edge's probability of being kept, and its uniform draw."""
@@ -197,21 +197,28 @@ def _uniform_draws(
     return probability, uniform_draw
 
 
+def candidate_filter(
+    edges: Edges, scores: Scores, rate: float, spare: float, seed: int
+) -> SamplingFilter | None:
+    """Selects at least the edges whose draw is under `spare` times their probability. Lists need none."""
+    # An upper bound on probability / score.
+    steepest = 1.001 * spare * max(rate, 1 / float(certain_score(rate)))
+    return None if edges.in_order else scores.sampling_filter(edges.backend, steepest, seed)
+
+
 def drawn_candidates(
     edges: Edges, scores: Scores, rate: float, spare: float, seed: int
 ) -> tuple[Candidates, Array]:
     """The candidate edges in sorted order, from one pass; and the indices that the pass gave them."""
     backend = edges.backend
-    # An upper bound on probability / score.
-    steepest = 1.001 * spare * max(rate, 1 / float(certain_score(rate)))
-    sampling_filter = None if edges.in_order else scores.sampling_filter(backend, steepest, seed)
+    sampling_filter = candidate_filter(edges, scores, rate, spare, seed)
     index, *arrays = edges.gather(_candidates_in, scores, rate, spare, seed, sampling_filter=sampling_filter)
     block = Block(backend, edges.num_vertices, *arrays)
     if not edges.in_order:
         order = backend.xp.argsort(index, kind="stable")  # which is quick on sorted runs
         index, block = backend.xp.take(index, order), block.take(order)
     return Candidates(
-        block, *_uniform_draws(backend, score_block(block, scores), rate, seed, block), spare
+        block, *uniform_draws(backend, score_block(block, scores), rate, seed, block), spare
     ), index
 
 
@@ -248,7 +255,7 @@ class HypergraphSampler(Sampler):
         return ScoreHistogram(bin_scores(self.backend, self.scores))
 
     def _candidates(self, rate: float) -> tuple[Candidates, Array]:
-        probability, uniform_draw = _uniform_draws(self.backend, self.scores, rate, self.seed, None)
+        probability, uniform_draw = uniform_draws(self.backend, self.scores, rate, self.seed, None)
         index = self.backend.xp.flatnonzero(uniform_draw < spare_for(rate) * probability)
         return Candidates(
             self.edges.take(index), probability[index], uniform_draw[index], spare_for(rate)

@@ -177,6 +177,25 @@ KERNEL(draw_uniforms, const i32* src, const i32* dst, const double* score, doubl
     }
 }
 
+// Sets bit k if the edge is in sample k, for k from first_sample to before end_sample. Each sample holds it
+// with probability p, independently. The uniform draw U picks the first that does: the least k with
+// U < 1 - (1 - p)^(k + 1). So no edge of the first k samples has U >= k·p. Later samples get fresh draws.
+KERNEL(mark_samples, const double* probability, const double* uniform_draw, i64 first_sample, i64 end_sample,
+       u8* sample_bits) {
+    FOR_EACH(e) {
+        const double p = probability[e];
+        double in_any_so_far = 0;
+        u32 bits = 0;
+        for (i64 k = 0; k < end_sample; ++k) {
+            in_any_so_far += (1 - in_any_so_far) * p;
+            const bool holds =
+                bits ? uniform(draw(bits_of(uniform_draw[e]), k)) < p : uniform_draw[e] < in_any_so_far;
+            bits |= (u32)holds << k;
+        }
+        sample_bits[e] = (u8)(bits >> first_sample << first_sample);
+    }
+}
+
 KERNEL(score_edges, const i32* src, const i32* dst, const double* weight, SCORES, double* score) {
     FOR_EACH(e) score[e] = SCORE_OF(e);
 }
