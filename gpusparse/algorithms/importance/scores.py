@@ -66,12 +66,13 @@ class Scores(NamedTuple):
         """Selects at least the edges whose uniform draw is under `steepest` times their score."""
         xp, terms = backend.xp, self.vertex_terms
         local = terms[:, 0] * terms[:, 0]
-        # A repair adds at most 1.5 times a squared distance, and that is at most twice the two squares.
-        common = local + 3 * (self.directions * self.directions).sum(axis=1)
-        near, far = (
-            common + self.bottleneck_boost * xp.maximum(terms[:, column] - local, 0.0) for column in (2, 3)
-        )
-        return SamplingFilter(seed, terms[:, 1].astype(np.int32), steepest * near, steepest * far)
+        common = local
+        if self.columns:
+            # A repair adds at most 1.5 times a squared distance, and that is at most twice the two squares.
+            common = local + 3 * (self.directions * self.directions).sum(axis=1)
+        excess = xp.maximum(xp.stack((terms[:, 2], terms[:, 3])) - local, 0.0)
+        reach = steepest * (common + self.bottleneck_boost * excess)
+        return SamplingFilter(seed, terms[:, 1].astype(np.int32), near=reach[0], far=reach[1])
 
     def raised_along(self, backend: Backend, directions: Array) -> Self:
         stacked = backend.xp.ascontiguousarray(backend.xp.concatenate((self.directions, directions), axis=1))
