@@ -1,6 +1,7 @@
 """A task's settings: checking them, and opening the input that they name."""
 
 import inspect
+import itertools
 import logging
 import os
 from collections.abc import Callable, Iterator, Mapping
@@ -61,9 +62,15 @@ def input_paths(task: Task, settings: Settings) -> list[Path]:
     return [settings[name] for name in names if isinstance(settings.get(name), Path)]
 
 
-def with_sidecar(path: Path) -> list[Path]:
-    real = Path(os.path.realpath(path))
-    return [real, Path(os.path.realpath(sidecar_of(path)))] if path.name else [real]
+def with_sidecar(path: Path) -> list[str]:
+    """The real paths of a file and of its sidecar."""
+    real = os.path.realpath(path)
+    return [real, os.path.realpath(sidecar_of(path))] if path.name else [real]
+
+
+def _is_within(path: str, other: str) -> bool:
+    """Whether one real path is the other, or lies in that folder. pathlib takes ten times as long."""
+    return os.path.join(path, "").startswith(os.path.join(other, ""))
 
 
 def output_paths(task: Task, settings: Settings) -> list[Path]:
@@ -84,7 +91,8 @@ def check_source(settings: Settings) -> None:
 
 
 def check_outputs(task: Task, settings: Settings) -> None:
-    if len(set(map(os.path.realpath, outputs := output_paths(task, settings)))) < len(outputs):
+    outputs = output_paths(task, settings)
+    if len(outputs) > 1 and len(set(map(os.path.realpath, outputs))) < len(outputs):
         raise InputError(
             f"the output and the {' and the '.join(task.names_with_role('output'))} need a file each"
         )
@@ -101,9 +109,7 @@ def _check_output(task: Task, settings: Settings, output: Path) -> None:
     elif not (task.output == "cuts" and suffix_of(output) == output.suffix.lower() == ".json"):
         writing.table_format(output)
     for path in input_paths(task, settings):
-        if any(
-            written.is_relative_to(read) for written in with_sidecar(output) for read in with_sidecar(path)
-        ):
+        if any(itertools.starmap(_is_within, itertools.product(with_sidecar(output), with_sidecar(path)))):
             raise InputError(f"the output {output} would overwrite the input {path}")
 
 

@@ -9,7 +9,9 @@ SHOWN_LABELS = 12
 
 def printable(text: object) -> str:
     """Users' text with its control characters spelled out, so that it cannot steer a terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in str(text))
+    if (plain := str(text)).replace("\n", "").isprintable():
+        return plain
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in plain)
 
 
 def html_text(text: object) -> str:

@@ -26,7 +26,7 @@ def path_conflicts(batch: Batch) -> list[tuple[int, str]]:
         reserved.add(key_of(batch.record_path(run)))
     writers: dict[str, tuple[int, Run]] = {}
     for order, run in enumerate(batch.runs):
-        for output, key in ((path, key_of(each)) for path in run.outputs for each in with_sidecar(path)):
+        for output, key in ((path, each.casefold()) for path in run.outputs for each in with_sidecar(path)):
             if key in reserved:
                 faults.append(
                     (
@@ -43,7 +43,7 @@ def path_conflicts(batch: Batch) -> list[tuple[int, str]]:
                     )
                 )
                 break
-    folders = {Path(key).parent for key in (*writers, key_of(batch.report_path))}
+    folders = map(Path, {os.path.dirname(key) for key in (*writers, key_of(batch.report_path))})
     written_inside = {key_of(parent) for folder in folders for parent in (folder, *folder.parents)}
     for order, run in enumerate(batch.runs):
         for path in run.inputs:

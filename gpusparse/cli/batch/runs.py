@@ -55,7 +55,7 @@ class Run:
             else f"{safe}-{hashlib.sha256(ascii(self.name).encode()).hexdigest()[:6]}".lstrip("-")
         )
 
-    @property
+    @cached_property
     def inputs(self) -> list[Path]:
         return input_paths(TASKS[self.task], self.settings)
 
@@ -63,7 +63,7 @@ class Run:
     def output(self) -> Path | None:
         return self.settings.get("output")
 
-    @property
+    @cached_property
     def outputs(self) -> list[Path]:
         """The output, and any further files that options name."""
         return output_paths(TASKS[self.task], self.settings)
@@ -85,7 +85,7 @@ class Batch:
         return self.output_dir / "report.html"
 
     def record_path(self, run: Run) -> Path:
-        return self.output_dir / "records" / f"{run.slug}.json"
+        return self.output_dir / f"records/{run.slug}.json"
 
     def relative(self, path: Path) -> str:
         """Records hold paths from the job file, so that a folder can be moved whole."""
