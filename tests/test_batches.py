@@ -343,3 +343,13 @@ def test_a_job_of_many_files_is_done_together_and_its_rerun_draws_nothing(tmp_pa
     monkeypatch.setattr("gpusparse.cli.plots._drawn", lambda _: pytest.fail("a plot was drawn again"))
     assert main(["run", "jobs.yaml"]) == 1
     assert (tmp_path / "results" / "report.html").read_text().count("<img") == report.count("<img") > 1
+
+
+def test_a_file_that_cannot_be_unpacked_stops_no_other_of_many(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for number, matrix in enumerate(abs(correlations(20))):
+        np.save(f"s{number:02}.npy", matrix)
+    (tmp_path / "s05.npy").write_bytes(b"PK\3\4 and then nothing")
+    (tmp_path / "jobs.yaml").write_text("jobs: [{input: s*.npy, epsilon: 0.6}]")
+    assert main(["run", "jobs.yaml"]) == 1
+    assert len(list(tmp_path.glob("results/*.parquet"))) == 19

@@ -9,6 +9,7 @@ from pathlib import Path
 from ...algorithms.sparsify.methods import Request
 from ...api.batching import sparsify_collection
 from ...api.collection import Collection
+from ...errors import Error
 from ...io.tables.compression import compression_of
 from ...reporting.progress import held_back
 from ...results import Sparsifier
@@ -41,7 +42,7 @@ def _small_size(runs: list[Run]) -> int | None:
     path = settings["input"]
     if not all(run.is_one_of_many for run in runs) or settings["memory_limit"] or settings["cluster"]:
         return None
-    with suppress(OSError):
+    with suppress(OSError, Error):  # its run will say why
         if isinstance(path, Path) and path.is_file():
             size = path.stat().st_size * (_PACKING if compression_of(path) else 1)
             return size if size <= _MOST_FILE_BYTES else None
