@@ -14,7 +14,17 @@ from .base import LANES, Array, Backend, gpu_of, to_host
 from .cpu import CpuBackend
 from .cuda import open_gpu
 
-__all__ = ["LANES", "Array", "Backend", "CpuBackend", "backend_of", "choose_backend", "gpu_of", "to_host"]
+__all__ = [
+    "LANES",
+    "Array",
+    "Backend",
+    "CpuBackend",
+    "backend_of",
+    "choose_backend",
+    "gpu_of",
+    "may_choose_gpu",
+    "to_host",
+]
 
 # Linux, and Windows' Linux subsystem.
 _GPU_SIGNS = ("/dev/nvidiactl", "/proc/driver/nvidia/version", "/usr/lib/wsl/lib/libcuda.so")
@@ -29,6 +39,13 @@ def _has_cupy() -> bool:
     return find_spec("cupy") is not None
 
 
+def may_choose_gpu(device: str) -> bool:
+    """Whether `choose_backend` would try a GPU. This opens none."""
+    if device == "auto":
+        return gpu_is_present() or "cupy" in sys.modules or _has_cupy()
+    return device != "cpu"
+
+
 def choose_backend(device: str, holder: Backend | None = None) -> Backend:
     """The backend for `auto`, `cpu` or `cuda[:N]`. Without a number, data stays on `holder`'s GPU."""
     if not isinstance(device, str) or not re.fullmatch(DEVICES, device):
@@ -40,7 +57,7 @@ def choose_backend(device: str, holder: Backend | None = None) -> Backend:
     if device != "auto":
         return open_gpu(int(device[5:] or 0))
     backend: Backend = CpuBackend()
-    if gpu_is_present() or "cupy" in sys.modules or _has_cupy():
+    if may_choose_gpu(device):
         try:
             backend = open_gpu(0)
         except DeviceError as error:

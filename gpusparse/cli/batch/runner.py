@@ -1,11 +1,11 @@
-"""A batch from start to end: here in a child process, or spread over Dask workers."""
+"""A batch from start to end: here in child processes, or spread over Dask workers."""
 
 import fcntl
 import functools
 import os
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from ...storage.cluster import connect, started
 from ..inputs import source_key
 from ..options import TASKS
 from ..tasks import describe
-from . import jobs, records, report, summary, together, worker
+from . import children, jobs, records, report, summary, together, worker
 from .progress import BatchProgress
 from .records import Record
 from .report_sections import MOST_LINES
@@ -42,12 +42,13 @@ def run_file(
         with ExitStack() as stack:
             counter = BatchProgress(len(batch.runs))
             found = dict[str, Record]()
-            submit = _submitter(stack, cluster, counter)
+            processes = 1 if cluster else together.processes_for(batch.runs)
+            submit = _submitter(stack, cluster, processes, counter)
             for wave in _waves(batch):
                 failed = [run for run in batch.runs if found.get(run.name, {}).get("status") == "failed"]
                 for record, told in _run_wave(wave, _by_output(failed), force, submit):
                     found[record["name"]] = record
-                    counter.count(record, aloud=bool(cluster) or not told)
+                    counter.count(record, aloud=bool(cluster) or processes > 1 or not told)
         done = [found[run.name] for run in batch.runs]
         summary.write(batch, done)
         report.write(batch, done)
@@ -117,10 +118,11 @@ def _exclusive(folder: Path) -> Iterator[None]:
         yield
 
 
-def _submitter(stack: ExitStack, cluster: str | None, counter: BatchProgress) -> Submit:
+def _submitter(stack: ExitStack, cluster: str | None, processes: int, counter: BatchProgress) -> Submit:
+    if processes > 1:
+        return stack.enter_context(closing(children.ChildPool(processes))).submit
     if cluster is None:
-        child = worker.Worker()
-        stack.callback(child.stop)
+        child = stack.enter_context(closing(children.Child()))
         return lambda group: functools.partial(child.execute, group, counter)
     client = stack.enter_context(connect(cluster, "auto"))
     return lambda group: started(client, functools.partial(worker.execute, group, None))

@@ -9,6 +9,8 @@ from pathlib import Path
 from ...algorithms.sparsify.methods import Request
 from ...api.batching import sparsify_collection
 from ...api.collection import Collection
+from ...backend import may_choose_gpu
+from ...backend.library import thread_count
 from ...errors import Error
 from ...io.tables.compression import compression_of
 from ...reporting.progress import held_back
@@ -19,6 +21,7 @@ from .runs import Run
 _MOST_FILE_BYTES = 8 << 20  # a matrix of 512 rows in text
 _PACKING = 5
 _MOST_RUNS, _MOST_BYTES = 256, 64 << 20  # whose inputs are open at once
+_MOST_PROCESSES = 4  # each takes a second and some 200 MB to start
 
 
 def merged(groups: list[list[Run]]) -> Iterator[list[Run]]:
@@ -34,6 +37,17 @@ def merged(groups: list[list[Run]]) -> Iterator[list[Run]]:
             waiting, held = [], 0
     if waiting:
         yield waiting
+
+
+def processes_for(runs: list[Run]) -> int:
+    """How many processes should share a batch. Reading and storing small files is bound by the interpreter,
+    so threads do not help. A GPU stays with one process, since it may be set to admit no more.
+    """
+    if len(runs) <= _MOST_RUNS or any(_small_size([run]) is None for run in runs):
+        return 1
+    if any(map(may_choose_gpu, {run.settings["device"] for run in runs})):
+        return 1
+    return min(thread_count(), _MOST_PROCESSES)
 
 
 def _small_size(runs: list[Run]) -> int | None:

@@ -1,20 +1,14 @@
-"""Runs, carried out in a process that may die without harming the batch."""
+"""Carrying out runs, and keeping their records."""
 
 import functools
-import multiprocessing
-import os
-import signal
-import sys
-import threading
 import time
 import traceback
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, ExitStack, suppress
-from multiprocessing.connection import Connection
+from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 
 from ...api.collection import Collection
-from ...errors import DeviceError, Error
+from ...errors import Error
 from ...reporting.progress import Progress, held_back, journal, note
 from ...results import Sparsifier
 from ...storage.inputs import Input
@@ -25,7 +19,6 @@ from .progress import BatchProgress
 from .records import Record
 from .runs import Batch, Run
 
-_STOP_SECONDS = 10
 _WRITERS = 3  # threads; storing a small result is mostly waiting for the file system
 
 
@@ -139,56 +132,3 @@ def close(batch: Batch, run: Run, record: Record) -> Record:
     except Error as error:
         record |= {"status": "failed", "error": record["error"] or str(error)}
     return record
-
-
-def _serve(connection: Connection) -> None:
-    def follow_parent() -> None:
-        parent = multiprocessing.parent_process()
-        assert parent is not None
-        parent.join()
-        os._exit(1)  # at once, so that nothing is written under a rerun
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
-    threading.Thread(target=follow_parent, daemon=True).start()
-    with suppress(EOFError):
-        while True:
-            connection.send(execute(*connection.recv()))
-
-
-class Worker:
-    """One child process, started anew after it dies."""
-
-    def __init__(self) -> None:
-        self.child: tuple[multiprocessing.process.BaseProcess, Connection] | None = None
-
-    def execute(self, batch: Batch, counter: BatchProgress) -> list[Record]:
-        if self.child is None:
-            context = multiprocessing.get_context("spawn")
-            ours, theirs = context.Pipe()
-            self.child = context.Process(target=_serve, args=(theirs,)), ours
-            self.child[0].start()
-            theirs.close()
-        process, connection = self.child
-        try:
-            connection.send((batch, counter))
-            while not connection.poll(1):  # its own children may hold the pipe open
-                if not process.is_alive():
-                    raise EOFError
-            return connection.recv()
-        except (EOFError, OSError):
-            process.join(_STOP_SECONDS)
-            code = process.exitcode or 0
-            self.stop()
-            cause = f"was killed by {signal.Signals(-code).name}" if code < 0 else f"ended with status {code}"
-            hint = "; if memory ran out, set memory_limit" if code == -signal.SIGKILL else ""
-            raise DeviceError(f"the job's process {cause}{hint}") from None
-
-    def stop(self) -> None:
-        if self.child:
-            (process, connection), self.child = self.child, None
-            if process.pid:
-                process.terminate()
-                process.join(_STOP_SECONDS)
-                process.kill()
-            connection.close()

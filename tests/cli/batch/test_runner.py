@@ -219,5 +219,5 @@ def test_an_old_inputs_record_is_not_taken_for_the_work_of_a_process_that_died(s
     def die(*_):
         raise gs.DeviceError("the job's process was killed")
 
-    monkeypatch.setattr("gpusparse.cli.batch.worker.Worker.execute", die)
+    monkeypatch.setattr("gpusparse.cli.batch.children.Child.execute", die)
     assert main(["run", jobs]) == 1 and json.loads(first.read_text())["status"] == "failed"
