@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...backend import LANES, Array, Backend
+from ...backend import LANES, Array, Backend, CpuBackend, to_host
 from ...backend.library import run_on_host
 from ...backend.seeds import Rng
 from ..lanes import normals
@@ -35,7 +35,10 @@ class Preconditioner:
         grounds = [ground]
         for group, coarser in zip(hierarchy.groups, hierarchy.degrees[1:], strict=True):
             grounds.append(backend.group_sums(group, grounds[-1], len(coarser)))
-        self.order, self.place = _ordering(backend, hierarchy.degrees[-1] == 0)
+        # The coarsest level is small, and on a GPU its sort would take a dozen launches.
+        is_isolated = to_host(hierarchy.degrees[-1]) == 0
+        self.order, self.place = map(backend.put, _ordering(CpuBackend(), is_isolated))
+        self.linked = int(np.count_nonzero(~is_isolated))
         self._factor_coarsest(hierarchy, xp.take(grounds[-1], self.order))
         self.levels: list[_Level] = []
         for depth in reversed(range(len(hierarchy.groups))):
@@ -50,8 +53,7 @@ class Preconditioner:
 
     def _factor_coarsest(self, hierarchy: Hierarchy, ground: Array) -> None:
         """Groups with no edge left come last, and are held by the ground alone."""
-        backend, xp, coarsest = self.backend, self.backend.xp, hierarchy.coarsest
-        self.linked = linked = backend.count_positive(coarsest.degrees)
+        backend, xp, coarsest, linked = self.backend, self.backend.xp, hierarchy.coarsest, self.linked
         weights, ties = map(np.array, backend.fetched(coarsest.quotient(self.place, linked), ground[:linked]))
         factor = np.eye(linked)
         root = np.zeros((linked, linked))
