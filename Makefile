@@ -39,6 +39,9 @@ bench: .venv-bench/installed .venv-simulator/installed
 	$(@D)/tools/bin/pip install --quiet --no-deps --upgrade --target $(@D) --requirement $<
 	touch $@
 
+# The linters do not load the compiled kernels.
+.venv-lint/installed: export SKBUILD_WHEEL_CMAKE = false
+
 .venv-%/installed: $(BUILD_INPUTS)
 	$(PYTHON) -m venv .venv-$*
 	.venv-$*/bin/pip install --quiet --editable '.$(extras_$*)'
