@@ -21,7 +21,7 @@ from .runs import Run
 _MOST_FILE_BYTES = 8 << 20  # a matrix of 512 rows in text
 _PACKING = 5
 _MOST_RUNS, _MOST_BYTES = 256, 64 << 20  # whose inputs are open at once
-_MOST_PROCESSES = 4  # each takes a second and some 200 MB to start
+_MOST_PROCESSES = 4  # each imports the package anew
 
 
 def merged(groups: list[list[Run]]) -> Iterator[list[Run]]:
@@ -40,12 +40,14 @@ def merged(groups: list[list[Run]]) -> Iterator[list[Run]]:
 
 
 def processes_for(runs: list[Run]) -> int:
-    """How many processes should share a batch. Reading and storing small files is bound by the interpreter,
-    so threads do not help. A GPU stays with one process, since it may be set to admit no more.
+    """How many processes should share a batch: several only for many small files on the CPU.
+
+    Reading and storing those mostly holds the GIL. A GPU in exclusive-process mode admits only one process.
     """
-    if len(runs) <= _MOST_RUNS or any(_small_size([run]) is None for run in runs):
+    if len(runs) <= _MOST_RUNS or not all(run.is_one_of_many for run in runs):
         return 1
-    if any(map(may_choose_gpu, {run.settings["device"] for run in runs})):
+    devices = {run.settings["device"] for run in runs}
+    if any(map(may_choose_gpu, devices)) or any(_small_size([run]) is None for run in runs):
         return 1
     return min(thread_count(), _MOST_PROCESSES)
 
