@@ -69,7 +69,7 @@ def with_sidecar(path: Path) -> list[str]:
 
 
 def _is_within(path: str, other: str) -> bool:
-    """Whether one real path is the other, or lies in that folder. pathlib takes ten times as long."""
+    """Whether one real path is the other, or lies in that folder. Path.is_relative_to is slower."""
     return os.path.join(path, "").startswith(os.path.join(other, ""))
 
 

@@ -22,7 +22,7 @@ from ..algorithms.cuts.values import cut_values
 from ..algorithms.importance.connectivity import connectivities
 from ..algorithms.importance.resistance import estimated_resistances, exact_resistances
 from ..algorithms.importance.strength import strength_bounds
-from ..algorithms.modules.samples import MOST_SAMPLES, independent_samples
+from ..algorithms.modules.samples import SAMPLES, independent_samples
 from ..algorithms.sparsify import certified, clusters
 from ..algorithms.sparsify.error_norm import ErrorNorm
 from ..algorithms.sparsify.growing import grown_trees
@@ -135,7 +135,7 @@ def _sampling(backend: Backend) -> list[Array]:
             sample = sampler.draw(rate)
             results += [sample.index, sample.edges.weight]
         results.append(bernoulli(block, backend.xp.full(block.num_edges, 0.5), 0))
-    samples = independent_samples(_graph(backend), 0, MOST_SAMPLES)
+    samples = independent_samples(_graph(backend), 0, SAMPLES)
     return results + [sample.dst for sample in samples]
 
 

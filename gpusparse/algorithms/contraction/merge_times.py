@@ -31,7 +31,9 @@ class MergeTimes:
 def mean_merge_times(
     edges: Edges, runs: int, rng: Rng, tie_breaker: Array | None = None, reach_factor: float = 1.0
 ) -> MergeTimes:
-    """Many mean times are equal. With `tie_breaker`, a random number in [0, 1) for each vertex, the forest
+    """The single-linkage forest of the merge times, averaged over `runs` contraction runs.
+
+    Many mean times are equal. With `tie_breaker`, a random number in [0, 1) for each vertex, the forest
     does not depend on how the vertices are numbered. For `reach_factor`, see `contraction_runs`.
     """
     backend, xp, vertices = edges.backend, edges.backend.xp, edges.num_vertices

@@ -28,10 +28,9 @@ from ..partition.passes import FLOAT32_ERROR, SAMPLED_EDGES, WHOLE_EDGES, Sample
 from .assignment import Dissolved, grown, without_peaked
 from .cores import cores_of, merged, pieces_of, pooled
 from .eigengenes import Groups, exact, loadings, refitted, similarities
-from .samples import MOST_SAMPLES, independent_samples, samples_per_pass
+from .samples import SAMPLES, independent_samples, samples_per_pass
 from .significance import PermutedRows, Settings
 
-SEARCHES = MOST_SAMPLES
 _SAME_MODULE = 0.9  # the correlation of two eigengenes above which they count as one
 _WORKING_COPIES = 3  # of the rows; with less memory, the last step too works on float32 ones
 
@@ -63,12 +62,12 @@ def modules(edges: Edges, table: RowTable, settings: Settings, budget: int, rng:
 def _pieces(edges: Edges, rng: Rng) -> Iterator[Array]:
     """For each search, the piece that each vertex is in."""
     per_pass = samples_per_pass(edges)
-    edges.log_forecast(1 + SEARCHES // per_pass, SAMPLED_EDGES * edges.num_vertices)
+    edges.log_forecast(1 + SAMPLES // per_pass, SAMPLED_EDGES * edges.num_vertices)
     samples = independent_samples(edges, kernel_seed(rng), per_pass)
-    for done in range(SEARCHES):
+    for done in range(SAMPLES):
         piece = np.full(edges.num_vertices, -1, np.int32)
         with stage("sample"):
-            advance(done, SEARCHES)
+            advance(done, SAMPLES)
             source = SampledInput(edges, rng, samples)
         if len(source.linked):
             with stage("groups"):

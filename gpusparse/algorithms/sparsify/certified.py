@@ -36,7 +36,7 @@ def sparsify(edges: Edges | HyperBlock, epsilon: float, failure_probability: flo
 
 
 def _shares_of(failure_probability: float) -> Iterator[float]:
-    """One for each check. They end where only the UNSPENT_SHARE is left."""
+    """The failure probability of each check in turn. Together they leave the UNSPENT_SHARE of the total."""
     return itertools.islice(split_failure_budget(failure_probability), rounds.MOST_CHECKS)
 
 

@@ -30,7 +30,7 @@ _CLOSE = 2.0  # times the best condition number
 _LARGE_INPUT = 1_000_000
 
 MOST_CHECKS = _MOST_ROUNDS + _TIGHTENINGS
-"""No procedure asks for more proofs than `fit` can."""
+"""The most certificates that any procedure here asks for; `fit` asks for the most."""
 
 
 class Tightening(NamedTuple):

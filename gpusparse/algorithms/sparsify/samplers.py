@@ -200,7 +200,10 @@ def uniform_draws(
 def candidate_filter(
     edges: Edges, scores: Scores, rate: float, spare: float, seed: int
 ) -> SamplingFilter | None:
-    """Selects at least the edges whose draw is under `spare` times their probability. Lists need none."""
+    """A filter that selects at least the edges whose draw is under `spare` times their probability.
+
+    None for listed edges, since only tiles are filtered.
+    """
     # An upper bound on probability / score.
     steepest = 1.001 * spare * max(rate, 1 / float(certain_score(rate)))
     return None if edges.in_order else scores.sampling_filter(edges.backend, steepest, seed)
