@@ -262,8 +262,8 @@ class Backend(ABC):
         return self.number_roots(parent)
 
     def components(self, vertices: int, src: Array, dst: Array) -> tuple[Array, int]:
-        """As `connected_components`, but by cuGraph on a GPU. That builds a graph on each call, so inner
-        loops avoid it.
+        """As `connected_components`, but by cuGraph on a GPU that has it. That builds a graph on each call, so
+        inner loops avoid it.
         """
         return self.connected_components(vertices, src, dst)
 

@@ -1,4 +1,4 @@
-"""The kernels on an NVIDIA GPU: CuPy and cuGraph. Only this module imports them."""
+"""The kernels on an NVIDIA GPU, through CuPy. Only this module imports CuPy and pylibcugraph."""
 
 import functools
 import importlib
@@ -80,7 +80,7 @@ def open_gpu(number: int) -> "CudaBackend":
         ) from None
     if number >= count:
         raise DeviceError(f"there is no GPU cuda:{number}; CUDA finds {count}")
-    backend = CudaBackend(number, cupy, _load("pylibcugraph", "cuGraph"))
+    backend = CudaBackend(number, cupy)
     try:
         if next(_cache_folder().glob("*"), None) is None:
             logger.warning("compiling the GPU kernels, which may take a minute; later runs reuse them")
@@ -96,10 +96,10 @@ class CudaBackend(Backend):
     gathers = True
     run_length = 1
 
-    def __init__(self, number: int, cupy: Any, cugraph: Any) -> None:
+    def __init__(self, number: int, cupy: Any) -> None:
         self.name = f"cuda:{number}"
         self.number = number
-        self.xp, self._cugraph = cupy, cugraph
+        self.xp = cupy
         source = kernel_source()
         self._module = cupy.RawModule(code=source, options=COMPILE_OPTIONS)
         self._team_kernels = set(re.findall(r"^TEAM_KERNEL\((\w+)", source, re.M))
@@ -217,7 +217,17 @@ class CudaBackend(Backend):
     def wait(self) -> None:
         self.xp.cuda.Device(self.number).synchronize()
 
+    @functools.cached_property
+    def cugraph(self) -> Any:
+        """pylibcugraph, or None where it cannot be imported."""
+        try:
+            return _load("pylibcugraph", "cuGraph")
+        except DeviceError:
+            return None
+
     def components(self, vertices: int, src: Array, dst: Array) -> tuple[Array, int]:
+        if self.cugraph is None:
+            return super().components(vertices, src, dst)
         xp = self.xp
         group = xp.arange(vertices, dtype=np.int32)
         count = vertices
@@ -233,7 +243,7 @@ class CudaBackend(Backend):
         return group, count
 
     def _cugraph_components(self, vertices: int, src: Array, dst: Array) -> tuple[Array, int]:
-        xp, cugraph = self.xp, self._cugraph
+        xp, cugraph = self.xp, self.cugraph
         everyone = xp.arange(vertices, dtype=np.int32)
         tails, heads = xp.concatenate((src, dst)), xp.concatenate((dst, src))
         self.wait()  # cuGraph has its own stream

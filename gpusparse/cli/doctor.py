@@ -31,6 +31,12 @@ def _matrix_products(backend: Backend) -> dict[str, str]:
     }
 
 
+def _source_of_components(backend: Backend) -> str:
+    if not isinstance(backend, CudaBackend):
+        return "our own union-find"
+    return "cuGraph" if backend.cugraph else "our own union-find, since pylibcugraph cannot be imported"
+
+
 def examine(timed: bool = False) -> dict[str, Any]:
     installed = {
         package.name.lower(): package.version
@@ -59,6 +65,7 @@ def examine(timed: bool = False) -> dict[str, Any]:
             else f"{cpu.threads} threads",
             "free_memory": format_bytes(backend.free_bytes()),
             **_matrix_products(backend),
+            "components": _source_of_components(backend),
             "checks": self_test(backend, reference),
         }
         for backend in backends
@@ -85,6 +92,7 @@ def describe(report: dict[str, Any]) -> list[str]:
     for device in report["devices"]:
         lines += ["", f"{device['name']}: {device['description']}, {device['free_memory']} free"]
         lines += [f"  {kind} products keep {device[f'{kind}_products']}" for kind in ("float32", "float64")]
+        lines.append(f"  strengths takes connected components from {device['components']}")
         for check in device["checks"]:
             lines.append(
                 f"  {'FAILED' if check['fault'] else 'ok':6} {check['check']} ({check['seconds']:.1f} s)"

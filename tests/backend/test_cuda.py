@@ -9,6 +9,7 @@ import gpusparse as gs
 from gpusparse import backend as backend_module
 from gpusparse.algorithms.sparsify import rounds
 from gpusparse.backend import choose_backend, cuda
+from gpusparse.cli import doctor
 from gpusparse.generate import generate
 from gpusparse.storage import Block
 from tests import families, oracles, standin
@@ -149,6 +150,18 @@ def test_auto_says_which_device_it_took(meter, caplog):
     assert "using cuda:0" in caplog.text
 
 
+@pytest.mark.parametrize("has_cugraph", [True, False])
+def test_only_strengths_uses_cugraph_and_does_without_it(meter, monkeypatch, has_cugraph):
+    if not has_cugraph:
+        monkeypatch.setitem(sys.modules, "pylibcugraph", None)
+    graph = families.dumbbell(30)
+    assert gs.sparsify(graph, rng=0).device == "cuda:0" and "cugraph" not in meter.kernels
+    bounds = gs.strengths(graph, rng=0, device="cuda")
+    assert ("cugraph" in meter.kernels) == has_cugraph
+    assert (bounds > 0).all() and (bounds <= gs.strengths(graph, exact=True, device="cpu")).all()
+    assert ("cannot be imported" in doctor._source_of_components(choose_backend("cuda"))) != has_cugraph
+
+
 def _fail(*_, **__):
     raise RuntimeError("CUDA driver version is insufficient for CUDA runtime version")
 
@@ -157,7 +170,6 @@ def _fail(*_, **__):
     ("damage", "cause"),
     [
         (lambda patch: patch.setitem(sys.modules, "cupy", None), "CuPy"),
-        (lambda patch: patch.setitem(sys.modules, "pylibcugraph", None), "cuGraph"),
         (
             lambda patch: patch.setattr(standin.cuda.OFFERED["cuda"].runtime, "getDeviceCount", _fail),
             "driver version",
