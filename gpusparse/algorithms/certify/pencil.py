@@ -14,7 +14,7 @@ from .bands import WeightBand
 from .elimination import EliminationPreconditioner
 from .hierarchy import hierarchy_of
 from .preconditioner import Preconditioner
-from .rounding import DOUBLE_FLOAT_ROUNDING, FLOAT64_ROUNDING, permits_double_float
+from .rounding import FLOAT64_ROUNDING, permits_double_float
 
 # Renumbering the original keeps a product's vertices in the cache. It takes a copy of the edges, and
 # pays where the vectors are too long for the cache and the rows too short to walk them in order.
@@ -62,16 +62,12 @@ class Pencil:
             self.original = block.reordered(order, index)
             self.renumbered = True
         self.rounding = FLOAT64_ROUNDING * math.sqrt(condition)
-        self.in_double_float = (
-            band.group is None
-            and original.offers_double_float
-            and permits_double_float(condition, len(order))
-        )
-
-    @property
-    def product_rounding(self) -> float:
-        """As `rounding`, for the products with the Laplacians; see rounding.py."""
-        return self.rounding * (DOUBLE_FLOAT_ROUNDING / FLOAT64_ROUNDING if self.in_double_float else 1)
+        self.in_double_float = band.group is None and original.offers_double_float
+        if self.in_double_float:
+            degrees = band.block.degrees
+            self.original_condition = condition * float(xp.where(degrees > 0, original.degrees / degrees, 1.0).max())
+            """ρC of rounding.py."""
+            self.in_double_float = permits_double_float(self.original_condition, len(order))
 
     def include_additive_error(self, allowed: float, rng: Rng) -> float:
         """Add the term of additive.py to all later products. Returns the relative error that goes with it."""

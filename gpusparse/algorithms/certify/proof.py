@@ -29,6 +29,7 @@ from ...backend.seeds import Rng
 from ...reporting.progress import advance, logger
 from ..lanes import TESTS_UPPER, combine, device_dots
 from .pencil import Pencil
+from .rounding import double_float_allowance
 
 _MOST_STEPS = 3000
 # A smaller chance would need a residual that rounding hides. Several independent runs earn it instead.
@@ -95,7 +96,11 @@ def _run(pencil: Pencil, lower: float, upper: float, quantile: float, residual: 
         alpha = np.where(running, size / curvature, 0.0)
         size, size_before = abs(found), size
         flows = flow_factor * np.sqrt(abs(original_energy)) + np.sqrt(abs(sparse_energy))
-        allowance += running * pencil.product_rounding * alpha * flows
+        allowance += running * pencil.rounding * alpha * flows
+        if pencil.in_double_float:
+            allowance += running * double_float_allowance(
+                pencil.original_condition, abs(on_original), alpha, (original_energy, sparse_energy)
+            )
         allowance += running * pencil.rounding * (np.sqrt(size) + np.sqrt(direction_size))
         beta = np.where(running, size / size_before, 0.0)
         alphas.append(alpha)
