@@ -15,6 +15,7 @@ from . import (
     cuts,
     dense,
     device,
+    favor,
     groups,
     hypergraphs,
     modules,
@@ -33,7 +34,8 @@ SUITES = {
     suite.__name__: suite
     for suite in (
         *(speed.sparsify, speed.growth, speed.scaling, batches.batches),
-        *(optimized.optimized, optimized.optimized_large, budgets.low_budgets, budgets.equal_budgets),
+        *(optimized.optimized, budgets.low_budgets, budgets.equal_budgets),
+        *(favor.favor, favor.budget_times, optimized.pruned, optimized.pruned_growth, batches.host_share),
         *(budgets.lost_clusters, budgets.resistances),
         *(cuts.mincut, cuts.st_cuts, cuts.small_cuts, cuts.strengths),
         *(quality.quality, payoff.payoff, rows.rows, hypergraphs.hypergraphs, hypergraphs.planted),

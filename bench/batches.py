@@ -1,5 +1,6 @@
 """Many small graphs: against ten lines of NumPy, on two threads, and as a job of files."""
 
+import functools
 import logging
 import os
 import subprocess
@@ -10,11 +11,15 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import pytest
 import scipy.linalg
 from scipy.sparse.csgraph import laplacian
 
 import gpusparse as gs
-from gpusparse.algorithms.sparsify import small
+from gpusparse.algorithms.sparsify import union_engine
+from gpusparse.backend.cuda import open_gpu
+from gpusparse.generate import generate
+from tests import standin
 
 from .measure import Setup, in_fresh_process, require, resident, table, timed
 
@@ -76,7 +81,7 @@ def _stack_row(setup: Setup, stack: np.ndarray) -> tuple:
     ours = list(_batch(setup, stack[:_COMPARED], 1).values())
     for matrix, result in zip(stack, ours, strict=False):
         require(_error(matrix, result.graph.to_scipy().toarray()) <= _EPSILON, "a false certificate")
-    with mock.patch.object(small, "MOST_VERTICES", 0):
+    with mock.patch.object(union_engine, "MOST_VERTICES", 0):
         by_passes = _single_calls(setup, stack[:_COMPARED])
     edges = [sum(result.graph.num_edges for result in results) for results in (ours, by_passes)]
     one, draw = seconds["one thread"], seconds["draws"] / (count // 5)
@@ -134,6 +139,43 @@ def _job(setup: Setup):
             call,
             *(timed(lambda: subprocess.run(command, capture_output=True, check=True))[0] for _ in range(2)),
         )
+
+
+def _host_seconds(work: Callable[[str], object]) -> float:
+    """The time of a call on the stand-in for CuPy, less that inside its kernels and array functions.
+
+    Uploads and downloads count as the host's. So does the stand-in's own cost around each call.
+    """
+    with pytest.MonkeyPatch.context() as patch:
+        open_gpu.cache_clear()
+        meter = standin.install(patch)
+        meter.capacity += 8 << 30
+        seconds = []
+        for _ in range(3):
+            before = meter.device_seconds
+            seconds.append(timed(lambda: work("cuda"))[0] - (meter.device_seconds - before))
+    open_gpu.cache_clear()
+    return min(seconds)
+
+
+def _share_rows(setup: Setup):
+    works = {
+        f"{count:,} graphs of {size}": functools.partial(
+            gs.sparsify_batch, correlations(count, size), epsilon=_EPSILON
+        )
+        for count, size in _SHAPES
+    }
+    works["100 nearest of 20,000"] = functools.partial(gs.sparsify, generate("neighbours", vertices=20_000))
+    with mock.patch.dict(os.environ, GPUSPARSE_THREADS="1"):
+        for name, work in works.items():
+            whole = _best_of(setup, {"cpu": functools.partial(work, rng=0, device="cpu")})["cpu"]
+            host = _host_seconds(lambda device, work=work: work(rng=0, device=device))
+            yield name, whole, host, f"{host / whole:.1%}"
+
+
+def host_share(setup: Setup) -> None:
+    header = "Call", "One CPU thread, s", "Left on the host, s", "Share"
+    table("What would stay on the host, however fast the GPU", header, _share_rows(setup))
 
 
 def batches(setup: Setup) -> None:

@@ -1,6 +1,8 @@
 """method="optimized" beside the default."""
 
+import functools
 import statistics
+import tracemalloc
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -73,6 +75,67 @@ def optimized(setup: Setup) -> None:
     table(f"Edges at ε = {EPSILON}", (*_HEADER, "ε at 10%", "ε at 30%"), rows)
 
 
-def optimized_large(setup: Setup) -> None:
-    if (setup.data / "rows").is_dir():
-        table(f"Edges at ε = {EPSILON}", _HEADER, [_row(setup, "Liver genes", _genes(setup, 2000), ())])
+def nearest(vertices: int, dimensions: int) -> gs.Graph:
+    """The 60 nearest neighbours: of uniform points in the plane, or of Gaussian ones in more dimensions."""
+    rng = np.random.default_rng(0)
+    points = rng.random((vertices, 2)) if dimensions == 2 else rng.normal(size=(vertices, dimensions))
+    found = KDTree(points).query(points, 61, workers=-1)[1]
+    return graphs.shuffled(np.repeat(np.arange(vertices), 61), found.ravel(), vertices)
+
+
+def _large_inputs(setup: Setup):
+    shares = {"bcsstk13, absolute": 0.3, "facebook_combined": 0.3, "Northwestern25": 0.2}
+    for name, graph in graphs.each(setup.data, *shares):
+        yield name, graphs.largest_component(graph), shares[name]
+    yield "60 nearest of 20,000, in the plane", nearest(20_000, 2), 0.15
+    yield "The same in 8 dimensions", nearest(20_000, 8), 0.15
+
+
+def _peak_bytes(work) -> int:
+    """NumPy's arrays, which hold nearly all that a call takes."""
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def _pruned_rows(setup: Setup):
+    for name, graph, share in _large_inputs(setup):
+        works = [
+            functools.partial(setup.sparsify, graph, keep=share, method=each)
+            for each in ("auto", "optimized")
+        ]
+        (before, default), (seconds, small) = (
+            setup.median(work, lambda small: small.guarantee.kind == "certified") for work in works
+        )
+        errors = default.guarantee.epsilon, small.guarantee.epsilon
+        memory = _peak_bytes(works[1]) / _peak_bytes(works[0])
+        yield name, f"{share:.0%}", *errors, errors[1] / errors[0], seconds, seconds / before, memory
+
+
+def pruned(setup: Setup) -> None:
+    header = (
+        "Graph",
+        "Edges",
+        "Default's ε",
+        "Optimized",
+        "Ratio",
+        "Seconds",
+        "Time over the default's",
+        "Memory",
+    )
+    table("Certified ε at equal budgets", header, _pruned_rows(setup))
+
+
+def _growth_rows(setup: Setup):
+    before = None
+    for vertices in 2000, 20_000, 200_000:
+        work = functools.partial(setup.sparsify, nearest(vertices, 2), keep=0.15, method="optimized")
+        seconds, small = timed(work)
+        yield vertices, small.guarantee.epsilon, seconds, seconds / before if before else ""
+        before = seconds
+
+
+def pruned_growth(setup: Setup) -> None:
+    table("The 60 nearest in the plane, at 15%", ("Vertices", "ε", "Seconds", "Growth"), _growth_rows(setup))

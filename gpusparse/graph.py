@@ -224,6 +224,11 @@ def with_labels(graph: AnyGraph, labels: Array | None) -> AnyGraph:
     return replace(graph, _labels=labels)
 
 
+def given_parts(graph: GraphBase) -> tuple[Array | None, Attributes | None]:
+    """Its labels and attributes, where it was given any."""
+    return vars(graph).get("_labels"), vars(graph).get("_attributes")
+
+
 def attributes_of(graph: GraphBase) -> Attributes:
     return vars(graph).get("_attributes") or NO_ATTRIBUTES
 

@@ -1,7 +1,7 @@
 """What the public functions return."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
@@ -23,6 +23,9 @@ from .vocabulary import POOR_EPSILON, ObjectiveName
 if TYPE_CHECKING:
     import pandas
 
+LATER_SPARSIFIER_FIELDS = dict(notes=(), visible_clusters=None, signal_kept=None, _clear_clusters=None)
+"""What the pickles of early releases lack."""
+
 GuaranteeKind = Literal["certified", "theorem", "tested", "none"]
 
 
@@ -37,6 +40,8 @@ class Guarantee:
     assumption: str = field(default="", compare=False)
     """What a theorem's claim takes on trust, if anything."""
     _bounds: tuple[float, float] | None = field(default=None, compare=False, repr=False)
+    _is_tree: bool = field(default=False, compare=False, repr=False)
+    """Whether the edges were grown from a spanning tree."""
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -47,7 +52,7 @@ class Guarantee:
 
     def __str__(self) -> str:
         within = f"within ±{percent_up(self.epsilon)} of its weight"
-        if self.epsilon >= 1 or (self._bounds and self.epsilon > POOR_EPSILON):
+        if self.epsilon >= 1 or self._is_tree or (self._bounds and self.epsilon > POOR_EPSILON):
             within = sentences.factors_in_words(self.bounds)
         if self.kind == "none":
             return "No guarantee: the rate was set by hand, and no cut was checked."
@@ -56,6 +61,7 @@ class Guarantee:
         if self.kind == "certified" and self.failure_probability == 0:
             return f"Certified: every cut is {within}, with certainty."
         source = "Certified" if self.kind == "certified" else "By theorem, unchecked"
+        source += ", for edges grown from a spanning tree" * self._is_tree
         claim = (
             f"{source}: every cut is {within}, except with probability {chance_up(self.failure_probability)}."
         )
@@ -89,22 +95,6 @@ class _Labelled(_Described):
         return indices if self._vertex_labels is None else self._vertex_labels[indices]
 
 
-class _Deferred:
-    """A count that may be given as a function, which is called when the count is first read."""
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self.name = name
-
-    def __get__(self, result: object, owner: type | None = None) -> int | None:
-        value = None if result is None else vars(result).get(self.name)
-        if callable(value):
-            value = vars(result)[self.name] = value()
-        return value
-
-    def __set__(self, result: object, value: Callable[[], int | None] | int | None) -> None:
-        vars(result)[self.name] = value
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Sparsifier(_Described):
     graph: Graph | Hypergraph
@@ -116,17 +106,30 @@ class Sparsifier(_Described):
     timings: dict[str, float]
     """Seconds by stage."""
     device: str
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...]
     """The warnings and remarks that the call logged."""
-    visible_clusters: _Deferred = _Deferred()
+    visible_clusters: int | None
     """How many clusters stand above the sampling noise: 1 means none, and 16 means 16 or more."""
-    signal_kept: float | None = None
+    signal_kept: float | None
     """With `clusters`: how much of their signal is kept, from about 0 for none to 1 for all."""
-    _clear_clusters: _Deferred = _Deferred()
+    _clear_clusters: int | None
     """How many eigenvalues stand before a wide gap, where there is one."""
 
+    if not TYPE_CHECKING:  # else a type checker would accept any misspelt name
+
+        def __getattr__(self, name: str) -> Any:
+            """A field of a view is made when it is first read; see `views_of`."""
+            if name not in self.__dataclass_fields__:
+                raise AttributeError(f"'Sparsifier' object has no attribute {name!r}")
+            source, place = self._view
+            vars(self).update(source(name, place))
+            return vars(self)[name]
+
     def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in vars(self)}
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(LATER_SPARSIFIER_FIELDS | state)
 
     def _description(self) -> tuple[str, dict[str, str]]:
         lines = {"guarantee": str(self.guarantee)}
@@ -342,6 +345,22 @@ class Plan(list[Estimate]):
 Described = TypeVar("Described", Cut, Verdict)
 
 
+def views_of(source: Callable[[str, int], dict[str, Any]], places: Iterable[int]) -> Iterator[Sparsifier]:
+    """Sparsifiers whose fields come from source(name, place).
+
+    A batch thus makes few objects for each graph.
+    """
+    for place in places:
+        view = object.__new__(Sparsifier)
+        vars(view)["_view"] = source, place
+        yield view
+
+
+def with_log(small: Sparsifier, timings: dict[str, float], notes: Sequence[str]) -> Sparsifier:
+    vars(small).update(timings=timings, notes=tuple(notes))
+    return small
+
+
 def about(result: Described, labels: Array | None, graph: Graph | Hypergraph | None = None) -> Described:
     """The result, which now knows its input's labels, and for a cut its graph."""
     vars(result)["_vertex_labels"] = labels
@@ -376,8 +395,8 @@ def clusters_before_gap(small: Sparsifier) -> int | None:
 
 def guarantee_data(guarantee: Guarantee) -> dict[str, Any]:
     """For JSON: the guarantee's fields, from which one can be made again, and beside them its bounds."""
-    fields = {key: value for key, value in asdict(guarantee).items() if value != "" and key != "_bounds"}
-    return {"guarantee": fields, "bounds": list(guarantee.bounds)}
+    fields = {key: value for key, value in asdict(guarantee).items() if value != "" and key[0] != "_"}
+    return {"guarantee": fields, "bounds": list(guarantee.bounds), "grown_tree": guarantee._is_tree}
 
 
 def after_rounding(guarantee: Guarantee, error: float) -> Guarantee:
@@ -396,4 +415,5 @@ def weakest_of(guarantees: Sequence[Guarantee]) -> Guarantee:
         max(guarantees, key=lambda each: each.failure_probability),
         epsilon=max(each.epsilon for each in guarantees),
         _bounds=(min(lower), max(upper)) if any(each._bounds for each in guarantees) else None,
+        _is_tree=False,
     )

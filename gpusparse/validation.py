@@ -33,6 +33,14 @@ def fraction(name: str, value: Any) -> float:
     return float(value)
 
 
+def error_bound(name: str, value: Any) -> float:
+    """Any epsilon that a result can report."""
+    value = plain(value)
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < math.inf:
+        raise InputError(f"{name} must be a number that is finite and not negative, not {value!r}")
+    return float(value)
+
+
 def share(name: str, value: Any) -> float:
     value = plain(value)
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) <= 1:
@@ -114,7 +122,7 @@ def weights(backend: Backend, values: Any, count: int) -> Array:
     """A float64 copy; ones for None."""
     if values is None:
         return backend.xp.ones(count)
-    weight = vector(backend, "weight", values).astype(np.float64)
+    weight = backend.widened(vector(backend, "weight", values))
     if len(weight) != count:
         raise InputError(f"weight has length {len(weight)}, but there are {count} edges")
     bad = ~(backend.xp.isfinite(weight) & (weight >= 0))

@@ -16,7 +16,9 @@ Method = Literal[
 ]
 CutMethod = Literal["auto", "exact", "karger", "karger-stein"]
 ObjectiveName = Literal["modularity", "normalized_cut"]
+FavorName = Literal["communities", "paths"]
 
+FAVORS = get_args(FavorName)
 DUPLICATES = get_args(Duplicates)
 MISSING = get_args(Missing)
 NEGATIVE = get_args(Negative)
@@ -96,6 +98,11 @@ def check_sampling(options: Mapping[str, Any]) -> None:
     if method == "optimized" and (clusters is not None or oversampling is not None):
         raise InputError(
             "the method optimized takes epsilon, max_edges or keep, and no clusters or oversampling"
+        )
+    if options["favor"] is not None and (by_theorem or oversampling is not None or clusters is not None):
+        raise InputError(
+            "favor spends the error that a certificate allows, so it takes no theorem's method, oversampling "
+            "or clusters"
         )
     if exact and not by_theorem:
         raise InputError(

@@ -60,7 +60,15 @@ def backend(device):
 @pytest.fixture
 def as_large(monkeypatch):
     """Small graphs take the way of large ones: passes, and the iterative certificate."""
-    monkeypatch.setattr("gpusparse.algorithms.sparsify.small.MOST_VERTICES", 0)
+    monkeypatch.setattr("gpusparse.algorithms.sparsify.union_engine.MOST_VERTICES", 0)
+
+
+@pytest.fixture(params=["union", "passes"])
+def engine(request):
+    """A test with graphs of up to 512 vertices runs on each engine of `sparsify`."""
+    if request.param == "passes":
+        request.getfixturevalue("as_large")
+    return request.param
 
 
 @pytest.fixture

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 import gpusparse as gs
+from gpusparse.algorithms.certify.certificate import Certifier
 from gpusparse.generate import generate
 
 
@@ -160,3 +161,9 @@ def mixed(seed, most_vertices=60):
         rng.random(len(src)) < rng.random(),
     ]
     return gs.Graph.from_edges(src, dst, weight * factors[kind], vertices)
+
+
+def certify(original, sparse, epsilon, failure_probability, rng):
+    """Try to prove `epsilon` for two `Edges`, or with None measure their bounds."""
+    certifier = Certifier(original, sparse, rng, epsilon)
+    return certifier.test(epsilon, failure_probability) if epsilon else certifier.measure(failure_probability)

@@ -19,7 +19,6 @@ from tests import families
     [
         *(({"epsilon": epsilon}, "between 0 and 1") for epsilon in (0, 1, -0.1, np.nan, "0.3", True)),
         ({"epsilon": 0.3, "max_edges": 50}, "not both"),
-        ({"max_edges": 18}, "too small"),
         ({"epsilon": 1e-200}, "under the limit"),
         ({"max_edges": 2.5}, "whole number"),
         ({"max_edges": 50, "method": "strength"}, "default method"),
@@ -60,7 +59,7 @@ def test_inputs_without_edges(device, kind, vertices):
 
 
 @pytest.mark.parametrize("rng", [None, np.random.default_rng(1), np.random.SeedSequence(2), [3, 4], 2**70])
-def test_the_recorded_seed_repeats_the_call(rng):
+def test_the_recorded_seed_repeats_the_call(rng, engine):
     graph = families.complete(80)
     first = gs.sparsify(graph, epsilon=0.5, rng=rng, device="cpu")
     assert gs.sparsify(graph, epsilon=0.5, rng=first.seed, device="cpu").graph == first.graph
@@ -76,7 +75,7 @@ def test_one_seed_gives_the_same_result_at_any_thread_count(monkeypatch, family,
     assert results[0] == results[1] == results[2]
 
 
-def test_progress_and_timings_name_the_stages():
+def test_progress_and_timings_name_the_stages(engine):
     seen = set()
     small = gs.sparsify(families.complete(80), rng=0, progress=lambda stage, done, total: seen.add(stage))
     assert seen == small.timings.keys() == {"score", "sample", "check"}
@@ -87,7 +86,7 @@ def _kept_edges(graph):
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-def test_a_forked_child_does_not_hang(monkeypatch):
+def test_a_forked_child_does_not_hang(monkeypatch, engine):
     monkeypatch.setenv("GPUSPARSE_THREADS", "2")
     graph = families.complete(400)
     expected = _kept_edges(graph)

@@ -7,14 +7,16 @@ import logging
 import numpy as np
 import pandas
 import pytest
+import scipy.sparse
 
 import gpusparse as gs
-from gpusparse.algorithms.sparsify.methods import Request
+from gpusparse.algorithms.sparsify.request import Request
 from gpusparse.api import chunks
 from gpusparse.cli import main
 from gpusparse.generate import generate
 from tests import families, oracles
 from tests.standin.arrays import ndarray
+from tests.standin.cuda import csr_matrix
 from tests.standin.functions import asarray
 
 
@@ -118,10 +120,33 @@ def test_many_graphs_make_few_more_launches_than_ten(meter, is_on_device):
     assert (costs[1] <= 2 * costs[0]).all()
 
 
+def sparse_on_device(matrix):
+    rows = scipy.sparse.csr_array(matrix)
+    return csr_matrix(tuple(map(asarray, (rows.data, rows.indices, rows.indptr))), rows.shape)
+
+
+@pytest.mark.parametrize("form", [asarray, sparse_on_device, lambda matrix: gs.read(asarray(matrix))])
+def test_a_list_of_device_graphs_costs_by_the_chunk_also_to_write(meter, form, tmp_path):
+    matrices, costs = [abs(correlations(1, 20 + seed % 5, seed)[0]) for seed in range(50)] * 20, []
+    graphs = list(map(form, matrices))
+    meter.capacity += 8 << 30
+    for count in 100, 1000:
+        before = np.array([meter.launches, meter.syncs])
+        results = gs.sparsify_batch(graphs[:count], keep=0.4, rng=0)
+        gs.write(results, tmp_path / "all.parquet")
+        costs.append([meter.launches, meter.syncs] - before)
+    assert (costs[1] <= 2 * costs[0]).all() and isinstance(results[0].graph.weight, ndarray)
+    for matrix, result in zip(matrices[:20], results.values(), strict=False):
+        assert (
+            oracles.spectral_error(gs.read(matrix), gs.read(result.graph.to_scipy()))
+            <= result.guarantee.epsilon
+        )
+
+
 def test_chunks_follow_the_memory_and_change_nothing(monkeypatch, meter):
-    stack, sizes, plain = abs(correlations(60)), [], chunks.sparsify_small
+    stack, sizes, plain = abs(correlations(60)), [], chunks.UnionEngine
     monkeypatch.setattr(
-        chunks, "sparsify_small", lambda union, *rest: sizes.append(len(union)) or plain(union, *rest)
+        chunks, "UnionEngine", lambda union, *rest: sizes.append(len(union)) or plain(union, *rest)
     )
     free = gs.sparsify_batch(stack, rng=0, device="cpu")
     sizes.clear()
@@ -162,8 +187,8 @@ def with_cell(value):
         ({"a": np.ones((9, 9)), "b": "absent.csv"}, {}, "graph 'b': cannot read"),
         (
             {"a": np.ones((40, 40)), "b": np.ones((9, 9))},
-            {"keep": 0.1},
-            "graph 'b': keep=0.1 .* takes 8 edges",
+            {"max_edges": 20},
+            "graph 'a': max_edges=20 .* takes 39 edges",
         ),
         (
             [np.ones((9, 9)), gs.Hypergraph.from_edges([[0, 1, 2]])],
@@ -189,7 +214,7 @@ def with_cell(value):
     ],
 )
 def test_bad_input_is_refused_by_its_key_before_the_work(graphs, options, cause, monkeypatch):
-    monkeypatch.setattr(chunks, "sparsify_small", lambda *_: pytest.fail("the work began"))
+    monkeypatch.setattr(chunks, "UnionEngine", lambda *_: pytest.fail("the work began"))
     with pytest.raises(gs.InputError, match=cause):
         gs.sparsify_batch(graphs, **options)
 
@@ -223,7 +248,7 @@ def test_a_series_is_keyed_by_its_index_and_a_vector_by_position(tmp_path):
     ("keep", "edges", "budget"), [(0.29, 100, 29), (0.57, 100, 57), (1 / 3, 3, 1), (0.999, 100, 99)]
 )
 def test_keep_loses_no_edge_to_rounding(keep, edges, budget):
-    assert Request("auto", 0.3, None, None, False, None, 1e-6, keep).budget_for(edges) == budget
+    assert Request(keep=keep).budgets(edges) == budget
 
 
 def test_keep_is_a_share_of_each_graph():
@@ -233,7 +258,7 @@ def test_keep_is_a_share_of_each_graph():
         assert result.graph == gs.sparsify(graph, max_edges=budget, rng=result.seed).graph
         assert 0.97 * budget <= result.graph.num_edges <= budget
     rows = gs.similarity(generate("points", vertices=60), "correlation", negative="drop")
-    assert 0.19 * 1770 < gs.sparsify(rows, keep=0.2).graph.num_edges <= 0.2 * 1770
+    assert 0.19 < gs.sparsify(rows, keep=0.2).graph.num_edges / gs.read(rows).num_edges <= 0.2
     assert gs.sparsify(graphs[0], keep=1).graph == graphs[0]
 
 

@@ -69,7 +69,7 @@ def verify(
         min((original.num_edges + sparse.num_edges + 4) * 2.0**-53, 1e-12)
         + 2 * original.exact.accuracy.relative
     )
-    bounds = _edge_by_edge(original, sparse)
+    bounds = _edge_by_edge(original, sparse) or (_as_subgraph(original, sparse) if epsilon >= 1 else None)
     if original.num_vertices <= EXHAUSTIVE_VERTICES:
         with stage("search"):
             found = all_cuts(original, sparse)
@@ -119,6 +119,16 @@ def _edge_by_edge(original: AnyEdges, sparse: AnyBlock) -> _Bounds | None:
     change = (after.weight - before.weight) / before.weight
     least, most = float(change.min()), float(change.max())
     return _Bounds(1 + least, 1 + most, max(-least, most))
+
+
+def _as_subgraph(original: AnyEdges, sparse: AnyBlock) -> _Bounds | None:
+    """Where the original has all edges of the sparsifier, no cut can grow by more than an edge does."""
+    if isinstance(original, HyperBlock) or isinstance(sparse, HyperBlock) or sparse.num_edges == 0:
+        return None
+    if len(before := original.exact.find(sparse.src, sparse.dst)[-1]) < sparse.num_edges:
+        return None
+    upper = float((sparse.weight / before).max()) * (1 + original.exact.accuracy.relative + 1e-15)
+    return _Bounds(0.0, upper, max(upper - 1, 1.0))
 
 
 def _in_one_order(block: AnyBlock) -> AnyBlock:

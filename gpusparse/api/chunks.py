@@ -1,177 +1,151 @@
-"""The small graphs of a batch, in chunks that fit the device and the memory limit."""
+"""Running the small graphs of a batch in chunks that fit the device and the memory limit."""
 
 import itertools
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
-from dataclasses import replace
+from collections.abc import Iterator
+from contextlib import nullcontext
 from typing import NamedTuple
 
 import numpy as np
 
-from ..algorithms.sparsify.methods import Request
-from ..algorithms.sparsify.small import Job, Sparsified, sparsify_small, working_bytes
-from ..backend import Array, Backend, CpuBackend, choose_backend, to_host
+from ..algorithms.sparsify.procedure import Outcome, sparsified
+from ..algorithms.sparsify.request import Request
+from ..algorithms.sparsify.union_engine import UnionEngine, working_bytes
+from ..backend import Array, Backend, CpuBackend, choose_backend
 from ..backend.merging import joined
-from ..errors import InputError
-from ..io.batches import stacks
-from ..reporting.progress import held_back, journal, logged_only
+from ..reporting.progress import journal, logged_only
 from ..storage.cluster import map_on
-from ..storage.dense.matrix import guarded
-from ..storage.inputs import block_of
 from ..storage.union import DisjointUnion
-from .collection import Collection
-from .opening import checked_read_options
-from .small_graphs import Outline, moved_to
-from .survey import Member, about_graph, matrices_at, opened
+from .finishing import moved_to
+from .small_graphs import Group
+from .survey import Survey
 
 _CPU_CHUNK_BYTES = 96 << 20  # a larger chunk falls out of the caches, and a smaller one makes more launches
 _MOST_CHUNK_BYTES = 16 << 30  # keeps the copies of the vertices in all contraction runs inside 32-bit ids
 _CHUNKS_PER_WORKER = 4  # that are listed ahead
 
 
-class Listed(NamedTuple):
-    """A chunk's graphs, as `DisjointUnion.of` takes them."""
+class Chunk(NamedTuple):
+    """A range of the graphs of some groups, which share their home and count as one sequence."""
+
+    groups: list[Group]
+    begin: int
+    end: int
+
+    def parts(self) -> Iterator[tuple[Group, slice]]:
+        first = 0
+        for group in self.groups:
+            if max(self.begin - first, 0) < min(self.end - first, len(group.positions)):
+                yield group, slice(max(self.begin - first, 0), self.end - first)
+            first += len(group.positions)
+
+    @property
+    def positions(self) -> Array:
+        return np.concatenate([group.positions[part] for group, part in self.parts()])
+
+
+class Work(NamedTuple):
+    """All that an engine needs of a chunk."""
 
     vertices: Array
     edges: Array
     arrays: tuple[Array, ...]
-    jobs: list[Job]
+    seeds: Array
+    weight_error: Array
+    ranks: Array | None
 
 
 class Done(NamedTuple):
-    members: list[Member]
-    outlines: list[Outline]
-    found: Sparsified
+    positions: Array
+    outcome: Outcome
     timings: dict[str, float]
     device: str
 
 
 class Chunks:
-    def __init__(
-        self, collection: Collection, request: Request, seeds: Sequence[int], backend: Backend
-    ) -> None:
-        self.collection, self.request, self.seeds, self.backend = collection, request, seeds, backend
-        self.options = checked_read_options(collection.read_options)
+    def __init__(self, survey: Survey, seeds: list[int]) -> None:
+        self.survey, self.request, self.backend = survey, survey.request, survey.backend()
+        self.seeds = np.array([seed % (2**64 - 59) for seed in seeds], np.uint64)
 
-    def sparsified(self, members: Sequence[Member], room: int | None) -> Iterator[Done]:
+    def sparsified(self, room: int | None) -> Iterator[Done]:
         """`room` is what the memory limit leaves for the work."""
-        resources = self.collection.resources
-        if resources and resources.client:
-            return self._on_cluster(self._divided(members, min(room or _CPU_CHUNK_BYTES, _CPU_CHUNK_BYTES)))
-        if self.backend.name == "cpu":
-            size = min(_CPU_CHUNK_BYTES, (room or self.backend.free_bytes()) // (2 * self.backend.threads))
+        resources, backend = self.survey.collection.resources, self.backend
+        if self.request.method == "optimized":  # it takes the graphs in turn, and each needs all threads
+            return (done for chunk in self._divided(1) for done in self._run(backend, chunk))
+        if resources and resources.client and len(self.seeds) > 1:
+            return self._on_cluster(self._divided(min(room or _CPU_CHUNK_BYTES, _CPU_CHUNK_BYTES)))
+        if len(self.seeds) == 1:  # asking for the free memory would take a tenth of the call
+            size = _MOST_CHUNK_BYTES
+        elif backend.name == "cpu":
+            size = min(_CPU_CHUNK_BYTES, (room or backend.free_bytes()) // (2 * backend.threads))
         else:
-            size = min(self.backend.batch_bytes(), room or _MOST_CHUNK_BYTES, _MOST_CHUNK_BYTES)
-        return itertools.chain.from_iterable(
-            self.backend.in_parallel(self._here, self._divided(members, size))
-        )
+            size = min(backend.batch_bytes(), room or _MOST_CHUNK_BYTES, _MOST_CHUNK_BYTES)
+        return itertools.chain.from_iterable(backend.in_parallel(self._run, self._divided(size)))
 
-    def _divided(self, members: Sequence[Member], size: int) -> list[list[Member]]:
-        """Chunks of about equal work. Each has one home, and its matrices of one size lie side by side."""
-        chunks = list[list[Member]]()
-        in_order = sorted(members, key=lambda each: (each.home.name, each.is_plain_matrix, each.vertices))
-        for _, alike in itertools.groupby(in_order, lambda each: each.home.name):
-            group = list(alike)
-            costs = np.cumsum([working_bytes(member.vertices, member.edges) for member in group])
-            count, threads = -(-int(costs[-1]) // max(size, 1)), self.backend.threads
+    def _divided(self, size: int) -> list[Chunk]:
+        """Group the graphs by device, then split them into chunks of about equal work."""
+        survey, chunks, threads = self.survey, list[Chunk](), self.backend.threads
+        for home in dict.fromkeys(group.home.name for group in survey.groups):
+            groups = [group for group in survey.groups if group.home.name == home]
+            positions = np.concatenate([group.positions for group in groups])
+            costs = np.cumsum(working_bytes(survey.vertices[positions], survey.edges[positions]))
+            count = -(-int(costs[-1]) // max(size, 1))
             count = -(-count // threads) * threads if 4 * costs[-1] > size else count
-            ends = np.unique(np.searchsorted(costs, np.linspace(0, costs[-1], count + 1), "right")).tolist()
-            chunks += [group[begin:end] for begin, end in itertools.pairwise([0, *ends]) if end > begin]
+            ends = np.searchsorted(costs, np.linspace(0, costs[-1], min(count, len(costs)) + 1), "right")
+            ends = np.arange(len(costs) + 1) if count >= len(costs) else np.unique(ends)
+            chunks += [Chunk(groups, *bounds) for bounds in itertools.pairwise(ends.tolist())]
         return chunks
 
-    def _here(self, backend: Backend, members: list[Member]) -> list[Done]:
+    def _run(self, backend: Backend, chunk: Chunk) -> list[Done]:
         """Where a GPU's memory runs out, the chunk is halved."""
         try:
-            outlines, listed = self._listed(members)
-            found, timings = _sparsified(backend, listed, self.request.failure_probability)
-            return [Done(members, outlines, moved_to(members[0].home, backend, found), timings, backend.name)]
+            with nullcontext() if self.survey.collection.is_single else logged_only():
+                outcome, timings = _sparsified(backend, self._work(chunk, backend), self.request)
+            return [
+                Done(chunk.positions, moved_to(chunk.groups[0].home, backend, outcome), timings, backend.name)
+            ]
         except MemoryError:
-            if len(members) == 1:
+            if chunk.end - chunk.begin == 1:
                 raise
-        half = len(members) // 2
-        return self._here(backend, members[:half]) + self._here(backend, members[half:])
+        middle = (chunk.begin + chunk.end) // 2
+        return self._run(backend, chunk._replace(end=middle)) + self._run(
+            backend, chunk._replace(begin=middle)
+        )
 
-    def _on_cluster(self, chunks: list[list[Member]]) -> Iterator[Done]:
-        resources, host = self.collection.resources, CpuBackend()
+    def _on_cluster(self, chunks: list[Chunk]) -> Iterator[Done]:
+        resources, host = self.survey.collection.resources, CpuBackend()
         assert resources is not None
-        shared = resources.device.partition(":")[0], self.request.failure_probability
         step = _CHUNKS_PER_WORKER * max(sum(resources.client.nthreads().values()), 1)
         for start in range(0, len(chunks), step):
             some = chunks[start : start + step]
-            outlines, lists = zip(*map(self._listed, some), strict=True)
-            tasks = [each._replace(arrays=tuple(map(to_host, each.arrays))) for each in lists]
-            answers = map_on(resources.client, _on_worker, tasks, *shared)
-            for members, own, (found, timings, device) in zip(some, outlines, answers, strict=True):
-                yield Done(members, own, moved_to(members[0].home, host, found), timings, device)
-
-    def _listed(self, members: list[Member]) -> tuple[list[Outline], Listed]:
-        home = members[0].home
-        outlines: list[Outline] = []
-        parts: list[tuple[Array, ...]] = []
-        edges: list[int] = []
-        with home.active():
-            for (is_plain, size), alike in itertools.groupby(
-                members, lambda each: (each.is_plain_matrix, each.vertices)
-            ):
-                run = list(alike)
-                if is_plain:
-                    parts.append(self._listed_matrices(run))
-                    labels = self.collection.labels
-                    outlines += [Outline(size, labels and labels[member.position]) for member in run]
-                    edges += [member.edges for member in run]
-                    continue
-                for member in run:
-                    outline, arrays = self._listed_graph(member)
-                    outlines.append(outline)
-                    parts.append(arrays)
-                    edges.append(len(arrays[0]))
-            arrays = joined(home, parts)
-        jobs = [
-            Job(
-                self.seeds[member.position],
-                self.request.epsilon,
-                self.request.budget_for(member.edges),
-                outline.weight_error,
+            tasks = [self._work(chunk, host) for chunk in some]
+            answers = map_on(
+                resources.client, _on_worker, tasks, resources.device.partition(":")[0], self.request
             )
-            for member, outline in zip(members, outlines, strict=True)
-        ]
-        return outlines, Listed(
-            np.array([outline.vertices for outline in outlines]), np.array(edges), arrays, jobs
+            for chunk, (outcome, timings, device) in zip(some, answers, strict=True):
+                yield Done(chunk.positions, moved_to(chunk.groups[0].home, host, outcome), timings, device)
+
+    def _work(self, chunk: Chunk, backend: Backend) -> Work:
+        survey, positions = self.survey, chunk.positions
+        edges, parts = zip(*(group.listed(part, backend) for group, part in chunk.parts()), strict=True)
+        with backend.active():
+            arrays = joined(backend, [tuple(map(backend.put, part)) for part in parts])
+        ranks = (
+            np.concatenate([survey.ranks[position] for position in positions.tolist()])
+            if survey.ranks
+            else None
         )
-
-    def _listed_matrices(self, members: list[Member]) -> tuple[Array, ...]:
-        home = members[0].home
-        with guarded(self.collection.stack):
-            stack = matrices_at(self.collection, [member.position for member in members], home)
-            matrices = stacks.matrices(home, stack, self.options)
-            edges, *_, bad = to_host(matrices.counts.sum(axis=1)).T
-            if bad.any() or edges.tolist() != [member.edges for member in members]:
-                raise InputError(
-                    "the matrices changed during the call, or their file was cut short; pass a copy"
-                )
-            return matrices.listed()
-
-    def _listed_graph(self, member: Member) -> tuple[Outline, tuple[Array, ...]]:
-        with ExitStack() as stack:
-            stack.enter_context(about_graph(self.collection.keys[member.position]))
-            stack.enter_context(held_back())  # the survey has had the warnings
-            source = member.source or stack.enter_context(opened(self.collection, member.position))
-            # A copy, so that a held input does not keep its list of edges.
-            return Outline.of(source), block_of(replace(source).materialised, source.device).arrays
+        counts = survey.vertices[positions], np.concatenate(edges)
+        return Work(*counts, arrays, self.seeds[positions], survey.weight_error[positions], ranks)
 
 
-def _sparsified(
-    backend: Backend, listed: Listed, failure_probability: float
-) -> tuple[Sparsified, dict[str, float]]:
+def _sparsified(backend: Backend, work: Work, request: Request) -> tuple[Outcome, dict[str, float]]:
     backend = backend.sequential()
-    with backend.active(), logged_only(), journal() as log:
-        union = DisjointUnion.of(backend, listed.vertices, listed.edges, listed.arrays)
-        return sparsify_small(union, listed.jobs, failure_probability), log.timings
+    with backend.active(), journal() as log:
+        union = DisjointUnion.of(backend, work.vertices, work.edges, work.arrays)
+        return sparsified(UnionEngine(union, work.seeds, work.weight_error, work.ranks), request), log.timings
 
 
-def _on_worker(
-    listed: Listed, device: str, failure_probability: float
-) -> tuple[Sparsified, dict[str, float], str]:
+def _on_worker(work: Work, device: str, request: Request) -> tuple[Outcome, dict[str, float], str]:
     backend = choose_backend(device)
-    found, timings = _sparsified(backend, listed, failure_probability)
-    return moved_to(CpuBackend(), backend, found), timings, backend.name
+    outcome, timings = _sparsified(backend, work, request)
+    return moved_to(CpuBackend(), backend, outcome), timings, backend.name

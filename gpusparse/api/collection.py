@@ -1,8 +1,9 @@
 """Opening the input of `sparsify_batch`: a stack, a sequence or mapping of graphs, or a table with keys."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +12,15 @@ from ..backend.memory import limited_to, require_memory
 from ..errors import InputError, StackError
 from ..io import sidecar
 from ..io.batches import keyed_tables
+from ..io.batches.arc_lists import ArcLists
 from ..io.objects.adapting import as_table, is_table
 from ..io.reading import identify, reading
 from ..reporting.progress import stage
 from ..results import Sparsifier
-from ..storage.inputs import Resources, is_readable
+from ..storage.inputs import Input, Resources, is_readable
 from .opening import checked_read_options, memory_to_read, open_input
 
+_USAGE = "sparsify_batch(…, read_options={{'{}': …}})"
 _WEIGHT_OPTIONS = "duplicates", "negative", "missing"
 _ONE_GRAPH = "sparsify takes one graph; for a table of several, set by to the column that tells them apart"
 
@@ -31,11 +34,34 @@ class Collection:
     """The graph at a position, as something that `sparsify` takes."""
     read_options: Mapping[str, Any] | None = None
     """Those for each item."""
-    stack: Array | None = None
+    resources: Resources | None = None
+    reading: Mapping[str, Any] = field(default_factory=dict)
     labels: list[Array] | None = None
     """Each graph's, where they were stored beside a stack."""
-    reading: Mapping[str, Any] = field(default_factory=dict)
-    resources: Resources | None = None
+    is_single: bool = False
+    """Whether it is the one opened input of `sparsify`, which has no key."""
+    # Where all graphs are in memory, one of these lets the survey read them in bulk.
+    items: list[Any] | None = None
+    stack: Array | None = None
+    arc_lists: ArcLists | None = None
+
+    @classmethod
+    def of(
+        cls, graphs: Mapping[Any, Any], read_options: Mapping[str, Any] | None, resources: Resources | None
+    ) -> "Collection":
+        items = list(graphs.values())
+        return cls(list(graphs), items.__getitem__, read_options, resources, items=items)
+
+    @contextmanager
+    def opened(self, position: int, with_cluster: bool = False) -> Iterator[Input]:
+        if self.is_single:
+            yield self.item(position)
+            return
+        resources = (
+            self.resources if with_cluster or not self.resources else replace(self.resources, client=None)
+        )
+        with open_input(self.item(position), self.read_options, resources, usage=_USAGE) as source:
+            yield source if self.labels is None else replace(source, given_labels=self.labels[position])
 
 
 def open_collection(
@@ -50,7 +76,7 @@ def open_collection(
     if _is_column_of_objects(graphs):
         graphs = _by_index(graphs) if hasattr(graphs, "items") else graphs.tolist()
     if isinstance(graphs, Mapping):
-        return Collection(list(graphs), list(graphs.values()).__getitem__, read_options, resources=resources)
+        return Collection.of(graphs, read_options, resources)
     is_array = hasattr(graphs, "__array__") or gpu_of(graphs) is not None
     if isinstance(graphs, str | os.PathLike) or (is_array and not is_table(graphs)):
         try:
@@ -73,8 +99,7 @@ def open_collection(
             f"expected a stack, or a sequence or mapping of graphs, not a {type(graphs).__name__}; "
             f"{_ONE_GRAPH}"
         )
-    items = list(graphs)
-    return Collection(list(range(len(items))), items.__getitem__, read_options, resources=resources)
+    return Collection.of(dict(enumerate(graphs)), read_options, resources)
 
 
 def _is_column_of_objects(given: Any) -> bool:

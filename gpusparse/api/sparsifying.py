@@ -8,27 +8,19 @@ import numpy as np
 
 from .. import validation
 from ..algorithms import verdict
-from ..algorithms.sparsify import optimized, planning
-from ..algorithms.sparsify.certified import UNSPENT_SHARE
-from ..algorithms.sparsify.methods import (
-    NO_HYPERGRAPH_CLUSTERS,
-    Request,
-    check_input,
-    sparsified,
-    with_clusters_checked,
-)
-from ..algorithms.sparsify.sample import Outcome, Sample
+from ..algorithms.sparsify import planning
+from ..algorithms.sparsify.request import NO_HYPERGRAPH_CLUSTERS, Request
 from ..backend.pool import releasing_gpu_memory
+from ..backend.seeds import recorded_seed
 from ..errors import InputError
 from ..io.relabel import onto
-from ..reporting.progress import Journal, Progress, held_back, journal, note, stage
-from ..results import Plan, Sparsifier, Verdict, about
-from ..storage import HyperBlock
-from ..storage.inputs import Input, block_of
-from ..storage.weight_scale import unscaled
+from ..reporting.progress import Progress, journal, stage
+from ..results import Plan, Sparsifier, Verdict, about, with_log
+from ..storage.inputs import block_of
 from ..vocabulary import EPSILON, FAILURE_PROBABILITY, PLAN_EPSILONS, Method
-from . import small_graphs
-from .calls import Call, call, listed
+from .calls import call, listed
+from .collection import Collection
+from .many import sparsify_many
 from .opening import IN_READ_OPTIONS, open_input, resources_of
 from .types import GraphLike, PathLike, Seed
 
@@ -44,6 +36,7 @@ def sparsify(
     epsilon: float | None = None,
     max_edges: int | None = None,
     keep: float | None = None,
+    favor: Any = None,
     clusters: int | None = None,
     method: Method = "auto",
     exact: bool = False,
@@ -65,9 +58,11 @@ def sparsify(
         graph: A Graph, Hypergraph or Similarity, a path, or anything else that `read` takes.
         epsilon: The allowed relative error of a cut; 0.3 unless set. With `clusters` it is the upper limit.
         max_edges: A budget in place of epsilon. The result reports the epsilon that it reached.
-        keep: A budget as a share of the input's edges. For a Similarity, those are all pairs.
+        keep: A budget as a share of the edges that have a weight, or a spanning forest where that is more.
+        favor: What the allowed error is spent on: "communities", "paths", or a number for each edge of
+            `read(graph)`, or the name of a column of those. A higher one is likelier to stay, and inf stays.
         clusters: Lower epsilon as far as this many clusters need. Set it if you will cluster the output.
-        method: "auto"; "optimized", which takes cubic time and keeps about half of the edges; or a sampler
+        method: "auto"; "optimized", which takes far longer and keeps fewer edges; or a sampler
             that draws at a theorem's rate. See docs/methods.md.
         exact: Give a theorem's sampler exact importances in place of bounds.
         oversampling: A rate of your own. It gives up the guarantee.
@@ -95,72 +90,9 @@ def sparsify(
         journal(progress) as log,
         open_input(graph, read_options, resources, usage=IN_READ_OPTIONS) as source,
     ):
-        return sparsifier_of(source, request, device, rng, log)
-
-
-def sparsifier_of(source: Input, request: Request, device: str, rng: Seed, log: Journal) -> Sparsifier:
-    """The work of `sparsify` on an opened input. `log` is the current journal."""
-    if request.method == "optimized":
-        result = _optimized(source, request, device, rng)
-    else:
-        request = request._replace(max_edges=request.budget_for(source.num_edges))
-        with call(source, device, rng) as context, small_graphs.naming_the_share(request):
-            if (if_small := small_graphs.sparsified_if_small(context, request)) is None:
-                result = _result(context, sparsified(context.edges(request.tolerance), request, context.rng))
-        if if_small:
-            found, outline = if_small
-            with source.device.active():
-                return small_graphs.sparsifier_at(
-                    found, 0, outline, context.seed, log.timings, context.backend.name, log.notes
-                )
-    return replace(result, timings=log.timings, notes=tuple(log.notes))
-
-
-def _optimized(source: Input, request: Request, device: str, rng: Seed) -> Sparsifier:
-    """The default's result for the same seed, improved if that is possible.
-
-    The proofs of an improvement share the part of the failure probability that the default never spends.
-    """
-    check_input(request, source.is_hypergraph)
-    with call(source, device, rng) as context:
-        edges, chance = context.edges(request.tolerance), request.failure_probability
-        assert not isinstance(edges, HyperBlock)
-        optimized.require_feasible(edges, source.resources.budget())
-        default = request._replace(method="auto")
-        with stage("sample"), held_back(), journal() as own_log:
-            start = sparsifier_of(source, default, device, context.seed, own_log)
-        outcome, budget = None, request.budget_for(source.num_edges)
-        if start.graph.num_edges and (budget is None or start.graph.num_edges < source.num_edges):
-            block = context.block.links
-            kept = block_of(start.graph, context.backend).links.rescaled(block.weight_scale)
-            begun = Outcome(Sample(kept, block.locate(kept.src, kept.dst)), start.guarantee)
-            goal = optimized.Goal(request.epsilon, budget, UNSPENT_SHARE * chance, source.listing_error)
-            # A proof's random vectors must be independent of the sample, so they get a stream of their own.
-            outcome = optimized.improved(block, begun, goal, np.random.default_rng([context.seed, 1]))
-        if outcome is None:
-            for text in start.notes:
-                note(text)
-            return start
-        outcome = with_clusters_checked(block, outcome, request, context.rng)
-        kept = unscaled(outcome.sample.edges.links, block.weight_scale)
-        sample = Sample(kept, outcome.sample.index if source.table is None else kept.pdist_indices())
-        guarantee = replace(outcome.guarantee, failure_probability=chance)
-        return _result(context, outcome._replace(sample=sample, guarantee=guarantee))
-
-
-def _result(context: Call, outcome: Outcome) -> Sparsifier:
-    """It lacks its timings and notes, which are whole only once the call has ended."""
-    return Sparsifier(
-        graph=context.source.graph_from(outcome.sample.edges),
-        edge_index=context.to_input_device(outcome.sample.index),
-        guarantee=outcome.guarantee,
-        seed=context.seed,
-        timings={},
-        device=context.backend.name,
-        visible_clusters=outcome.visible_clusters,
-        signal_kept=outcome.signal_kept,
-        _clear_clusters=outcome.clear_clusters,
-    )
+        alone = Collection([None], [source].__getitem__, is_single=True)
+        (small,), _ = sparsify_many(alone, request, favor, device, [recorded_seed(rng)])
+    return with_log(small, log.timings, log.notes)
 
 
 @releasing_gpu_memory
@@ -181,7 +113,7 @@ def verify(
     Args:
         original: A Graph, Hypergraph or Similarity, a path, or anything else that `read` takes.
         sparse: What should stand for it. It may come from any program.
-        epsilon: The allowed relative error of a cut.
+        epsilon: The allowed relative error of a cut. From 1 up, it only limits how much a cut may grow.
         failure_probability: The allowed chance that the claim about the result is false.
         rng: A seed, or whatever else numpy.random.default_rng takes.
         device: "auto", "cpu", "cuda" or "cuda:N".
@@ -197,7 +129,7 @@ def verify(
     >>> verdict.status, bool(verdict)
     ('violated', False)
     """
-    epsilon = validation.fraction("epsilon", epsilon)
+    epsilon = validation.error_bound("epsilon", epsilon)
     failure = validation.fraction("failure_probability", failure_probability)
     with open_input(original) as source:
         small = listed(sparse)
@@ -207,7 +139,7 @@ def verify(
         with call(source, device, rng, progress) as context:
             # With the same number of edges, the two may be compared edge by edge.
             source = source.listed_unless_implicit() if source.num_edges == small.num_edges else source
-            before = source.edges(context.backend, epsilon * _VERIFYING_SHARE)
+            before = source.edges(context.backend, min(epsilon, 1.0) * _VERIFYING_SHARE)
             before.log_forecast(_VERIFYING_PASSES, small.num_edges)
             after = block_of(small.materialised, context.backend)
             found = verdict.verify(before, after, epsilon, failure, context.rng)

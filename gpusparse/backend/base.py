@@ -89,6 +89,12 @@ class Backend(ABC):
         """As `put`, for an array that outlives the call."""
         return self.put(array)
 
+    def widened(self, array: Array, copy: bool = True) -> Array:
+        """The values as float64, in C order. CuPy's own calls take a subnormal float32 for 0, so the users'
+        arrays come here before any arithmetic or comparison.
+        """
+        return array.astype(np.float64, order="C", copy=copy)
+
     def register_cache(self, cache: Cache) -> None:  # noqa: B027
         """Let a cache give way when an allocation on this device fails. A host seldom refuses one."""
 
@@ -262,8 +268,8 @@ class Backend(ABC):
         return self.number_roots(parent)
 
     def components(self, vertices: int, src: Array, dst: Array) -> tuple[Array, int]:
-        """As `connected_components`, but by cuGraph on a GPU that has it. That builds a graph on each call, so
-        inner loops avoid it.
+        """As `connected_components`, but by cuGraph on a GPU that has it. That builds a graph on each call,
+        so inner loops avoid it.
         """
         return self.connected_components(vertices, src, dst)
 

@@ -161,7 +161,9 @@ class CudaBackend(Backend):
     def put(self, array: Any) -> Array:
         array = untracked(array)
         if isinstance(array, list | tuple) and holds_device_arrays(array):
-            return self.xp.stack([self.put(item) for item in array])
+            items = [self.put(item) for item in array]
+            is_mixed = len({item.dtype for item in items}) > 1 and any(i.dtype == np.float32 for i in items)
+            return self.xp.stack(list(map(self.widened, items)) if is_mixed else items)
         if (
             gpu_of(array) is not None
             and not isinstance(array, self.xp.ndarray)
@@ -186,6 +188,13 @@ class CudaBackend(Backend):
         array = self.put(array)
         with self.xp.cuda.using_allocator(None):
             return array.copy()
+
+    def widened(self, array: Array, copy: bool = True) -> Array:
+        if array.dtype != np.float32:
+            return super().widened(array, copy)
+        wide = self.xp.empty(array.shape)
+        self.launch("widen_floats", wide.size, narrow=self.xp.ascontiguousarray(array), wide=wide)
+        return wide
 
     def register_cache(self, cache: Cache) -> None:
         self._caches.add(cache)

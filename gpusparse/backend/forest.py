@@ -187,5 +187,8 @@ def spanning_forest(
 
 
 def with_ties_broken(backend: Backend, key: Array, src: Array, dst: Array, tie_breaker: Array) -> Array:
-    """The edges' keys, each raised by under a millionth. `tie_breaker` has a number in [0, 1) a vertex."""
-    return key * (1 + 1e-6 * ((backend.xp.take(tie_breaker, src) + backend.xp.take(tie_breaker, dst)) % 1))
+    """The edges' keys, each raised by under a millionth. `tie_breaker` has a number in [0, 1) a vertex.
+
+    Among equal keys all vertices then prefer the same few neighbours, which gives a forest of stars.
+    """
+    return key * (1 + 5e-7 * (backend.xp.take(tie_breaker, src) + backend.xp.take(tie_breaker, dst)))

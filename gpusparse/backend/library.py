@@ -123,20 +123,22 @@ def run_on_host(name: str, /, **args: Any) -> int:
     return function(name).run(args)
 
 
-def run_interruptibly(name: str, is_quick: bool = False, /, **args: Any) -> int:
+def run_interruptibly(name: str, is_quick: bool = False, items: int = 0, /, **args: Any) -> int:
     """Run a long host routine on a thread, since Python handles Ctrl-C only between its own steps.
 
-    One that `is_quick` ends before anyone would press it, and is not worth a thread.
+    One that `is_quick` ends before anyone would press it, and is not worth a thread. A kernel needs its
+    number of `items`.
     """
     cancel = np.zeros(1, np.int32)
+    run = functools.partial(function(name).run, dict(args, cancel=cancel), items)
     if is_quick:
-        return run_on_host(name, cancel=cancel, **args)
+        return run()
     outcome: list[int | Exception] = []
     finished = threading.Event()
 
     def work() -> None:
         try:
-            outcome.append(run_on_host(name, cancel=cancel, **args))
+            outcome.append(run())
         except Exception as error:
             outcome.append(error)
         finished.set()

@@ -3,10 +3,10 @@
 from typing import Any
 
 from .. import api
-from ..algorithms.sparsify.methods import Request
-from ..api.batching import seeds_for, sparsify_collection
+from ..algorithms.sparsify.request import Request
 from ..api.collection import Collection
-from ..api.survey import Member
+from ..api.many import seeds_for, sparsify_many
+from ..api.survey import Survey
 from ..errors import InputError
 from ..io.batches.outputs import batch_format, require_one_size
 from ..reporting.progress import stage
@@ -19,23 +19,25 @@ def run(graphs: Collection, settings: Settings) -> Result:
     """The guarantee is the weakest of the graphs'. `each` has a column for each fact about a single graph."""
     format = batch_format(settings["output"], settings["output_format"])
 
-    def check(members: list[Member]) -> None:
-        if not members:
+    def check(survey: Survey) -> None:
+        if not graphs.keys:
             raise InputError(f"{settings['input']} holds no graph")
         if format == "matrix":
-            require_one_size({graphs.keys[member.position]: member.vertices for member in members})
+            require_one_size(dict(zip(graphs.keys, survey.vertices.tolist(), strict=True)))
 
-    results, members = sparsify_collection(
-        graphs, Request.of(settings), settings["device"], seeds_for(graphs, settings["seed"]), check
+    seeds = seeds_for(graphs, settings["seed"])
+    found, survey = sparsify_many(
+        graphs, Request.of(settings), settings["favor"], settings["device"], seeds, check
     )
+    results = dict(zip(graphs.keys, found, strict=True))
     with stage("write"):
         api.write(results, settings["output"], format=settings["output_format"])
     guarantees = [small.guarantee for small in results.values()]
     weakest = weakest_of(guarantees)
     each: dict[str, list[Any]] = {
         "graph": list(results),
-        "vertices": [member.vertices for member in members],
-        "edges_in": [member.edges for member in members],
+        "vertices": survey.vertices.tolist(),
+        "edges_in": survey.edges.tolist(),
         "edges_out": [small.graph.num_edges for small in results.values()],
         "epsilon": [guarantee.epsilon for guarantee in guarantees],
         "seed": [small.seed for small in results.values()],

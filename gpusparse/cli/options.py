@@ -244,6 +244,12 @@ _TASKS = (
                 excludes=("epsilon", "max_edges", "clusters"),
                 sets_size=True,
             ),
+            Option(
+                "favor",
+                TEXT,
+                "what the error is spent on: communities, paths, or a column with a number for each edge",
+                excludes=("clusters",),
+            ),
             Option("by", TEXT, "in a table of several graphs, the column that tells them apart", role="own"),
             Option(
                 "clusters",
@@ -309,7 +315,12 @@ _TASKS = (
         "verify",
         "check a sparsifier against its original",
         (
-            Option("epsilon", FRACTION, _ALLOWED_ERROR, vocabulary.EPSILON),
+            Option(
+                "epsilon",
+                _number("a number of at least 0", lambda x: 0 <= x < math.inf, minimum=0),
+                _ALLOWED_ERROR,
+                vocabulary.EPSILON,
+            ),
             Option("sparse_format", choice(*FORMATS), "the sparsifier's format", role="own"),
             *_RANDOM,
         ),

@@ -23,12 +23,15 @@ from ..algorithms.importance.connectivity import connectivities
 from ..algorithms.importance.resistance import estimated_resistances, exact_resistances
 from ..algorithms.importance.strength import strength_bounds
 from ..algorithms.modules.samples import SAMPLES, independent_samples
-from ..algorithms.sparsify import certified, clusters
 from ..algorithms.sparsify.error_norm import ErrorNorm
 from ..algorithms.sparsify.growing import grown_trees
+from ..algorithms.sparsify.pass_engine import PassEngine
+from ..algorithms.sparsify.procedure import sparsified
+from ..algorithms.sparsify.pruning import Pruner
+from ..algorithms.sparsify.request import Request
 from ..algorithms.sparsify.sample import bernoulli
 from ..algorithms.sparsify.samplers import sampler_for
-from ..algorithms.sparsify.small import Job, sparsify_small
+from ..algorithms.sparsify.union_engine import UnionEngine
 from ..algorithms.sparsify.union_sampler import UnionSampler
 from ..algorithms.spectrum.visible import visible_in
 from ..algorithms.verdict import verify
@@ -228,9 +231,12 @@ def _matrices(backend: Backend) -> list[Array]:
         wanted = (cells + cells.T).sum(axis=1) - 2 * cells.diagonal()
         _expect(np.allclose(to_host(results[-1]), wanted, 1e-3), "the degrees are wrong")
     data = backend.put(cells).ravel().view(np.uint8)
+    faint = backend.put(cells * np.float32(1e-40))
+    wide = backend.xp.empty(faint.shape)
+    backend.launch("widen_floats", wide.size, narrow=faint, wide=wide)
     hashes = backend.xp.empty(4, np.uint64)
     backend.launch("hash_bytes", len(hashes), data=data, size=1023, length=256, hashes=hashes)
-    return [*results, hashes]
+    return [*results, hashes, wide * 1e40]
 
 
 def _minimum_cuts(backend: Backend) -> list[Array]:
@@ -248,7 +254,11 @@ def _pipeline(backend: Backend) -> list[Array]:
     from scipy.linalg import eigvalsh
 
     graph: Block = _graph(backend)
-    small = certified.sparsify(graph, _EPSILON, _FAILURE, _rng()).sample.edges.links
+
+    def outcome_of(edges: Block | HyperBlock, **options: Any) -> Any:
+        return sparsified(PassEngine(edges, _FAILURE, _rng()), Request(epsilon=_EPSILON, **options))
+
+    small = Block(backend, graph.num_vertices, *outcome_of(graph).arrays[:3])
     _expect(small.num_edges < graph.num_edges / 4, f"{small.num_edges} edges were kept")
     ratios = eigvalsh(_dense_laplacian(small), _dense_laplacian(graph))
     _expect(abs(ratios - 1).max() <= _EPSILON, f"a false certificate: the ratios span {ratios[[0, -1]]}")
@@ -256,12 +266,10 @@ def _pipeline(backend: Backend) -> list[Array]:
     few: Block = _graph(backend, vertices=80)
     doubled = few.reweighted(few.weight * (1 + (few.src == 0)))
     _expect(verify(few, doubled, _EPSILON, _FAILURE, _rng()).status == "violated", "verify missed a bad cut")
-    clustered = clusters.sparsify(graph, 6, _EPSILON, _FAILURE, _rng())
-    _expect((clustered.signal_kept or 0) > 0.95, "the clusters were lost")
+    _expect(outcome_of(graph, clusters=6).signal_kept > 0.95, "the clusters were lost")
     _expect(visible_in(small, _EPSILON, _rng()).clusters > 1, "no cluster is visible")
     hyper: HyperBlock = _graph(backend, "hypergraph", 40)
-    kept = certified.sparsify(hyper, _EPSILON, _FAILURE, _rng()).sample.edges
-    _expect(kept.num_edges < hyper.num_edges, "the hypergraph did not shrink")
+    _expect(outcome_of(hyper).fits["size"][0] < hyper.num_edges, "the hypergraph did not shrink")
     return []
 
 
@@ -270,21 +278,24 @@ def _batch(backend: Backend) -> list[Array]:
     from scipy.linalg import eigvalsh
 
     graphs = [_graph(backend, vertices=vertices) for vertices in (30, 45, 20)]
-    jobs = [Job(0, _EPSILON, None), Job(1, _EPSILON, 300), Job(2, _EPSILON, None)]
-    found = sparsify_small(DisjointUnion.of_blocks(backend, graphs), jobs, _FAILURE)
-    for graph, result, own in zip(graphs, found.results, itertools.pairwise(found.first_edge), strict=True):
-        small = Block(backend, graph.num_vertices, *(array[slice(*own)] for array in found[1:4]))
-        error = abs(eigvalsh(_dense_laplacian(small), _dense_laplacian(graph)) - 1).max()
-        _expect(
-            result is not None and 0 < error <= result.guarantee.epsilon, f"the error is {error}: {result}"
-        )
+    seeds = np.arange(3, dtype=np.uint64)
+    results = list[Array]()
+    for request in Request(epsilon=_EPSILON), Request(max_edges=150, favor="communities"):
+        found = sparsified(UnionEngine(DisjointUnion.of_blocks(backend, graphs), seeds, np.zeros(3)), request)
+        for graph, fit, own in zip(
+            graphs, found.fits, itertools.pairwise(found.first_edge.tolist()), strict=True
+        ):
+            small = Block(backend, graph.num_vertices, *(array[slice(*own)] for array in found.arrays[:3]))
+            error = abs(eigvalsh(_dense_laplacian(small), _dense_laplacian(graph)) - 1).max()
+            _expect(error <= fit["error"] + 1e-9, f"the error is {error}: {fit}")
+        results += found.arrays[2:]
     cells = _rng().random((2, 20, 20))
-    stack = SmallMatrices(backend, backend.put(cells + cells.swapaxes(1, 2)), CellRules(False, "mean"), 0.0)
+    stack = SmallMatrices(backend, backend.put(cells + cells.swapaxes(1, 2)), np.full(2, 20), CellRules())
     union = DisjointUnion.of(backend, np.full(2, 20), np.full(2, 190), stack.listed())
-    sampler = UnionSampler(union, backend.put(np.arange(2, dtype=np.uint64)))
+    sampler = UnionSampler(union, backend.put(seeds[:2]))
     sampler.raise_scores(backend.uniforms(0, 40, 2), np.ones((2, 2)))
     sampler.draw(np.arange(2), np.full(2, 3.0))
-    return [found.index, found.weight, sampler.pool.index]
+    return [*results, sampler.pool.index]
 
 
 def _budgets(backend: Backend) -> list[Array]:
@@ -298,6 +309,20 @@ def _budgets(backend: Backend) -> list[Array]:
     found, dense = norm.gradient(value, support), norm.gradient_of_all(value)[support.index]
     _expect(np.allclose(found, dense, 1e-2, 1e-4), "the gradient is wrong")
     return [index]
+
+
+def _pruning(backend: Backend) -> list[Array]:
+    """A solve with probes against a dense one, on a graph with a hub; and a few steps of pruning."""
+    twin = _as_on_a_gpu(backend)
+    graph: Block = _graph(twin, "rmat", 600, degree=40)
+    pruner = Pruner(graph, graph, None, _rng())
+    solver = pruner.solver
+    currents = solver.currents()
+    left = solver.product(solver.solve(currents.copy()), -1.0, onto=currents.copy())
+    _expect(float(abs(left).sum()) < 0.2 * float(abs(currents).sum()), "the solver is wrong")
+    *_, state = pruner.pruned(pruner.first_state, graph.num_edges // 2, 2)
+    _expect(len(pruner.edges_of(state)[0]) <= graph.num_edges // 2, "too many edges are left")
+    return []
 
 
 def _resistances(backend: Backend) -> list[Array]:
@@ -336,6 +361,7 @@ _CHECKS: dict[str, Callable[[Backend], list[Array]]] = {
         _pipeline,
         _batch,
         _budgets,
+        _pruning,
         _resistances,
     )
 }
@@ -355,7 +381,9 @@ def self_test(backend: Backend, reference: dict[str, list[Array]]) -> list[dict[
     outcomes = []
     for name, check in _CHECKS.items():
         recording.threads = (
-            1 if check in (_similarities, _tile_products, _correlations, _gpu_forms) else backend.threads
+            1
+            if check in (_similarities, _tile_products, _correlations, _gpu_forms, _pruning)
+            else backend.threads
         )
         start = time.perf_counter()
         fault = None

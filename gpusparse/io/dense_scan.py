@@ -45,7 +45,7 @@ def from_square(
     with guarded(cells):
         found = list(backend.in_parallel(lambda one, span: _scanned(one, by_rows, span, cell_rules), spans))
         stats = sum((square.stats for square in found), Counter[str]())
-        diagonal = cells.diagonal().astype(np.float64)
+        diagonal = backend.widened(cells.diagonal())
         stats["self_loops"] = int(backend.xp.count_nonzero(diagonal))
         stats["entries"] += stats["self_loops"]
         if by_rows is not cells:  # errors name the cells as the user has them
@@ -92,6 +92,8 @@ def _halves(backend: Backend, cells: Array, span: Span) -> tuple[Array, Array]:
     """The cells of a span's pairs, and those of their mirror images."""
     rows, columns = span.slices
     above, below = cells[rows, columns], backend.xp.ascontiguousarray(cells[columns, rows].T)
+    if backend.name != "cpu":
+        above, below = (backend.widened(half, copy=False) for half in (above, below))
     if span.first_row != span.first_column:
         return above, below
     indices = backend.xp.arange(span.rows)
@@ -100,7 +102,7 @@ def _halves(backend: Backend, cells: Array, span: Span) -> tuple[Array, Array]:
 
 
 def _usable_halves(backend: Backend, cells: Array, span: Span, cell_rules: CellRules) -> Iterator[Array]:
-    return (cell_rules.usable(backend.xp, half).ravel() for half in _halves(backend, cells, span))
+    return (cell_rules.usable(backend, half).ravel() for half in _halves(backend, cells, span))
 
 
 def _scanned(backend: Backend, cells: Array, span: Span, cell_rules: CellRules) -> _Square:
@@ -114,7 +116,7 @@ def _scanned(backend: Backend, cells: Array, span: Span, cell_rules: CellRules) 
         stats[f"missing_{side}"] = int(xp.count_nonzero(half != half))
         stats["negative_weights"] += int(xp.count_nonzero(half < 0))
         stats["infinite"] += int(xp.count_nonzero(abs(half) == np.inf))
-    forward, backward = (cell_rules.usable(xp, half).ravel() for half in (above, below))
+    forward, backward = (cell_rules.usable(backend, half).ravel() for half in (above, below))
     larger, smaller = xp.maximum(forward, backward), xp.minimum(forward, backward)
     stats += rules.direction_stats(Pairs(None, None, forward, backward))
     stats.update(above=int(xp.count_nonzero(forward)), below=int(xp.count_nonzero(backward)))
@@ -144,10 +146,11 @@ def _as_plain_square(xp: Any, above: Array, below: Array) -> _Square | None:
 
 def _allowance(cells: Array, cell_rules: CellRules, stats: Counter[str], scale: float) -> Allowance:
     """The allowance for rounding, estimated from some of the rows."""
-    xp = backend_of(cells).xp
+    backend = backend_of(cells)
+    xp = backend.xp
     step = max(stats["pairs"] // _SAMPLED_PAIRS, 1)
     some = xp.arange(0, len(cells), min(step, max(len(cells) // 8, 1)))
-    larger = xp.maximum(cell_rules.usable(xp, cells[some]), cell_rules.usable(xp, cells[:, some].T))
+    larger = xp.maximum(cell_rules.usable(backend, cells[some]), cell_rules.usable(backend, cells[:, some].T))
     values = to_host(larger[(larger > 0) & (some[:, None] != xp.arange(len(cells)))])
     return allowance_for(values, stats["differing"], stats["pairs"], scale)
 
@@ -159,7 +162,7 @@ def _within(allowance: Allowance, cells: Array, cell_rules: CellRules, spans: li
         """The noise and the degrees that a span adds to its rows, and to its columns."""
         xp, (rows, columns) = backend.xp, span.slices
         forward, backward = (
-            cell_rules.usable(xp, half) for half in (cells[rows, columns], cells[columns, rows].T)
+            cell_rules.usable(backend, half) for half in (cells[rows, columns], cells[columns, rows].T)
         )
         both = xp.stack((allowance.noise(forward, backward), xp.maximum(forward, backward)))
         if span.first_row == span.first_column:
@@ -177,10 +180,11 @@ def _within(allowance: Allowance, cells: Array, cell_rules: CellRules, spans: li
 
 def _flagged_bands(cells: Array, is_bad: Callable[[Array], Array]) -> Iterator[tuple[int, Array]]:
     """The first row of each band, and its bad cells off the diagonal."""
-    indices = backend_of(cells).xp.arange(len(cells))
+    backend = backend_of(cells)
+    indices = backend.xp.arange(len(cells))
     for top in range(0, len(cells), SCANNED_SIDE):
         rows = slice(top, top + SCANNED_SIDE)
-        yield top, is_bad(cells[rows]) & (indices[rows, None] != indices)
+        yield top, is_bad(backend.widened(cells[rows])) & (indices[rows, None] != indices)
 
 
 def _first(cells: Array, is_bad: Callable[[Array], Array]) -> tuple[int, int]:

@@ -13,15 +13,18 @@ import pyarrow as pa
 
 from ..backend import Array
 from ..errors import InputError
-from ..graph import Graph, TableOfEdges, attributes_of, by_name
+from ..graph import NO_ATTRIBUTES, Graph, TableOfEdges, attributes_of, by_name
 from ..hypergraph import Hypergraph
 from ..reporting.progress import muted, note
+from ..storage.inputs import Input
 from ..storage.scratch import scratch_folder
+from ..vocabulary import FAVORS
 from .columns import Column, Columns, edge_keys
 from .options import ReadOptions
 from .reading import file_stamps, identify, open_edge_table, reading
 from .record import Format
 from .relabel import matching_indices
+from .tables.arrow import numbers_in
 from .tables.pieces import Listed
 
 _PIECE_BYTES = 8 << 20
@@ -91,3 +94,28 @@ def _pieces(table: TableOfEdges) -> Iterator[tuple[Listed, Any]]:
             raise InputError(f"{path} has changed since it was read")
         for piece in open_edge_table(found, _PIECE_BYTES, scratch).pieces:
             yield from piece.with_further_columns(_PIECE_ROWS)
+
+
+def numbers_named(source: Input, name: str) -> Array:
+    """The values of a column or an attribute, one for each edge."""
+    kept = source.attributes or NO_ATTRIBUTES
+    names = list(kept.table.names) if kept.table else list(by_name(list(kept.edges.values())))
+    if name not in names:
+        known = (
+            f"its further columns are {', '.join(map(repr, names[:12]))}"
+            if names
+            else "it has no further columns"
+        )
+        raise InputError(
+            f"favor must be {' or '.join(FAVORS)}, numbers, or a column of the input, not {name!r}; {known}"
+        )
+    graph = source.materialised
+    if kept.table:
+        column = _columns_of(kept.table, graph).get(name, pa.nulls(graph.num_edges))
+    else:
+        column = pa.array([str(kept.edges.get(key, {}).get(name, "")) for key in edge_keys(graph)])
+
+    def complain(edge: int, cause: str) -> InputError:
+        return InputError(f"the column {name!r} of favor, at edge {edge}: {cause}")
+
+    return numbers_in(name, column, complain, kept.table and kept.table.options.get("decimal"))

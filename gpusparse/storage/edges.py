@@ -218,6 +218,11 @@ class Edges(EdgeSet):
         """The indices of some sorted edges in the user's input, given those that passes reported."""
         return index
 
+    def input_pairs(self, indices: Array) -> tuple[Array, Array]:
+        """The ends of the edges that have these rising indices in the user's input."""
+        src, dst = self.gather(_ends_at, indices)
+        return src, dst
+
 
 def all_groups_as_candidates(backend: Backend, batches: int, vertices: int) -> Array:
     names = np.arange(batches * LANES, dtype=float).reshape(batches, 1, LANES)
@@ -230,6 +235,11 @@ def _on_block(block: "Block", operation: str, *args: Any) -> Array:
 
 def _least_weight(block: "Block") -> float:
     return float(block.weight.min()) if block.num_edges else math.inf
+
+
+def _ends_at(block: "Block", indices: Array) -> tuple[Array, ...]:
+    own = indices[(indices >= block.first_edge) & (indices < block.first_edge + block.num_edges)]
+    return block.take(own - block.first_edge).arrays[:2]
 
 
 def _found_edges(block: "Block", src: Array, dst: Array) -> tuple[Array, ...]:

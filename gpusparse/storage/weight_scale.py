@@ -110,6 +110,9 @@ class Rescaled(StreamedEdges):
     def input_indices(self, some: Block, index: Array) -> Array:
         return self.edges.input_indices(some, index)
 
+    def input_pairs(self, indices: Array) -> tuple[Array, Array]:
+        return self.edges.input_pairs(indices)
+
     def batch_bytes(self, wanted: float) -> int:
         return self.edges.batch_bytes(wanted)
 

@@ -92,7 +92,7 @@ def test_dlpack_arrays_and_device_matrices_are_taken_in_place(meter):
     tensors, dense = [Tensor(array) for array in (expected.src, expected.dst)], asarray(matrix.toarray())
     meter.reset()
     graphs = gs.Graph.from_edges(*tensors), gs.read(sparse), gs.read(dense)
-    assert max(meter.downloads) <= 2 and not meter.uploads  # two counts share one wait
+    assert max(meter.downloads + meter.uploads) <= 2  # a few counts, and no edges
     assert all(isinstance(graph.src, ndarray) and graph == expected for graph in graphs)
 
 

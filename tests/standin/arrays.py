@@ -1,6 +1,8 @@
 """Device arrays that never mix with NumPy's, and a meter of what passes between them."""
 
+import functools
 import operator
+import time
 import weakref
 from collections import Counter
 from types import SimpleNamespace
@@ -28,6 +30,7 @@ class Meter:
         self.refusals = self.largest = 0
         self.claimed_free = None  # a lie, as when another process takes memory meanwhile
         self.launches = self.bytes_moved = self.atomic_adds = self.float64_instructions = 0
+        self.device_seconds = 0.0  # in the work that a GPU would do
         self.walks = []  # the longest thread of each launch
         self.zeros_added = Counter()  # by kernel
         self.stream = None  # the default one
@@ -72,6 +75,19 @@ def _bytes_of(value):
 
 meter = Meter()
 meter.reset()
+
+
+def on_the_device(function):
+    """The function, with its time added to the meter's."""
+
+    @functools.wraps(function)
+    def timed(*args, **kwargs):
+        start = time.perf_counter()
+        result = function(*args, **kwargs)
+        meter.device_seconds += time.perf_counter() - start
+        return result
+
+    return timed
 
 
 def unwrap(value):
@@ -149,15 +165,18 @@ class ndarray:
             isinstance(part, np.ndarray) for part in parts
         ) else "view"
 
+    @on_the_device
     def __getitem__(self, key):
         key, kind = self._key(key)
         result = unwrap(self)[key]
         meter.count_call(kind, key, result, result)
         return wrap(result)
 
+    @on_the_device
     def __setitem__(self, key, value):
         key, kind = self._key(key)
-        unwrap(self)[key] = unwrap(value)
+        is_converted = getattr(value, "dtype", None) != self.dtype
+        unwrap(self)[key] = flushed(unwrap(value)) if is_converted else unwrap(value)
         meter.count_call("mask" if kind == "mask" else "put", key, value, value)
 
     @property
@@ -183,12 +202,32 @@ METHODS = {
 }
 
 
+# These only move bytes. CuPy compiles all others with -ftz, and so they take a subnormal float32 for 0.
+_MOVING = {"ascontiguousarray", "copy", "diagonal", "ravel", "reshape", "repeat", "take", "tile", "view"}
+_JOINING = {"concatenate", "stack"}
+
+
+def flushed(value):
+    if isinstance(value, tuple):
+        return tuple(map(flushed, value))
+    if isinstance(value, np.ndarray) and value.dtype == np.float32:
+        is_subnormal = (abs(value) < np.finfo(np.float32).tiny) & (value != 0)
+        return np.where(is_subnormal, np.float32(0), value) if is_subnormal.any() else value
+    return value
+
+
+def _operands(name, args):
+    is_moved = name in _MOVING or (name in _JOINING and len({each.dtype for each in args[0]}) == 1)
+    return unwrap(args) if is_moved else flushed(unwrap(args))
+
+
 def checked(name, function, keywords, syncs=0):
+    @on_the_device
     def call(*args, **kwargs):
         if unknown := kwargs.keys() - set(keywords):
             raise TypeError(f"the stand-in's {name} takes no {unknown}; check CuPy, then allow it")
         meter.syncs += syncs
-        result = function(*unwrap(args), **{key: unwrap(value) for key, value in kwargs.items()})
+        result = function(*_operands(name, args), **{key: unwrap(value) for key, value in kwargs.items()})
         meter.count_call(name, args, result)
         return wrap(result)
 
@@ -196,8 +235,9 @@ def checked(name, function, keywords, syncs=0):
 
 
 def _in_place(function):
+    @on_the_device
     def call(self, other):
-        function(unwrap(self), unwrap(other))
+        function(unwrap(self), flushed(unwrap(other)))
         meter.count_call("update", self, other, self)
         return self
 

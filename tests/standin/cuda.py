@@ -10,7 +10,7 @@ import scipy.sparse
 
 from gpusparse.backend.library import function
 
-from .arrays import meter, ndarray, unwrap, wrap
+from .arrays import meter, ndarray, on_the_device, unwrap, wrap
 
 
 class Device:
@@ -71,7 +71,7 @@ class RawModule:
             assert type(count) is np.int64
             meter.count_kernel(name)
             values = {p.name: _as_passed(p, arg) for p, arg in zip(kernel.parameters, rest, strict=True)}
-            kernel.run(values, int(count), threads=0)
+            on_the_device(kernel.run)(values, int(count), threads=0)
 
         return launch
 
@@ -89,7 +89,8 @@ def _as_passed(parameter, arg):
 
 class csr_matrix:
     def __init__(self, arg1, shape):
-        self.data, self._matrix = arg1[0], scipy.sparse.csr_array(unwrap(arg1), shape=shape)
+        self.data, self.indices, self.indptr = arg1
+        self.format, self._matrix = "csr", scipy.sparse.csr_array(unwrap(arg1), shape=shape)
 
     dtype = property(lambda self: self._matrix.dtype)
     shape = property(lambda self: self._matrix.shape)

@@ -30,9 +30,11 @@ _POLISHING_STEPS = 10  # of the ascent, from where a proof broke down
 _REPAIRING_STEPS = 14
 _MEASURING_STEPS = 24  # from a random start
 _MEASURING_MARGIN = 0.035  # of the error that was seen: the first limits tried lie this far outside
+_POOR_MARGIN = 0.12  # of the greatest ratio, where the least is near 0; a closer limit takes far more steps
 _LEAST_MARGIN = 1e-6
 _MEASURING_ATTEMPTS = 12
 _RELATIVE_ATTEMPTS = 8
+_WORTH_PROVING = 1.16  # a known upper bound over the greatest ratio that was seen
 _HOPELESS_CONDITION = 1000.0  # grown trees seldom have more
 
 
@@ -45,8 +47,8 @@ class Certificate:
     """An estimate of the true error, which guides the choice of the next sampling rate."""
     directions: list[Array]
     """Vectors along which the error is large, with at most unit energy in the original."""
-    least_condition: float = 1.0
-    """The greatest ratio that was seen over the least. The true condition number is no smaller."""
+    seen: tuple[float, float] = 1.0, 1.0
+    """The least and the greatest ratio that were seen. The true ones lie no further in."""
 
     @property
     def error(self) -> float:
@@ -54,23 +56,6 @@ class Certificate:
 
 
 _NOTHING_PROVED = Certificate(0.0, math.inf, math.inf, [])
-
-
-def certify(
-    original: Edges,
-    sparse: Block,
-    epsilon: float | None,
-    failure_probability: float,
-    rng: Rng,
-    to_beat: float = math.inf,
-) -> Certificate:
-    """Prove that all cuts are within `epsilon`; or, with no epsilon, prove limits close to the true ones."""
-    certifier = Certifier(original, sparse, rng, epsilon)
-    return (
-        certifier.measure(failure_probability, to_beat)
-        if epsilon is None
-        else certifier.test(epsilon, failure_probability)
-    )
 
 
 class Certifier:
@@ -85,7 +70,8 @@ class Certifier:
         bands = weight_bands(original, sparse)
         if original.accuracy.is_additive and not _is_one_connected_band(original, sparse, bands):
             raise NeedsFloat64
-        self.pencils = [Pencil(*problem, rng, epsilon is None) for problem in problems_of(original, bands)]
+        self.problems = list(problems_of(original, bands))
+        self.pencils = [Pencil(*problem, rng, epsilon is None) for problem in self.problems]
         self.accuracy, self.allowed = original.accuracy, FLOAT32_SHARE * (epsilon or math.inf)
         self.seen = 1.0, 1.0  # the least and the greatest ratio that the ascent has found
         self.found: dict[Pencil, Extremes] = {}
@@ -119,39 +105,73 @@ class Certifier:
         return Certificate(0.0, math.inf, max(self.seen_error, epsilon), self.directions())
 
     def measure(
-        self, failure_probability: float, to_beat: float = math.inf, known_upper: float | None = None
+        self,
+        failure_probability: float,
+        to_beat: float = math.inf,
+        known_upper: float | None = None,
+        seen: tuple[float, float] | None = None,
     ) -> Certificate:
         """Prove bounds that lie just outside the estimated extreme ratios.
 
-        Nothing is proved for a poor sample whose condition number is seen to reach `to_beat`.
+        Nothing is proved for a poor sample whose condition number is seen to reach `to_beat`. `known_upper`
+        is a bound that needs no proof; it serves unless a clearly lower one is seen. `seen` are the estimates
+        of an earlier call.
         """
         if not self.pencils:
             return self.test(0.0, failure_probability)
         weight_error = self.weight_error  # first, so that the ascent sees the additive term
-        self.look(_MEASURING_STEPS, enough=max(4 * to_beat, _HOPELESS_CONDITION))
-        if self.seen_error > POOR_EPSILON and self.seen_condition >= to_beat:
-            return self._measured(0.0, math.inf)
+        self.seen = seen or self.seen
+        if seen is None or self.seen_condition >= _HOPELESS_CONDITION:
+            self.look(_MEASURING_STEPS, enough=max(4 * to_beat, _HOPELESS_CONDITION))
+        proves_upper = known_upper is None or _WORTH_PROVING * self.seen[1] < known_upper
+        lower_pencils = upper_pencils = self.pencils
+        is_near_tree = any(pencil.is_eliminated for pencil in self.pencils) and not self.accuracy.is_additive
+        if proves_upper and is_near_tree and not self._is_beaten(to_beat):
+            # A near-tree is a poor preconditioner for upper·G - H, so that limit gets a multilevel one.
+            upper_pencils = [Pencil(*problem, self.rng) for problem in self.problems]
+            self.look(_MEASURING_STEPS, upper_pencils)
+        proved = dict[Pencil, tuple[float, float]]()
         for attempt, chance in zip(
             range(_MEASURING_ATTEMPTS), split_failure_budget(failure_probability), strict=False
         ):
-            # Early misses come from an ascent that stopped short, and it goes on. Later ones need room.
-            share = _MEASURING_MARGIN * 2 ** max(attempt - 2, 0)
-            margin = share * self.seen_error + _LEAST_MARGIN * 3**attempt + 2 * weight_error * self.seen[1]
-            # A least ratio near 0 gets a relative margin, unless rounding keeps that from being proved.
-            relative = (
-                self.seen[0] / (1 + 2 * (share + weight_error)) if attempt < _RELATIVE_ATTEMPTS else 0.0
-            )
-            lower = max(self.seen[0] - margin, relative)
-            upper = math.inf if known_upper else self.seen[1] + margin
-            missed = {pencil: a for pencil, a in self._try(lower, upper, chance).items() if not a.proved}
-            if not missed:
-                return self._measured(lower, known_upper or upper)
-            for pencil, miss in missed.items():
-                self._ascend(pencil, miss.directions, _POLISHING_STEPS)
-        return self._measured(0.0, known_upper or math.inf)
+            if self._is_beaten(to_beat):
+                break
+            lower, upper = self._limits_to_try(attempt, weight_error)
+            upper = upper if proves_upper and upper < (known_upper or math.inf) else math.inf
+            limits = {
+                pencil: (
+                    lower if pencil in lower_pencils else 0.0,
+                    upper if pencil in upper_pencils else math.inf,
+                )
+                for pencil in dict.fromkeys([*lower_pencils, *upper_pencils])
+                if pencil not in proved
+            }
+            for pencil, outcome in self._try_each(limits, chance).items():
+                if outcome.proved:
+                    proved[pencil] = limits[pencil]
+                else:
+                    self._ascend(pencil, outcome.directions, _POLISHING_STEPS)
+            if proved.keys() >= limits.keys():
+                upper = max(proved[pencil][1] for pencil in upper_pencils)
+                return self._measured(
+                    min(proved[pencil][0] for pencil in lower_pencils), min(upper, known_upper or upper)
+                )
+        return self._measured(0.0, math.inf if self._is_beaten(to_beat) else known_upper or math.inf)
+
+    def _is_beaten(self, to_beat: float) -> bool:
+        return self.seen_error > POOR_EPSILON and self.seen_condition >= to_beat
+
+    def _limits_to_try(self, attempt: int, weight_error: float) -> tuple[float, float]:
+        """Early misses come from an ascent that stopped short, and it goes on. Later ones need room."""
+        (least, greatest), share = self.seen, _MEASURING_MARGIN * 2 ** max(attempt - 2, 0)
+        margin = share * self.seen_error + _LEAST_MARGIN * 3**attempt + 2 * weight_error * greatest
+        # A least ratio near 0 gets a relative margin, unless rounding keeps that from being proved.
+        relative = least / (1 + 2 * (share + weight_error)) if attempt < _RELATIVE_ATTEMPTS else 0.0
+        upper = greatest * (1 + _POOR_MARGIN * min(attempt + 1, 2)) if least < 1 - POOR_EPSILON else 0.0
+        return max(least - margin, relative), max(greatest + margin, upper)
 
     def _measured(self, lower: float, upper: float) -> Certificate:
-        return Certificate(lower, upper, self.seen_error, self.directions(), self.seen_condition)
+        return Certificate(lower, upper, self.seen_error, self.directions(), self.seen)
 
     def look(self, steps: int, pencils: Sequence[Pencil] = (), enough: float = math.inf) -> None:
         """Estimate the extreme ratios from random starts, in the given weight bands or else in all."""
@@ -171,17 +191,26 @@ class Certifier:
         return chosen
 
     def _try(self, lower: float, upper: float, failure_probability: float) -> dict[Pencil, Attempt]:
+        return self._try_each(dict.fromkeys(self.pencils, (lower, upper)), failure_probability)
+
+    def _try_each(
+        self, limits: dict[Pencil, tuple[float, float]], failure_probability: float
+    ) -> dict[Pencil, Attempt]:
         """Attempt a proof in each weight band.
 
         False bounds are false in some band, and pass only if that band's proof does. So each band may use the
         whole failure probability.
         """
         # The limits are on the true weights, and the products use computed ones.
-        lower = lower / (1 - self.weight_error)
-        upper = upper / (1 + self.weight_error)
+        error = self.weight_error
         return {
-            pencil: prove(pencil, *_tied_limits(lower, upper, pencil.slack), failure_probability, self.rng)
-            for pencil in self.pencils
+            pencil: prove(
+                pencil,
+                *_tied_limits(lower / (1 - error), upper / (1 + error), pencil.slack),
+                failure_probability,
+                self.rng,
+            )
+            for pencil, (lower, upper) in limits.items()
         }
 
     def _ascend(self, pencil: Pencil, start: Array, steps: int, enough: float = math.inf) -> None:

@@ -41,10 +41,9 @@ class Pencil:
         self.backend, self.slack = original.backend, band.slack
         xp = self.backend.xp
         self.preconditioner: Preconditioner | EliminationPreconditioner
-        if (
-            may_eliminate
-            and band.block.num_edges <= _MOST_ELIMINATED_EDGES_PER_VERTEX * band.block.num_vertices
-        ):
+        is_sparse = band.block.num_edges <= _MOST_ELIMINATED_EDGES_PER_VERTEX * band.block.num_vertices
+        self.is_eliminated = may_eliminate and is_sparse
+        if self.is_eliminated:
             self.preconditioner = EliminationPreconditioner(band.block, band.ground, rng)
             condition = 2 * self.preconditioner.condition
         else:
@@ -65,7 +64,9 @@ class Pencil:
         self.in_double_float = band.group is None and original.offers_double_float
         if self.in_double_float:
             degrees = band.block.degrees
-            self.original_condition = condition * float(xp.where(degrees > 0, original.degrees / degrees, 1.0).max())
+            self.original_condition = condition * float(
+                xp.where(degrees > 0, original.degrees / degrees, 1.0).max()
+            )
             """ρC of rounding.py."""
             self.in_double_float = permits_double_float(self.original_condition, len(order))
 

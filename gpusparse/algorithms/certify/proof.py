@@ -67,18 +67,18 @@ def prove(pencil: Pencil, lower: float, upper: float, failure_probability: float
 
 def _run(pencil: Pencil, lower: float, upper: float, quantile: float, residual: Array) -> Attempt:
     backend, preconditioner = pencil.backend, pencil.preconditioner
-    # With no upper limit, its lanes test the claim 0 ≤ H, which holds.
-    tests_upper = TESTS_UPPER & (upper < math.inf)
-    on_original = np.where(tests_upper, upper, np.where(TESTS_UPPER, 0.0, -lower))
-    on_sparse = np.where(tests_upper, -1.0, 1.0)
+    # A limit of 0 or of infinity holds for any graph, so its lanes rest.
+    is_tested = np.where(TESTS_UPPER, upper < math.inf, lower > 0)
+    on_original = np.where(is_tested, np.where(TESTS_UPPER, upper, -lower), 0.0)
+    on_sparse = np.where(TESTS_UPPER, -1.0, 1.0)
     # The rounding is stated for the sparsifier's degrees, and the original's may be 1 / lower times those.
     flow_factor = np.maximum(abs(on_original), np.sqrt(abs(on_original)))
     direction = preconditioner.solve(residual)
     sizes = device_dots(backend, residual, direction)
     size = direction_size = abs(to_host(sizes)[0])  # squared norms, in M⁻¹ and in M
-    allowance = pencil.rounding * np.sqrt(size)
+    allowance = is_tested * pencil.rounding * np.sqrt(size)
     alphas, betas = list[Array](), list[Array]()
-    running = np.ones(LANES, bool)
+    running = is_tested.copy()
     limits = backend.put(np.array([on_original, on_sparse, running]))
     for step in range(_MOST_STEPS):
         advance(step)
@@ -96,20 +96,19 @@ def _run(pencil: Pencil, lower: float, upper: float, quantile: float, residual: 
         alpha = np.where(running, size / curvature, 0.0)
         size, size_before = abs(found), size
         flows = flow_factor * np.sqrt(abs(original_energy)) + np.sqrt(abs(sparse_energy))
-        allowance += running * pencil.rounding * alpha * flows
+        rounding = pencil.rounding * (alpha * flows + np.sqrt(size) + np.sqrt(direction_size))
         if pencil.in_double_float:
-            allowance += running * double_float_allowance(
-                pencil.original_condition, abs(on_original), alpha, (original_energy, sparse_energy)
-            )
-        allowance += running * pencil.rounding * (np.sqrt(size) + np.sqrt(direction_size))
+            both = original_energy, sparse_energy
+            rounding += double_float_allowance(pencil.original_condition, abs(on_original), alpha, both)
+        allowance += np.where(running, rounding, 0.0)
         beta = np.where(running, size / size_before, 0.0)
         alphas.append(alpha)
         betas.append(beta)
-        hidden = (np.sqrt(size) + allowance) ** 2  # the most that c² can be
+        hidden = np.where(is_tested, (np.sqrt(size) + allowance) ** 2, 0.0)  # the most that c² can be
         is_proved = _by_limit(hidden) < quantile
         if is_proved.all():
             return Attempt(True, direction, _room(np.array(alphas), np.array(betas)))
-        if not ((_by_limit(allowance**2) < quantile).all() and np.isfinite(size).all()):
+        if not ((_by_limit(allowance**2) < quantile).all() and np.isfinite(size[is_tested]).all()):
             break
         # A lane stops once its limit is proved, or once the rest of its residual is rounding.
         if (finished := running & (is_proved.repeat(LANES // 2) | (size <= 1e-6 * quantile))).any():
@@ -133,7 +132,7 @@ def _room(alphas: Array, betas: Array) -> float:
     from scipy.linalg import eigvalsh_tridiagonal
 
     least = math.inf
-    for lane in range(LANES):
+    for lane in np.flatnonzero(alphas[0] > 0):
         taken = alphas[:, lane] > 0
         inverse = 1 / alphas[taken, lane]
         beta = betas[taken, lane][:-1]

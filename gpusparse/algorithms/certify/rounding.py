@@ -43,7 +43,9 @@ def permits_double_float(condition: float, vertices: int) -> bool:
     return DOUBLE_FLOAT_ROUNDING * math.sqrt(condition * vertices) <= _MOST_ROUNDING_PER_PRODUCT
 
 
-def double_float_allowance(condition: float, limit: Array, alpha: Array, energies: tuple[Array, Array]) -> Array:
+def double_float_allowance(
+    condition: float, limit: Array, alpha: Array, energies: tuple[Array, Array]
+) -> Array:
     """The sum of the three terms for one step. `condition` is ρC, and `energies` are xᵀGx and xᵀHx."""
     in_original, in_sparse = np.sqrt(np.abs(energies))
     sums = DOUBLE_FLOAT_ROUNDING * alpha * limit * in_original

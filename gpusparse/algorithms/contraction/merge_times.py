@@ -28,13 +28,11 @@ class MergeTimes:
         return self.forest.merge_tree.between(self.forest.backend, src, dst)
 
 
-def mean_merge_times(
-    edges: Edges, runs: int, rng: Rng, tie_breaker: Array | None = None, reach_factor: float = 1.0
-) -> MergeTimes:
+def mean_merge_times(edges: Edges, runs: int, rng: Rng, tie_breaker: Array | None = None) -> MergeTimes:
     """The single-linkage forest of the merge times, averaged over `runs` contraction runs.
 
     Many mean times are equal. With `tie_breaker`, a random number in [0, 1) for each vertex, the forest
-    does not depend on how the vertices are numbered. For `reach_factor`, see `contraction_runs`.
+    does not depend on how the vertices are numbered.
     """
     backend, xp, vertices = edges.backend, edges.backend.xp, edges.num_vertices
     src = dst = total = xp.empty(0)
@@ -61,7 +59,7 @@ def mean_merge_times(
         )
         return state
 
-    for state in contraction_runs(edges, runs, kernel_seed(rng), add_times, _CANDIDATE_RUNS, reach_factor):
+    for state in contraction_runs(edges, runs, kernel_seed(rng), add_times, _CANDIDATE_RUNS):
         src, dst, total = state
     mean = total * (1 / runs)
     if tie_breaker is not None:

@@ -49,19 +49,16 @@ class Runs:
 
 
 def contraction_runs(
-    edges: Edges, total: int, seed: int, use: Callable[[Runs], T], least: int = 1, reach_factor: float = 1.0
+    edges: Edges, total: int, seed: int, use: Callable[[Runs], T], least: int = 1
 ) -> Iterator[T]:
-    """use(batch) for batches of at least `least` runs, as large as memory allows.
-
-    `reach_factor` moves the first horizon later, which draws more clocks and may save a pass.
-    """
+    """use(batch) for batches of at least `least` runs, as large as memory allows."""
     vertices = edges.num_vertices
     clocks = min(edges.num_edges, 0.6 * _REACH * vertices)
     bundle = min(total, _LARGEST_BUNDLE)
     bytes_each = clocks * _BYTES_PER_CLOCK + vertices * _BYTES_PER_VERTEX + edges.longest_block / bundle
     return in_batches(
         edges.backend,
-        lambda first, count: use(_contract(edges, seed, bundle, first, count, reach_factor)),
+        lambda first, count: use(_contract(edges, seed, bundle, first, count)),
         total,
         bytes_each,
         budget=edges.batch_bytes(bundle * bytes_each),
@@ -70,11 +67,11 @@ def contraction_runs(
     )
 
 
-def _contract(edges: Edges, seed: int, bundle: int, first: int, count: int, reach_factor: float) -> Runs:
+def _contract(edges: Edges, seed: int, bundle: int, first: int, count: int) -> Runs:
     backend, xp, vertices = edges.backend, edges.backend.xp, edges.num_vertices
     if count * vertices >= 2**31:
         raise MemoryError("the vertices of a batch do not fit 32-bit ids")
-    reach = math.inf if 2 * edges.num_edges <= _REACH * vertices else reach_factor * _REACH
+    reach = math.inf if 2 * edges.num_edges <= _REACH * vertices else _REACH
     horizon = _horizons(backend, reach, edges.degrees)
     group = xp.arange(count * vertices, dtype=np.int32)
     groups = count * vertices

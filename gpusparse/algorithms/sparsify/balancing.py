@@ -11,7 +11,7 @@ import numpy as np
 
 from ...backend import Array
 from ...storage import Block, Edges, HyperBlock
-from .groups import Clusters, clusters_of_certain_edges, thinly_joined
+from .tight_groups import Clusters, clusters_of_certain_edges, thinly_joined
 
 _ODDS_STEPS = (0.8,) * 3 + (0.4,) * 4  # shorter toward the end, where a step changes single edges
 _SWEEPS = 8

@@ -22,7 +22,10 @@ from ...storage import Block, HyperBlock
 from ..cuts.flows import exact_strengths
 from ..importance.connectivity import component_cuts, connectivities
 from ..importance.strength import strength_bounds
-from .sample import Outcome, Sample, bernoulli
+from .fits import THEOREM, UNCHECKED, Fits, with_fields
+from .pass_engine import THE_GRAPH, PassEngine
+from .request import Request
+from .sample import Sample, bernoulli
 
 _NEARLY_ALL = 0.9
 _MOST_DRAWS = 2**62
@@ -115,16 +118,24 @@ def prepare(
     return Theorem(method, block, block.weight / lightest, exact, failure_probability)
 
 
-def sparsify(theorem: Theorem, epsilon: float, oversampling: float | None, rng: Rng) -> Outcome:
+def fit(engine: PassEngine, request: Request) -> tuple[Fits, str]:
+    """A sample at the theorem's rate, or at the request's own; and what its claim assumes."""
+    whole = engine.gathered(engine.whole(THE_GRAPH)).edges
+    theorem = prepare(whole, request.method, request.exact, request.failure_probability, engine.rng)
     with stage("sample"):
-        sample = theorem.draw(oversampling or theorem.rate(epsilon), rng)
-    if oversampling:
-        return Outcome(sample, Guarantee("none", epsilon, 1.0))
-    if len(sample.index) > _NEARLY_ALL * theorem.block.num_edges:
+        sample = theorem.draw(request.rate or theorem.rate(request.epsilon), engine.rng)
+    fits = engine.stored(0, sample)
+    if request.rate:
+        return with_fields(fits, kind=UNCHECKED, error=request.epsilon), ""
+    if sample.size > _NEARLY_ALL * whole.num_edges:
         note(
-            f"at the theorem's rate, method {theorem.method} keeps {len(sample.index):,} of "
-            f"{theorem.block.num_edges:,} edges; the default method (auto) keeps far fewer of a dense "
+            f"at the theorem's rate, method {theorem.method} keeps {sample.size:,} of "
+            f"{whole.num_edges:,} edges; the default method (auto) keeps far fewer of a dense "
             "graph, and checks its result"
         )
-    # Nothing checks this sample, so its rounding is counted.
-    return Outcome(sample, theorem.guarantee(epsilon + (1 + epsilon) * sample.rounding))
+    # Nothing checks this sample, so its rounding is counted, and that of the input's weights.
+    claim = theorem.guarantee(request.epsilon + (1 + request.epsilon) * sample.rounding)
+    error = claim.epsilon + (1 + claim.epsilon) * engine.weight_error
+    return with_fields(
+        fits, kind=THEOREM, error=error, failure_probability=claim.failure_probability
+    ), claim.assumption

@@ -3,7 +3,7 @@
 The tree takes heavy edges, and among equals those of hubs, which keeps its paths short. Each round takes
 power steps from random vectors toward the largest generalised eigenvectors of the input's Laplacian and the
 subgraph's, and adds edges in proportion to their energy in those, as in Feng's GRASS. The edges keep their
-weights, so no cut grows.
+weights; the engines scale them.
 
 The input is only seen through passes, and the subgraph is solved on the host. The input may be a disjoint
 union, in which each graph's result depends on that graph and its seed alone.
@@ -22,7 +22,7 @@ from ...storage import Block, Edges
 from ...storage.union import owners
 from ..certify.elimination import Factor
 
-_ROUNDS = 10
+_ROUNDS = 7
 _POWER_STEPS = 3
 _BINS = 256  # as in kernels/growing.cu
 

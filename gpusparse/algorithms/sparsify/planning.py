@@ -11,9 +11,9 @@ from ...storage.shards import BYTES_PER_KEPT_EDGE, BYTES_PER_VERTEX
 from ...vocabulary import EPSILON, GRAPH_THEOREMS, HYPERGRAPH_THEOREMS
 from ..verdict import CERTIFIABLE_RANK
 from .classical import prepare
-from .clusters import epsilons_for, spectrum_of
 from .rounds import FIRST_RATE
 from .samplers import sampler_for
+from .spectral_clusters import epsilons_for, spectrum_of
 
 _THEOREM_BYTES_PER_PIN = 24
 

@@ -18,8 +18,6 @@ from ...backend import Array
 from .error_norm import ErrorNorm
 
 ROUNDS = 14
-PRODUCTS = 1300
-"""The usual work of all rounds, in float32 products of two n × n matrices."""
 
 _STEPS = 6  # of a refit
 _ADDED_SHARE = 0.2  # of the edges, in the first round. It falls to half of that.
@@ -31,6 +29,13 @@ _PRUNING_PARTS = 16
 _MOST_SQUARINGS = 9
 
 
+class Goal(NamedTuple):
+    """One of the two is set."""
+
+    epsilon: float | None
+    size: int | None
+
+
 class Candidate(NamedTuple):
     index: Array
     weight: Array
@@ -38,8 +43,8 @@ class Candidate(NamedTuple):
     """An estimate, from below."""
 
 
-def candidates(norm: ErrorNorm, index: Array, weight: Array, goal: float | int) -> Iterator[Candidate]:
-    """A sparsifier after each round. `goal` is an epsilon below 1, or a number of edges."""
+def candidates(norm: ErrorNorm, index: Array, weight: Array, goal: Goal) -> Iterator[Candidate]:
+    """A sparsifier after each round."""
     descent, tree = _Descent(norm, index, weight * norm.resistance[index]), norm.vertices - 1
     descent.refit(squarings=3)
     for round, excess in enumerate(_AIMS):
@@ -47,12 +52,12 @@ def candidates(norm: ErrorNorm, index: Array, weight: Array, goal: float | int) 
         if not math.isfinite(found.error):
             return
         progress = round / ROUNDS
-        if goal < 1:
-            aim = 1 - (1 - _AIM * goal) ** excess
+        if goal.size is None:
+            aim = 1 - (1 - _AIM * (goal.epsilon or 0)) ** excess
             growth = np.clip((found.error / aim) ** _ELASTICITY, 0.8, 1.1)
             size = max(math.ceil(len(found.index) * growth), tree)
         else:
-            size = tree + int((goal - tree) / max(excess, 1))
+            size = tree + int((goal.size - tree) / max(excess, 1))
         # The norm must tell the least ratios apart, which lie the closer to -1 the larger the error is.
         sharpness = 3 + 2.5 * progress + max(math.log2(0.7 / max(1 - found.error, 1e-3)), 0)
         squarings = min(int(sharpness), _MOST_SQUARINGS)

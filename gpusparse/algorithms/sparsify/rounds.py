@@ -1,288 +1,184 @@
 """The rounds of the default method: at which rates to draw, when to repair, and when to stop.
 
-Each procedure is a generator for one graph. It yields what it needs done, and is sent the result. So
-certified.py can serve one large graph, and small.py many small ones with each launch.
+Edges are sampled by estimates of their effective resistance, as in Spielman and Srivastava, but at a rate
+with no factor log n. The sample is reweighted to the input's degrees, and then certified. If that fails, the
+scores are raised along the directions of largest error, and it is drawn again.
+
+The state is an array over the graphs, so each round serves all that are not done yet. `live` holds their
+places in `chosen`.
 """
 
 import math
-from collections.abc import Generator
-from dataclasses import replace
-from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
+
+import numpy as np
 
 from ...backend import Array
-from ...errors import InputError
-from ...reporting.sentences import factors_in_words
-from ...results import Guarantee, GuaranteeKind
 from ...vocabulary import POOR_EPSILON
-
-T = TypeVar("T")
+from .engine import Engine
+from .fits import CERTIFIED, Fits, Remarks, conditions, new_fits, seen_conditions
 
 FIRST_RATE = 2.3  # times 1/ε². Fitted on dense random graphs, whose first sample then passes.
 _MOST_ROUNDS = 28
 _GROWTH = 0.02  # of the rate after the first miss, and faster after each further one
-_REPAIR_SHARE = 0.01  # of the vertex count: the score that a repair adds in all
-_LEAST_REPAIR = 8.0
 _WORTH_KEEPING = 0.97  # a sample with more of the edges is not worth its error
 _TIGHTENINGS = 3
+_BUDGET_DRAWS = 12
 _WORTH_REPAIRING = 1.15  # times the error that a budget usually reaches
-_POOR_REPAIRS = 3
-_CLOSE = 2.0  # times the best condition number
-_LARGE_INPUT = 1_000_000
-
-MOST_CHECKS = _MOST_ROUNDS + _TIGHTENINGS
-"""The most certificates that any procedure here asks for; `fit` asks for the most."""
+_POOR_REPAIRS, _ROOM_TO_REPAIR = 3, 2.0  # the latter times the edges of a spanning forest
+_TREE_GAIN = 4.0  # a tree is worse on the usual cut, so its condition number must be this many times lower
 
 
-class Tightening(NamedTuple):
-    aim: float
-    """The share of epsilon at which a smaller sample aims."""
-    least_saving: float
-    """The share of the edges that a further round must hope to save."""
+def fit_epsilon(engine: Engine, chosen: Array, epsilon: float) -> Fits:
+    """The smallest sample that passed its check. Its size is 0 where one would need nearly all edges.
 
-
-# Fitted on dense random graphs and correlation matrices. A dense check needs less margin than an iterative
-# proof, and on a large input a round takes noticeable time.
-DENSE_TIGHTENING = Tightening(0.95, 0.09)
-_TIGHTENING, _LARGE_TIGHTENING = Tightening(0.93, 0.07), Tightening(0.93, 0.15)
-
-
-class Drawn(Protocol):
-    """What the rounds need to know of a sample; see sample.Sample."""
-
-    @property
-    def size(self) -> int: ...
-    @property
-    def elasticity(self) -> float: ...
-    @property
-    def growth(self) -> float: ...
-
-
-class Check(NamedTuple):
-    kind: GuaranteeKind
-    error: float
-    """The epsilon that the check has shown."""
-    likely_error: float
-    """An estimate of the sample's true error."""
-    directions: list[Array]
-    """Vectors along which the error is large, in the form that the sampler's repair takes."""
-    bounds: tuple[float, float] | None = None
-    """The limits on the cuts' ratios, where they were proved."""
-    least_condition: float = math.inf
-    """A lower bound on the greatest ratio over the least."""
-
-    @property
-    def condition(self) -> float:
-        """The upper bound on that."""
-        return self.bounds[1] / self.bounds[0] if self.bounds and self.bounds[0] > 0 else math.inf
-
-
-class Draw(NamedTuple):
-    """Asks for a sample."""
-
-    rate: float
-    likely_size: int = 0
-
-
-class Certify(NamedTuple):
-    """Asks for a Check. With no epsilon, the error is measured."""
-
-    sample: Any
-    epsilon: float | None
-    to_beat: float = math.inf
-    """A poor sample whose condition number is seen to reach this needs no proof."""
-
-
-class Grow(NamedTuple):
-    """Asks for a Fit that is grown from a spanning tree; or None, for a hypergraph."""
-
-    budget: int
-
-
-class Repair(NamedTuple):
-    """Asks for higher scores along the directions of the latest check."""
-
-    check: Check
-
-
-class RateFor(NamedTuple):
-    """Asks for the rate at which a sample is expected to have this size."""
-
-    size: float
-
-
-Step: TypeAlias = Draw | Certify | Grow | Repair | RateFor
-Rounds: TypeAlias = Generator[Step, Any, T]
-
-
-class Fit(NamedTuple):
-    sample: Any
-    check: Check
-
-
-def repair_size(vertices: int, directions: int) -> float:
-    """The factor on each direction of unit energy. Their squares sum to the score that a repair adds."""
-    return math.sqrt(max(_REPAIR_SHARE * vertices, _LEAST_REPAIR) / directions)
-
-
-def fit(edges: int, epsilon: float, tightening: Tightening | None = None) -> Rounds[Fit | None]:
-    """A small sample that passes its check, or None if one would need nearly all of the input's `edges`."""
-    tightening = tightening or (_LARGE_TIGHTENING if edges > _LARGE_INPUT else _TIGHTENING)
-    draw = Draw(FIRST_RATE / epsilon**2)
-    for misses in range(_MOST_ROUNDS):
-        sample: Drawn = yield draw
-        if sample.size >= _WORTH_KEEPING * edges:
-            break
-        check: Check = yield Certify(sample, epsilon)
-        if check.error <= epsilon:
-            if check.kind == "certified":  # a search gives no bound, so its margin must stay
-                sample = yield from _tighten(sample, check, draw.rate, epsilon, tightening)
-            return Fit(sample, check)
-        yield Repair(check)
-        growth = 1 + _GROWTH * 1.25**misses
-        draw = Draw(draw.rate * growth, int(sample.size * growth))
-    return None
-
-
-def _tighten(
-    sample: Drawn, check: Check, rate: float, epsilon: float, tightening: Tightening
-) -> Rounds[Drawn]:
-    """After a pass with a wide margin, try lower rates. Returns the smallest sample that passes."""
-    aim = tightening.aim * epsilon
-    # Repairs may have done the work, and made the growth of the rate needless.
-    lower = min(_aimed(rate, check, aim), math.sqrt(rate * FIRST_RATE) / epsilon)
-    for _ in range(_TIGHTENINGS):
-        if 1 - (lower / rate) ** sample.elasticity < tightening.least_saving:
-            break
-        smaller: Drawn = yield Draw(lower)
-        if smaller.size >= sample.size:
-            break
-        check = yield Certify(smaller, epsilon)
-        if check.error <= epsilon:
-            sample = smaller
-            rate = lower
-            lower = _aimed(lower, check, aim)
-        else:
-            yield Repair(check)
-            lower = lower**0.7 * rate**0.3
-    return sample
-
-
-def _aimed(rate: float, check: Check, aim: float) -> float:
-    """The rate at which the error should be `aim`, given error² ∝ 1 / rate.
-
-    The factor is rounded to two digits, so that the rounding errors of a pass cannot change it.
+    After a miss the rate grows. After a pass with a wide margin, a few lower rates are tried.
     """
-    return rate * max(round((check.likely_error / aim) ** 2, 2), 0.25)
-
-
-class BudgetError(InputError):
-    """A budget that cannot keep the input's components whole."""
-
-
-def require_budget(budget: int, needed: int) -> None:
-    if budget < needed:
-        raise BudgetError(
-            f"max_edges={budget:,} is too small: keeping the input connected takes {needed:,} edges or more"
+    count, (aim, least_saving) = len(chosen), engine.tightening
+    best, best_rate = new_fits(count), np.full(count, math.nan)
+    rate, likely_size = np.full(count, FIRST_RATE / epsilon**2), np.zeros(count)
+    size_limit = _WORTH_KEEPING * engine.edges[chosen]
+    rounds = np.zeros(count)  # the misses until the first pass, and then the tightenings
+    live = np.arange(count)
+    while len(live):
+        fits = engine.draw(chosen[live], rate[live], likely_size[live])
+        is_smaller = fits["size"] < size_limit[live]
+        if not len(live := live[is_smaller]):
+            break
+        fits = engine.check(chosen[live], fits[is_smaller], epsilon)
+        passed, had_passed, tried = fits["error"] <= epsilon, best_rate[live] > 0, rate[live]
+        winners = live[passed]
+        best[winners], best_rate[winners], size_limit[winners] = (
+            fits[passed],
+            tried[passed],
+            fits["size"][passed],
         )
 
+        # error² ∝ 1 / rate. Two digits, so that the rounding errors of a pass cannot change the factor.
+        aimed = tried * np.maximum(np.round((fits["likely_error"] / (aim * epsilon)) ** 2, 2), 0.25)
+        # Repairs may have done the work, and made the growth of the rate needless.
+        first_lower = np.minimum(aimed, np.sqrt(tried * FIRST_RATE) / epsilon)
+        growth = 1 + _GROWTH * 1.25 ** rounds[live]
+        rate[live] = np.where(
+            had_passed,
+            np.where(passed, aimed, tried**0.7 * best_rate[live] ** 0.3),
+            np.where(passed, first_lower, tried * growth),
+        )
+        has_passed = passed | had_passed
+        likely_size[live] = np.where(has_passed, 0, fits["size"] * growth)
+        rounds[live] = np.where(passed & ~had_passed, 0, rounds[live] + 1)
 
-def draw_within(budget: int) -> Rounds[Drawn]:
+        saving = 1 - (rate[live] / best_rate[live]) ** best["elasticity"][live]
+        # A search gives no bound, so its margin must stay.
+        may_tighten = (rounds[live] < _TIGHTENINGS) & (saving >= least_saving) & (fits["kind"] == CERTIFIED)
+        goes_on = np.where(has_passed, may_tighten, rounds[live] < _MOST_ROUNDS)
+        if len(missed := live[goes_on & ~passed]):
+            engine.repair(chosen[missed])
+        live = live[goes_on]
+    best["error"], best["lower"], best["upper"] = epsilon, math.nan, math.nan
+    return best
+
+
+def least_samples(engine: Engine, chosen: Array) -> Fits:
+    """Only the forced edges, and those that keep the components whole."""
+    return engine.draw(chosen, np.full(len(chosen), 1e-300))
+
+
+def usual_errors(engine: Engine, chosen: Array, sizes: Array) -> Array:
+    """The epsilons whose first samples have these sizes."""
+    return np.sqrt(FIRST_RATE / engine.rates_for(chosen, sizes))
+
+
+def draw_within(engine: Engine, chosen: Array, budgets: Array, least: Fits) -> Fits:
     """The largest of a few samples that fits the budget, by a bracketing search on the rate."""
-    best: Drawn = yield Draw(1e-300)  # only the edges that keep the components whole
-    require_budget(budget, best.size)
-    low = 0.0
-    high = math.inf
-    aim = float(budget)
-    for _ in range(12):
-        rate = yield RateFor(aim)
-        if not low < rate < high:
-            rate = 1.01 * low if high == math.inf else (low + high) / 2
-        sample: Drawn = yield Draw(rate)
-        if sample.size <= budget:
-            best, low = sample, rate
-        else:
-            high = rate
-        if best.size >= 0.995 * budget and low > 0:
+    best, aim = least.copy(), budgets.astype(float)
+    low, high = np.zeros(len(chosen)), np.full(len(chosen), math.inf)
+    live = np.flatnonzero(least["size"] < budgets)
+    for _ in range(_BUDGET_DRAWS):
+        if not len(live):
             break
-        aim += 0.998 * budget - sample.size
+        rate = engine.rates_for(chosen[live], aim[live])
+        inside = np.where(high[live] == math.inf, 1.01 * low[live], (low[live] + high[live]) / 2)
+        rate = np.where((low[live] < rate) & (rate < high[live]), rate, inside)
+        fits = engine.draw(chosen[live], rate)
+        is_within = fits["size"] <= budgets[live]
+        best[live[is_within]], low[live[is_within]] = fits[is_within], rate[is_within]
+        high[live[~is_within]] = rate[~is_within]
+        aim[live] += 0.998 * budgets[live] - fits["size"]
+        live = live[(best["size"][live] < 0.995 * budgets[live]) | (low[live] == 0)]
     return best
 
 
-def usual_error(size: float) -> Rounds[float]:
-    """The epsilon whose first sample has this size."""
-    return math.sqrt(FIRST_RATE / (yield RateFor(size)))
+def fit_budget(engine: Engine, chosen: Array, budgets: Array, least: Fits, may_grow: Array) -> Fits:
+    """A sample within each budget, with its measured bounds. An unusually high error gets a repair.
 
-
-def fit_budget(budget: int) -> Rounds[Fit]:
-    """A sample of at most `budget` edges, and its measured error. An unusually high one gets a repair.
-
-    A poor sample competes with a grown tree, and the smaller condition number wins.
+    A poor sample is only estimated at first, since a repair or a grown tree may replace it.
     """
-    sample = yield from draw_within(budget)
-    check: Check = yield Certify(sample, None, to_beat=1.0)
-    if check.error > POOR_EPSILON and (grown := (yield Grow(budget))):
-        return (yield from _best_conditioned(budget, Fit(sample, check), grown))
-    usual = yield from usual_error(budget)
-    if check.kind == "certified" and _WORTH_REPAIRING * usual < check.error < 1:
-        yield Repair(check)
-        other = yield from draw_within(budget)
-        if (other_check := (yield Certify(other, None))).error < check.error:
-            return Fit(other, other_check)
-    return Fit(sample, check)
-
-
-def _best_conditioned(budget: int, drawn: Fit, best: Fit) -> Rounds[Fit]:
-    """The better of a sample and a grown tree. A sample that comes close is repaired a few times."""
-    sample, check = drawn
-    if check.error == math.inf and check.least_condition < best.check.condition:  # it has no proof yet
-        check = yield Certify(sample, None, best.check.condition)
-    for repairs_left in range(_POOR_REPAIRS, -1, -1):
-        if check.condition < best.check.condition:
-            best = Fit(sample, check)
-        if not (repairs_left and check.least_condition < _CLOSE * best.check.condition):
+    best = engine.check(chosen, draw_within(engine, chosen, budgets, least), None, to_beat=1.0)
+    is_unusual = best["error"] > np.minimum(
+        _WORTH_REPAIRING * usual_errors(engine, chosen, budgets), POOR_EPSILON
+    )
+    # With about two edges a vertex, every sample is poor, and no repair helps.
+    has_room = (budgets > _ROOM_TO_REPAIR * least["size"]) | (best["error"] <= POOR_EPSILON)
+    live = np.flatnonzero(is_unusual & (best["kind"] == CERTIFIED) & has_room)
+    for _ in range(_POOR_REPAIRS):
+        if not len(live):
             break
-        yield Repair(check)
-        sample = yield from draw_within(budget)
-        check = yield Certify(sample, None, best.check.condition)
-    return best
+        engine.repair(chosen[live])
+        other = draw_within(engine, chosen[live], budgets[live], least[live])
+        other, before = engine.check(chosen[live], other, None, to_beat=1.0), best[live]
+        gain = seen_conditions(before) / seen_conditions(other)
+        is_better = np.where(before["error"] > POOR_EPSILON, gain > 1, other["error"] < before["error"])
+        best[live[is_better]] = other[is_better]
+        live = live[(other["error"] > POOR_EPSILON) & (gain > 2)]
+    poor = np.flatnonzero((best["error"] > POOR_EPSILON) & (best["kind"] == CERTIFIED))
+    if len(rivals := poor[may_grow[poor]]):
+        best[rivals] = _sample_or_tree(engine, chosen[rivals], budgets[rivals], best[rivals])
+    best[poor] = _proved(engine, chosen[poor], best[poor])
+    return with_known_growth(best, engine.weight_error[chosen])
 
 
-def guarantee_of(check: Check, epsilon: float, failure_probability: float) -> Guarantee:
-    return Guarantee(check.kind, epsilon, failure_probability if check.kind == "certified" else 1.0)
+def _sample_or_tree(engine: Engine, chosen: Array, budgets: Array, samples: Fits) -> Fits:
+    """The samples, but for those whose condition number is far above a grown tree's."""
+    trees = engine.check(chosen, engine.grow(chosen, budgets), None, to_beat=1.0)
+    samples = _proved(engine, chosen, samples, _TREE_GAIN * seen_conditions(trees))
+    may_win = np.flatnonzero(conditions(samples) > _TREE_GAIN * seen_conditions(trees))
+    trees[may_win] = _proved(engine, chosen[may_win], trees[may_win])
+    wins = _TREE_GAIN * conditions(trees) < conditions(samples)
+    samples[wins] = trees[wins]
+    return samples
 
 
-def reached_by(fitted: Fit, weight_error: float, failure_probability: float) -> tuple[Guarantee, list[str]]:
-    """The guarantee of a sample for a budget, and any note on it."""
-    sample, check = fitted
-    lower, upper = check.bounds or (max(1 - check.error, 0.0), 1 + check.error)
-    upper = min(upper, sample.growth * (1 + weight_error))
-    reached = max(1 - lower, upper - 1) if check.bounds else min(check.error, max(upper - 1, 1.0))
-    guarantee = replace(
-        guarantee_of(check, reached, failure_probability), _bounds=check.bounds and (lower, upper)
-    )
-    if reached <= POOR_EPSILON:
-        return guarantee, []
-    grown = (
-        "these edges were grown from a spanning tree, and keep their weights; " if sample.growth == 1 else ""
-    )
-    return guarantee, [
-        f"at {sample.size:,} edges a cut is only known to be {factors_in_words(guarantee.bounds)}; {grown}"
-        "raise max_edges or keep for a close bound"
-    ]
+def _proved(engine: Engine, chosen: Array, fits: Fits, to_beat: Array | float = math.inf) -> Fits:
+    """The fits, of which those that were only estimated now have bounds, unless they reach `to_beat`."""
+    limits = np.broadcast_to(to_beat, len(fits))
+    if len(lacking := np.flatnonzero((fits["error"] == math.inf) & (seen_conditions(fits) < limits))):
+        fits[lacking] = engine.check(chosen[lacking], fits[lacking], None, limits[lacking])
+    return fits
 
 
-def fits_the_budget(budget: int, kept: str) -> str:
-    return f"the input fits the budget of {budget:,} edges, so {kept}"
+def with_known_growth(fits: Fits, weight_error: Array) -> Fits:
+    """No cut grows by more than an edge does, which may be less than a check has shown."""
+    growth = fits["growth"] * (1 + weight_error)
+    fits["upper"] = np.minimum(fits["upper"], growth)
+    by_search = np.minimum(fits["error"], np.maximum(growth - 1, 1.0))
+    by_bounds = np.maximum(1 - fits["lower"], fits["upper"] - 1)
+    fits["error"] = np.where(fits["kind"] == CERTIFIED, by_bounds, by_search)
+    return fits
 
 
-def why_all_are_kept(vertices: int, edges: int, epsilon: float, kept: str) -> Rounds[str]:
-    """The note for an input that could not be shrunk. `kept` says in words what comes back."""
-    if (yield from usual_error(0.9 * edges)) < epsilon:
-        return f"no smaller sample passed its check at epsilon={epsilon:g}, so {kept}"
-    larger = math.ceil(100 * max((yield from usual_error(0.8 * edges)), 1.1 * epsilon)) / 100
-    advice = f"epsilon={larger:g} would drop about a fifth of the edges"
-    return (
+def explain_whole(engine: Engine, chosen: Array, epsilon: float, remarks: Remarks) -> None:
+    """Say why these inputs could not be shrunk at `epsilon`."""
+    edges, kept = engine.edges[chosen], engine.all_are_kept
+    is_sparse = usual_errors(engine, chosen, 0.9 * edges) >= epsilon
+    remarks.add(chosen[~is_sparse], f"no smaller sample passed its check at epsilon={epsilon:g}, so {kept}")
+    larger = np.ceil(100 * np.maximum(usual_errors(engine, chosen, 0.8 * edges), 1.1 * epsilon)) / 100
+    start = (
         f"the input is already sparse for epsilon={epsilon:g}: a sample would keep nearly all of its "
-        f"{edges:,} edges on {vertices:,} vertices, so {kept}; "
-        + (advice if larger < 1 else "no epsilon below 1 would shrink it by much")
+        f"{{:,}} edges on {{:,}} vertices, so {kept}; "
     )
+    for applies, advice in (
+        (is_sparse & (larger < 1), "epsilon={:g} would drop about a fifth of the edges"),
+        (is_sparse & (larger >= 1), "no epsilon below 1 would shrink it by much"),
+    ):
+        graphs = chosen[applies]
+        remarks.add(graphs, start + advice, edges[applies], engine.vertices[graphs], larger[applies])

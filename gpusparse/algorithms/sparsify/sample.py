@@ -1,14 +1,10 @@
-"""Samples of edges, and what the methods return."""
+"""Samples of edges."""
 
 import math
 from typing import NamedTuple
 
 from ...backend import Array
-from ...results import Guarantee
-from ...storage import Block, Edges, HyperBlock
-
-ALL_ARE_KEPT = "all edges are kept, and the input comes back whole"
-NO_EDGES = "the input has no edges, so it comes back whole"
+from ...storage import Block, HyperBlock
 
 
 class Sample(NamedTuple):
@@ -25,29 +21,6 @@ class Sample(NamedTuple):
     @property
     def size(self) -> int:
         return len(self.index)
-
-
-class Outcome(NamedTuple):
-    sample: Sample
-    guarantee: Guarantee
-    signal_kept: float | None = None
-    visible_clusters: int | None = None
-    clear_clusters: int | None = None
-
-
-def everything(edges: Edges | HyperBlock, epsilon: float) -> Outcome:
-    """All edges with their true weights. The guarantee counts any error that those weights still have."""
-    whole = edges.in_memory()
-    error = whole.accuracy.relative or edges.exact.accuracy.relative
-    sample = Sample(whole, edges.backend.xp.arange(whole.num_edges))
-    return Outcome(sample, Guarantee("certified", max(epsilon, error), 0.0))
-
-
-def what_is_kept(edges: Edges | HyperBlock) -> str:
-    """In words, what `everything` returns."""
-    if edges.accuracy.omits_pairs:
-        return f"the {edges.num_edges:,} pairs that can matter to a cut are kept, and no fainter ones"
-    return ALL_ARE_KEPT
 
 
 def bernoulli(block: Block | HyperBlock, probability: Array, seed: int) -> Array:

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ...backend import Array, Backend
 from ...backend.forest import spanning_forest
 from ...backend.seeds import Rng, kernel_seed
 from ...storage import Block, Edges, HyperBlock, SamplingFilter
-from ..certify.certificate import Certificate, certify
+from ..certify.certificate import Certifier
 from ..contraction.merge_times import MergeTimes, mean_merge_times
 from ..cut_search.search import Searcher
 from ..importance.scores import (
@@ -33,13 +34,26 @@ from .balancing import (
     spare_for,
 )
 from .calibration import Embedding, calibrated
-from .rounds import Check
+from .favor import Favor
+from .fits import TESTED, Fits
 from .sample import Sample
 
-# A search underestimates the worst error, so what it finds must lie well inside epsilon.
+Check = tuple[dict[str, float], list[Array]]
+"""Fields of a fit, and vectors along which the error is large."""
+
 _SCREENED_EDGES = 1024  # by one team of a GPU; see kernels/sampling.cu
+# A search underestimates the worst error, so what it finds must lie well inside epsilon.
 _SEARCH_MARGIN = 0.7
 _WITNESSES = 16
+
+
+class Chosen(NamedTuple):
+    edges: Block | HyperBlock
+    """At their own weights."""
+    indices: Array
+    probability: Array
+    tilt: Array | None
+    """A favor's factor on each weight."""
 
 
 class Balancer:
@@ -48,25 +62,60 @@ class Balancer:
     edges: Edges | HyperBlock
     backend: Backend
     times: MergeTimes
+    favor: Favor | None = None
 
     @cached_property
     def degrees(self) -> Array:
         return rounded_for_reproducibility(self.edges.degrees)
 
-    def _chosen(self, candidates: Candidates, index: Array) -> tuple[Block | HyperBlock, Array, Array]:
-        """The kept edges at their own weights, their indices in the input, and their probabilities."""
+    @cached_property
+    def _total_weights(self) -> Array:
+        """Of each component."""
+        edges, forest = self.edges, self.times.forest
+        if isinstance(edges, HyperBlock):
+            return self.backend.group_sums(self._components_of(edges), edges.weight, forest.num_trees)
+        return self.backend.group_sums(forest.tree_of, self.degrees, forest.num_trees) / 2
+
+    def _components_of(self, kept: Block | HyperBlock) -> Array:
         xp = self.backend.xp
+        first_pins = xp.take(kept.pins, kept.offsets[:-1]) if isinstance(kept, HyperBlock) else kept.src
+        return xp.take(self.times.forest.tree_of, first_pins)
+
+    def at_total_weight(self, kept: Block | HyperBlock, weight: Array) -> Array:
+        """The weights, scaled so that each component weighs what it does in the input."""
+        xp, component = self.backend.xp, self._components_of(kept)
+        factor = self._total_weights / self.backend.group_sums(component, weight, self.times.forest.num_trees)
+        # A component that is kept whole differs by rounding alone, and keeps its weights.
+        return weight * xp.take(xp.where(abs(factor - 1) > 1e-7, factor, 1.0), component)
+
+    def _chosen(self, candidates: Candidates, index: Array, rates: Array) -> Chosen:
+        """`rates` has one for each graph."""
+        xp, own_weight = self.backend.xp, None
+        if self.favor:
+            candidates, index, own_weight = self.favor.applied(candidates, index, rates)
         indices = degree_balanced_sample(candidates, self.degrees)
-        kept = candidates.edges.take(indices)
-        index = xp.take(index, indices)
-        probability = xp.take(candidates.probability, indices)
+        kept, tilt = candidates.edges.take(indices), None
+        index, probability = xp.take(index, indices), xp.take(candidates.probability, indices)
+        if own_weight is not None:
+            own_weight = xp.take(own_weight, indices)
+            kept, tilt = kept.reweighted(own_weight), kept.weight / own_weight
         src, dst = self._missing_links(kept)
         if len(src) == 0:
-            return kept, index, probability
+            return Chosen(kept, index, probability, tilt)
         kept, index = self._joined(kept, index, src, dst)
-        order = xp.argsort(index)
-        probability = xp.concatenate((probability, xp.ones(len(index) - len(probability))))
-        return kept.take(order), index[order], probability[order]
+        order, ones = xp.argsort(index), xp.ones(len(index) - len(probability))
+        probability, tilt = (
+            None if a is None else xp.concatenate((a, ones))[order] for a in (probability, tilt)
+        )
+        return Chosen(kept.take(order), index[order], probability, tilt)
+
+    def _new_weights(self, chosen: Chosen) -> Array:
+        kept, _, probability, tilt = chosen
+        tilted = kept if tilt is None else kept.reweighted(kept.weight * tilt)
+        return self.at_total_weight(kept, self._weights(tilted, probability))
+
+    def _weights(self, kept: Any, probability: Array) -> Array:
+        raise NotImplementedError
 
     def _fewest_components(self) -> int:
         return self.times.forest.num_trees
@@ -106,9 +155,8 @@ class Sampler(Balancer, ABC):
     def histogram(self) -> ScoreHistogram: ...
 
     @abstractmethod
-    def check(
-        self, sample: Sample, epsilon: float | None, failure_probability: float, to_beat: float = math.inf
-    ) -> Check: ...
+    def check(self, fit: Fits, epsilon: float | None, chance: float, to_beat: float) -> Check:
+        """As `Engine.check`, for one record. `chance` is its failure probability."""
 
     @abstractmethod
     def raise_scores(self, directions: Array) -> None: ...
@@ -122,21 +170,35 @@ class Sampler(Balancer, ABC):
 
     def draw(self, rate: float) -> Sample:
         """A rebalanced sample with the input's components."""
-        kept, index, probability = self._chosen(*self._candidates(rate))
+        kept, index, probability, tilt = self._chosen(*self._candidates(rate), np.array([rate]))
         if len(index) == 0:
             return Sample(kept, index, 1.0)
         if not isinstance(self.edges, HyperBlock):
             kept = self.edges.with_true_weights(kept.links)
-        weight = self.edges.representable(self._weights(kept, probability))
+        weight = self.edges.representable(self._new_weights(Chosen(kept, index, probability, tilt)))
         growth, expected = map(float, self.backend.fetched((weight / kept.weight).max(), probability.sum()))
         elasticity = 1 - expected / len(index)
-        return Sample(kept.reweighted(weight), index, growth, elasticity)
+        return Sample(kept.reweighted(weight), index, growth * (1 + 1e-15), elasticity)
 
 
-def check_of(certificate: Certificate) -> Check:
-    bounds = certificate.lower, certificate.upper
-    found = certificate.error, certificate.likely_error, certificate.directions
-    return Check("certified", *found, bounds, certificate.least_condition)
+def _certified(
+    original: Edges, sparse: Block, fit: Fits, epsilon: float | None, chance: float, to_beat: float, rng: Rng
+) -> Check:
+    certifier = Certifier(original, sparse, rng, epsilon)
+    if epsilon is None:
+        known_upper = (
+            float(fit["growth"]) * (1 + original.exact.accuracy.relative) if fit["is_tree"] else None
+        )
+        seen = (
+            (float(fit["least_seen"]), float(fit["greatest_seen"]))
+            if fit["likely_error"] < math.inf
+            else None
+        )
+        found = certifier.measure(chance, to_beat, known_upper, seen)
+    else:
+        found = certifier.test(epsilon, chance)
+    fields = dict(error=found.error, likely_error=found.likely_error, lower=found.lower, upper=found.upper)
+    return fields | dict(least_seen=found.seen[0], greatest_seen=found.seen[1]), found.directions
 
 
 class GraphSampler(Sampler):
@@ -154,7 +216,8 @@ class GraphSampler(Sampler):
         return ScoreHistogram(self.edges.sum_blocks(bin_block, self.scores))
 
     def _candidates(self, rate: float) -> tuple[Candidates, Array]:
-        return drawn_candidates(self.edges, self.scores, rate, spare_for(rate), self.seed)
+        spare = spare_for(rate) * (self.favor.spare if self.favor else 1)
+        return drawn_candidates(self.edges, self.scores, rate, spare, self.seed)
 
     def _weights(self, kept: Block | HyperBlock, probability: Array) -> Array:
         weight = super()._weights(kept, probability)
@@ -163,12 +226,8 @@ class GraphSampler(Sampler):
         weight = calibrated(kept.links.reweighted(weight), probability < 1, self.embedding)
         return sinkhorn(kept.reweighted(weight), probability < 1, self.degrees)
 
-    def check(
-        self, sample: Sample, epsilon: float | None, failure_probability: float, to_beat: float = math.inf
-    ) -> Check:
-        return check_of(
-            certify(self.edges, sample.edges.links, epsilon, failure_probability, self.rng, to_beat)
-        )
+    def check(self, fit: Fits, epsilon: float | None, chance: float, to_beat: float) -> Check:
+        return _certified(self.edges, fit["sample"].edges.links, fit, epsilon, chance, to_beat, self.rng)
 
     def raise_scores(self, directions: Array) -> None:
         self.scores = self.scores.raised_along(self.backend, directions)
@@ -275,17 +334,16 @@ class HypergraphSampler(Sampler):
         index = xp.concatenate((index, xp.unique(links.clock_key[found])))
         return self.edges.take(index), index
 
-    def check(
-        self, sample: Sample, epsilon: float | None, failure_probability: float, to_beat: float = math.inf
-    ) -> Check:
+    def check(self, fit: Fits, epsilon: float | None, chance: float, to_beat: float) -> Check:
+        sample = fit["sample"]
         if self.graph and (sparse := same_cuts_graph(sample.edges)):
-            return check_of(certify(self.graph, sparse, epsilon, failure_probability, self.rng))
+            return _certified(self.graph, sparse, fit, epsilon, chance, math.inf, self.rng)
         # A sample that has failed needs no further search. One that passes gets all of it.
         found = self.searcher.search(sample.edges, enough=_SEARCH_MARGIN * (epsilon or math.inf))
         error = float(found.errors[0]) / _SEARCH_MARGIN
         bad = min(int((found.errors > _SEARCH_MARGIN * (epsilon or error)).sum()), _WITNESSES)
         directions = found.sides[:bad] / self.backend.xp.sqrt(found.original[:bad])[:, None]
-        return Check("tested", error, error, [directions[row] for row in range(bad)])
+        return dict(kind=TESTED, error=error, likely_error=error), [directions[row] for row in range(bad)]
 
     def raise_scores(self, directions: Array) -> None:
         edges = self.edges

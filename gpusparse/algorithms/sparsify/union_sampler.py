@@ -3,8 +3,6 @@
 Nothing that is drawn for one graph depends on the others.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ...backend import Array, to_host
@@ -13,42 +11,35 @@ from ...storage.union import DisjointUnion, ranges, starts_of
 from ..contraction.merge_times import mean_merge_times
 from ..importance.scores import RUNS, boost_for, bottlenecks, certain_score
 from .balancing import Candidates, balance_groups, sinkhorn
-from .groups import Clusters
+from .fits import Fits, new_fits
+from .sample import Sample
 from .samplers import Balancer
+from .tight_groups import Clusters
 
 _SPARE = 2.3  # one for all graphs; balancing.spare_for gives this at epsilon = 0.5
-_FEW_VERTICES = 128  # on so few, the launches for a second horizon cost more than a longer reach
-
-
-class PooledSample(NamedTuple):
-    """A range of a SamplePool. For the other fields, see sample.Sample."""
-
-    begin: int
-    size: int
-    elasticity: float = 0.0
-    growth: float = 1.0
 
 
 class SamplePool:
-    """The samples of all rounds, on the device: each edge's index in the union, and its new weight."""
+    """The samples of all rounds, on the device: each edge's index in the union, and its new weight.
+
+    The handle of a sample is the place of its first edge.
+    """
 
     def __init__(self, block: Block) -> None:
         self.block = block
         self.index, self.weight = block.backend.xp.empty(0, np.int64), block.backend.xp.empty(0)
 
-    def add(self, index: Array, weight: Array, sizes: Array) -> list[int]:
-        """Store consecutive samples of these sizes, and return where each begins."""
+    def add(self, index: Array, weight: Array, sizes: Array) -> Array:
+        """Store consecutive samples of these sizes, and return their handles."""
         xp, begins = self.block.backend.xp, starts_of(sizes)[:-1] + len(self.index)
         self.index, self.weight = xp.concatenate((self.index, index)), xp.concatenate((self.weight, weight))
-        return begins.tolist()
+        return begins
 
-    def gathered(self, samples: list[PooledSample]) -> tuple[Block, Array, Array]:
-        """The samples' edges one after another, their indices in the union, and the samples' sizes."""
+    def gathered(self, fits: Fits) -> Sample:
         backend = self.block.backend
-        begins, sizes = np.array([sample[:2] for sample in samples], np.int64).T
-        places = ranges(backend, begins, sizes)
+        places = ranges(backend, fits["sample"].astype(np.int64), fits["size"])
         index = backend.xp.take(self.index, places)
-        return self.block.take(index).reweighted(backend.xp.take(self.weight, places)), index, sizes
+        return Sample(self.block.take(index).reweighted(backend.xp.take(self.weight, places)), index)
 
 
 def tie_breakers(union: DisjointUnion, seeds: Array) -> Array:
@@ -63,16 +54,13 @@ class UnionSampler(Balancer):
         """If the weights will be divided by each graph's `root_scale`² at the end, they are rounded
         so now.
         """
-        self.root_scale = root_scale
+        self.root_scale, self.seeds = root_scale, seeds
         self.union, self.edges, self.backend = union, union.block, union.backend
         block, xp = union.block, union.backend.xp
         self.keys = union.keys(seeds, block.src, block.dst)
         clocks = Block(self.backend, block.num_vertices, *block.arrays, clock_key=self.keys)
-        reach_factor = 1.5 if block.num_vertices <= _FEW_VERTICES else 1.0
         # The keys hold all that is random, so the generator is a fixed one.
-        self.times = mean_merge_times(
-            clocks, RUNS, np.random.default_rng(0), tie_breakers(union, seeds), reach_factor
-        )
+        self.times = mean_merge_times(clocks, RUNS, np.random.default_rng(0), tie_breakers(union, seeds))
         on_forest = bottlenecks(self.times, self.degrees)[1], xp.ones(len(self.times.src))
         severity, self._forest_sizes = self.backend.fetched(
             *(union.sums(each, self.times.src) for each in on_forest)
@@ -93,42 +81,52 @@ class UnionSampler(Balancer):
         self.pool = SamplePool(block)
         self._is_drawn = np.zeros(len(union), bool)
 
-    def draw(self, chosen: Array, rates: Array) -> list[PooledSample]:
-        """A sample for each of the chosen graphs, which are in rising order."""
-        union, xp = self.union, self.backend.xp
+    def draw(self, chosen: Array, rates: Array) -> Fits:
         self._is_drawn[:] = False
         self._is_drawn[chosen] = True
-        kept, index, probability = self._chosen(*self._candidates(chosen, rates))
-        kept = kept.links
-        weight = self._weights(kept, probability)
+        all_rates = np.zeros(len(self.union))
+        all_rates[chosen] = rates
+        kept = self._chosen(*self._candidates(all_rates), all_rates)
+        return self.pooled(kept.edges.links, kept.indices, self._new_weights(kept), kept.probability)[chosen]
+
+    def pooled(self, kept: Block, index: Array, weight: Array, probability: Array | None = None) -> Fits:
+        """Store some sorted edges at new weights, and give a fit for each graph of the union."""
+        union, backend, xp = self.union, self.backend, self.backend.xp
         if self.root_scale is not None:
             factor = union.at_edges(self.root_scale, kept.src)
             weight = (
                 xp.maximum(weight / factor / factor, np.finfo(float).smallest_subnormal) * factor * factor
             )
-        sums = union.sums(xp.ones(len(index)), kept.src), union.sums(probability, kept.src)
-        sizes, expected, shrinkage = (
-            each[chosen] for each in self.backend.fetched(*sums, union.minima(kept.weight / weight, kept.src))
+        graph = xp.take(union.graph, kept.src)
+        starts, expected, shrinkage = backend.fetched(
+            xp.searchsorted(index, backend.put(union.first_edge)),
+            backend.group_sums(
+                graph, xp.ones(len(index)) if probability is None else probability, len(union)
+            ),
+            backend.group_minima(graph, kept.weight / weight, len(union)),
         )
-        sizes = sizes.astype(np.int64)
-        elasticity, growth = 1 - expected / sizes, (1 + 1e-15) / shrinkage
-        begins = self.pool.add(index, weight, sizes)
-        return list(map(PooledSample, begins, sizes.tolist(), elasticity.tolist(), growth.tolist()))
+        sizes = np.diff(starts)
+        return new_fits(
+            len(union),
+            sample=self.pool.add(index, weight, sizes),
+            size=sizes,
+            elasticity=1 - expected / sizes,
+            growth=(1 + 1e-15) / shrinkage,
+        )
 
-    def _candidates(self, chosen: Array, rates: Array) -> tuple[Candidates, Array]:
+    def _candidates(self, rates: Array) -> tuple[Candidates, Array]:
+        """A graph with the rate 0 gets none."""
         backend, xp, block = self.backend, self.backend.xp, self.edges
-        table = np.tile([0.0, np.inf], (len(self.union), 1))
-        table[chosen] = np.column_stack((rates, certain_score(rates)))
-        given = dict(
-            src=block.src, graph=self.union.graph, score=self.scores, keys=self.keys, rates=backend.put(table)
-        )
+        table = backend.put(np.column_stack((rates, certain_score(rates))))
+        spare = _SPARE * (self.favor.spare if self.favor else 1)
+        given = dict(src=block.src, graph=self.union.graph, score=self.scores, keys=self.keys, rates=table)
         flagged = xp.empty(block.num_edges, bool)
-        backend.launch("flag_by_graph", block.num_edges, **given, spare=_SPARE, flagged=flagged)
+        backend.launch("flag_by_graph", block.num_edges, **given, spare=spare, flagged=flagged)
         index = xp.flatnonzero(flagged)
         probability, uniform_draw = xp.empty(len(index)), xp.empty(len(index))
         drawn = dict(probability=probability, uniform_draw=uniform_draw)
         backend.launch("draw_by_graph", len(index), index=index, **given, **drawn)
-        return Candidates(block.take(index), probability, uniform_draw, _SPARE), index
+        return Candidates(block.take(index), probability, uniform_draw, spare), index
 
     def _fewest_components(self) -> int:
         """The vertices of the graphs that are not drawn stay apart."""
@@ -161,7 +159,7 @@ class UnionSampler(Balancer):
             "repair_by_graph", self.edges.num_edges, **self.edges.as_edges, **given, score=self.scores
         )
 
-    def rates_for(self, chosen: Array, sizes: Array) -> list[float]:
+    def rates_for(self, chosen: Array, sizes: Array) -> Array:
         backend = self.backend
         rates = backend.xp.empty(len(chosen))
         backend.launch(
@@ -174,4 +172,4 @@ class UnionSampler(Balancer):
             sizes=backend.put(sizes),
             rates=rates,
         )
-        return rates.tolist()
+        return to_host(rates)

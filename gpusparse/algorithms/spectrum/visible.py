@@ -10,13 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...backend import Array, to_host
+from ...backend import Array, CpuBackend, to_host
+from ...backend.blas import single_threaded_blas
 from ...backend.seeds import Rng
 from ...storage import Block
 from ...vocabulary import MOST_VISIBLE
 from ..lanes import normals
 from .eigenpairs import ritz
 
+_MOST_DENSE_VERTICES = 512  # up to this size, all eigenvalues are computed
 _FIRST_DEGREE = 4  # a short first round settles a graph with many clusters
 _LATER_DEGREE = 6
 _CLEAR = 1.1  # times the level: an eigenvalue that must not be missed
@@ -77,6 +79,15 @@ class Visible(NamedTuple):
         return int(gaps.argmax()) + 2 if widest >= max(_LEAST_GAP, 2 * second) else None
 
 
+def visible_clusters(block: Block, epsilon: float, rng: Rng) -> Visible:
+    if block.num_vertices > _MOST_DENSE_VERTICES:
+        return visible_in(block, epsilon, rng)
+    with (host := CpuBackend()).active(), single_threaded_blas():
+        return _visible_in_small(
+            Block(host, block.num_vertices, *block.backend.fetched(*block.arrays)), epsilon
+        )
+
+
 def visible_in(block: Block, epsilon: float, rng: Rng) -> Visible:
     """The eigenvalues above the noise.
 
@@ -100,7 +111,7 @@ def visible_in(block: Block, epsilon: float, rng: Rng) -> Visible:
         growth = _growth(1.0, floor, level)
         degree = int(min(max(math.log(_MOST_GROWTH) / growth, 1), _LATER_DEGREE if total else _FIRST_DEGREE))
         fresh = 0 if total else len(batches) - 1
-        batches[fresh:] = [_filtered(block, x, floor, level, degree) for x in batches[fresh:]]
+        batches[fresh:] = [filtered(block, x, floor, level, degree) for x in batches[fresh:]]
         total += degree
         filters.append((degree, floor, level))
         values, x = _rotated(block, batches, weight)
@@ -154,7 +165,7 @@ def _walk(block: Block, x: Array, scale: float, shift: float, before: Array | No
     return flows
 
 
-def _filtered(block: Block, x: Array, floor: float, level: float, degree: int) -> Array:
+def filtered(block: Block, x: Array, floor: float, level: float, degree: int) -> Array:
     """The Chebyshev polynomial that stays small from `floor` to `level`, times x."""
     scale = 2 / (level - floor)
     shift = -(level + floor) / (level - floor)
@@ -165,7 +176,7 @@ def _filtered(block: Block, x: Array, floor: float, level: float, degree: int) -
     return x
 
 
-def visible_in_small(block: Block, epsilon: float) -> Visible:
+def _visible_in_small(block: Block, epsilon: float) -> Visible:
     """As `visible_in`, from all eigenvalues of a graph on the host."""
     if epsilon >= 1:
         return Visible(1, np.ones(1))

@@ -224,3 +224,8 @@ KERNEL(same_pins, PINS, const i64* one, const i64* other, bool* same) {
         same[i] = equal;
     }
 }
+
+// float32 to float64, with the subnormal values that CuPy's own conversion flushes to zero.
+KERNEL(widen_floats, const float* narrow, double* wide) {
+    FOR_EACH(i) wide[i] = widened(narrow[i]);
+}

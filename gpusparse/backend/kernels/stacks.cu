@@ -1,16 +1,15 @@
-// A stack of small square matrices as lists of edges. An item is one row's cells above the diagonal.
+// Small square matrices as lists of edges. A team takes a matrix, and a member a row's cells above the
+// diagonal. Matrix g has the rows from first_row[g] and the cells from first_cell[g].
+
+#define SMALL_MATRICES const double *cells, const i64 *first_cell, const i64 *first_row, i32 absolute
 
 struct MatrixRow {
     const double *above, *below;
-    i64 u, size;
+    i64 size;
     bool absolute;
 
-    INLINE MatrixRow(const double* cells, i64 size, i32 absolute, i64 row)
-        : above(cells + row * size),
-          below(cells + row / size * size * size + row % size),
-          u(row % size),
-          size(size),
-          absolute(absolute) {}
+    INLINE MatrixRow(const double* matrix, i64 size, i32 absolute, i64 u)
+        : above(matrix + u * size), below(matrix + u), size(size), absolute(absolute) {}
 
     // As CellRules.usable: a missing cell weighs nothing, and so does a negative one unless `absolute`.
     INLINE double usable(double cell) const { return larger(absolute ? fabs(cell) : cell, 0); }
@@ -18,41 +17,53 @@ struct MatrixRow {
     INLINE double backward(i64 v) const { return usable(below[v * size]); }
 };
 
-// Six counts for each row: the edges; the usable cells above, and below; the pairs whose two differ by more
-// than `equal_within`; the negative cells; and those that are missing or larger than `most`.
-TILED_KERNEL(count_cells, const double* cells, i64 size, i32 absolute, double equal_within, double most,
-             i64* counts) {
-    FOR_EACH(item) {
-        const MatrixRow row(cells, size, absolute, item);
+// Counts each row's edges. Six counts go to each matrix: its edges; the usable cells above, and below; the
+// pairs whose two differ by more than `equal_within`; the negative cells; and those that are missing or larger
+// than `most`.
+TEAM_KERNEL(count_cells, SMALL_MATRICES, double equal_within, double most, i64* row_edges, i64* counts) {
+    FOR_EACH_TEAM(g) {
+        const i64 size = first_row[g + 1] - first_row[g];
         i64 edges = 0, in_upper = 0, in_lower = 0, unequal = 0, negative = 0, bad = 0;
-        for (i64 v = row.u + 1; v < size; ++v) {
-            const double above = row.above[v], below = row.below[v * size];
-            const double forward = row.usable(above), backward = row.usable(below),
-                         top = larger(forward, backward);
-            edges += top > 0, in_upper += forward > 0, in_lower += backward > 0;
-            unequal += fabs(forward - backward) > equal_within * top;
-            negative += (above < 0) + (below < 0), bad += !(fabs(above) <= most) + !(fabs(below) <= most);
+        FOR_TEAM(u, 0, size) {
+            const MatrixRow row(cells + first_cell[g], size, absolute, u);
+            const i64 before = edges;
+            for (i64 v = u + 1; v < size; ++v) {
+                const double above = row.above[v], below = row.below[v * size];
+                const double forward = row.usable(above), backward = row.usable(below);
+                const double top = larger(forward, backward);
+                edges += top > 0;
+                in_upper += forward > 0;
+                in_lower += backward > 0;
+                unequal += fabs(forward - backward) > equal_within * top;
+                negative += (above < 0) + (below < 0);
+                bad += !(fabs(above) <= most) + !(fabs(below) <= most);
+            }
+            row_edges[first_row[g] + u] = edges - before;
         }
-        i64* own = counts + 6 * item;
-        own[0] = edges, own[1] = in_upper, own[2] = in_lower, own[3] = unequal, own[4] = negative,
-        own[5] = bad;
+        const i64 own[6] = {edges, in_upper, in_lower, unequal, negative, bad};
+        _Pragma(UNROLL) for (int k = 0; k < 6; ++k) {
+            const double total = team_sum((double)own[k]);
+            FOR_TEAM(leader, 0, 1) counts[6 * g + k] = (i64)total;
+        }
     }
 }
 
 // Writes each row's edges, up to its place in `ends`. `rule` indexes vocabulary.DUPLICATES: sum, max or mean.
-TILED_KERNEL(list_cells, const double* cells, i64 size, i32 absolute, i32 rule, const i64* ends, i32* src,
-             i32* dst, double* weight) {
-    FOR_EACH(item) {
-        const MatrixRow row(cells, size, absolute, item);
-        for (i64 v = row.u + 1, e = item ? ends[item - 1] : 0; v < size && e < ends[item]; ++v) {
-            const double forward = row.forward(v), backward = row.backward(v),
-                         top = larger(forward, backward);
-            const double mean = smaller(forward, backward) > 0 ? (forward + backward) / 2 : top;
-            src[e] = (i32)row.u, dst[e] = (i32)v,
-            weight[e] = rule == 0   ? forward + backward
-                        : rule == 1 ? top
-                                    : mean;
-            e += top > 0;
+TEAM_KERNEL(list_cells, SMALL_MATRICES, i32 rule, const i64* ends, i32* src, i32* dst, double* weight) {
+    FOR_EACH_TEAM(g) {
+        const i64 size = first_row[g + 1] - first_row[g];
+        FOR_TEAM(u, 0, size) {
+            const MatrixRow row(cells + first_cell[g], size, absolute, u);
+            const i64 place = first_row[g] + u, end = ends[place];
+            for (i64 v = u + 1, e = place ? ends[place - 1] : 0; v < size && e < end; ++v) {
+                const double forward = row.forward(v), backward = row.backward(v);
+                const double top = larger(forward, backward);
+                const double mean = smaller(forward, backward) > 0 ? (forward + backward) / 2 : top;
+                src[e] = (i32)u;
+                dst[e] = (i32)v;
+                weight[e] = rule == 0 ? forward + backward : rule == 1 ? top : mean;
+                e += top > 0;
+            }
         }
     }
 }

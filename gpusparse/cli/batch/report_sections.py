@@ -58,10 +58,10 @@ def _outcome(record: Record) -> str:
     if not guarantee:
         return describe(record["task"], result)[0]
     claim = f"{guarantee['kind']} ±{percent_up(guarantee['epsilon'] or 0)}"
-    if (guarantee["epsilon"] or 0) > POOR_EPSILON and all(
-        isinstance(b, float) for b in result.get("bounds", [None])
-    ):
-        claim = f"{guarantee['kind']} {factors_in_words(result['bounds'])}"
+    is_wide = (guarantee["epsilon"] or 0) > POOR_EPSILON or result.get("grown_tree")
+    if is_wide and all(isinstance(bound, float) for bound in result.get("bounds", [None])):
+        tree = "a grown tree, " * bool(result.get("grown_tree"))
+        claim = f"{tree}{guarantee['kind']} {factors_in_words(result['bounds'])}"
     kept = (
         f"{result['edges_out']:,} of {result['edges_in']:,} edges "
         f"({share(result['edges_out'], result['edges_in'])})"

@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from ...algorithms.sparsify.methods import Request
-from ...api.batching import sparsify_collection
+from ...algorithms.sparsify.request import Request
+from ...algorithms.sparsify.union_engine import takes
 from ...api.collection import Collection
+from ...api.many import sparsify_many
 from ...backend import may_choose_gpu
 from ...backend.library import thread_count
 from ...errors import Error
@@ -67,19 +68,21 @@ def _small_size(runs: list[Run]) -> int | None:
 
 def prepared(runs: list[Run], source_of: Callable[[Run], Input | Collection]) -> dict[str, Sparsifier]:
     """By the name of the run. Any that is missing, as after an error, is then done by itself."""
-    alike: dict[tuple[Request, str], list[tuple[Run, Input]]] = {}
+    alike: dict[tuple[Request, str | None, str], dict[str, Input]] = {}
+    seeds = {run.name: run.settings["seed"] for run in runs}
     for run in runs:
-        with suppress(Exception):
+        with suppress(Error):
             source, request = source_of(run), Request.of(run.settings)
-            if not (isinstance(source, Collection) or source.is_hypergraph) and request.takes_small(
-                source.num_vertices
+            if not (isinstance(source, Collection) or source.is_hypergraph) and takes(
+                request, source.num_vertices
             ):
-                alike.setdefault((request, run.settings["device"]), []).append((run, source))
+                alike.setdefault((request, run.settings["favor"], run.settings["device"]), {})[run.name] = (
+                    source
+                )
     results = dict[str, Sparsifier]()
-    for (request, device), members in alike.items():
-        graphs = Collection([run.name for run, _ in members], [source for _, source in members].__getitem__)
-        with suppress(Exception), held_back():
-            results |= sparsify_collection(
-                graphs, request, device, [run.settings["seed"] for run, _ in members]
-            )[0]
+    for (request, favor, device), sources in alike.items():
+        with suppress(Error), held_back():
+            graphs = Collection.of(sources, None, None)
+            found, _ = sparsify_many(graphs, request, favor, device, [seeds[name] for name in sources])
+            results.update(zip(sources, found, strict=True))
     return results

@@ -23,18 +23,18 @@ def takes(options: ReadOptions) -> bool:
     return options.format in (None, "matrix") and not options.beyond(())
 
 
-def scanned(backend: Backend, stack: Array, options: ReadOptions) -> tuple[Array, Array, Array]:
+def scanned(backend: Backend, cells: Array, sizes: Array, options: ReadOptions) -> tuple[Array, Array, Array]:
     """For each matrix, on the host: whether it is plain, its edges, and its negative cells.
 
     A plain matrix is finite, and symmetric or triangular. The option `negative` covers any negative cell.
     """
-    counts = matrices(backend, stack, options).counts.sum(axis=1)
+    counts = matrices(backend, cells, sizes, options).counts
     edges, in_upper, in_lower, unequal, negative, bad = to_host(counts).T
     is_undirected = (unequal == 0) | (in_upper == 0) | (in_lower == 0)
     return (bad == 0) & is_undirected & ((negative == 0) | (options.negative is not None)), edges, negative
 
 
-def matrices(backend: Backend, stack: Array, options: ReadOptions) -> SmallMatrices:
+def matrices(backend: Backend, cells: Array, sizes: Array, options: ReadOptions) -> SmallMatrices:
     """The plain ones are listed as `read` would list them."""
     rules = CellRules(options.negative == "abs", options.duplicates or "mean")
-    return SmallMatrices(backend, stack, rules, EQUAL_WITHIN)
+    return SmallMatrices(backend, cells, sizes, rules, EQUAL_WITHIN)

@@ -131,7 +131,7 @@ def _from_entries(
 ) -> Graph:
     rows = entries[0].astype(np.int32)
     columns = entries[1].astype(np.int32)
-    values = entries[2].astype(np.float64)
+    values = backend_of(entries[2]).widened(entries[2])
 
     def locate(index: int, cause: str) -> InputError:
         return InputError(f"{name}[{int(rows[index])}, {int(columns[index])}]: {cause}")
@@ -187,7 +187,7 @@ def from_id_columns(name: str, columns: list[Array], options: ReadOptions, **det
         xp.concatenate([ids.astype(np.int64) for ids in columns[:2]]), return_inverse=True
     )
     src, dst = indices[:count].astype(np.int32), indices[count:].astype(np.int32)
-    weight = columns[2].astype(np.float64) if len(columns) == 3 else None
+    weight = backend_of(columns[2]).widened(columns[2]) if len(columns) == 3 else None
     warn_of_unnamed_weights(name, weight)
     cells = None if weight is None else WeightCells(weight)
     return graph_of(RawEdges(name, src, dst, cells, len(names), to_host(names)), options, **detected)

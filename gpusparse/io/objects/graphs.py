@@ -98,7 +98,7 @@ def _from_data(data: Any, options: ReadOptions) -> Graph:
 
 
 def _weight_cells(backend: Backend, name: str, given: Any) -> WeightCells | None:
-    return None if given is None else WeightCells(validation.vector(backend, name, given).astype(np.float64))
+    return None if given is None else WeightCells(backend.widened(validation.vector(backend, name, given)))
 
 
 def from_edge_index(edge_index: Any, given: Any, vertices: int | None, options: ReadOptions) -> Graph:

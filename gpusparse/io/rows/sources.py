@@ -65,7 +65,7 @@ def read_rows(
         if backend.name == "cpu" and (has_memory_limit() or not (is_ours and values.dtype == np.float64)):
             beside = values.nbytes * (is_file and not (is_ours and values.dtype == np.float64))
             require_memory(8 * COPIES * values.size + beside, "a copy of the rows")
-        values = (values.T if transpose else values).astype(np.float64, order="C", copy=not is_ours)
+        values = backend.widened(values.T if transpose else values, copy=not is_ours)
         corner = values[:_TESTED_SIDE, :_TESTED_SIDE]
         if len(values) == values.shape[1] >= _LEAST_SYMMETRIC_SIDE and _is_symmetric(corner):
             note(

@@ -31,7 +31,7 @@ def listed_from(names: list[str], columns: list[Any], options: ReadOptions, comp
     def located(row: int, cause: str) -> InputError:
         return complain(row if rows is None else int(rows[row]), cause)
 
-    weight = _weights(names[2], columns[2], located) if len(columns) == 3 else None
+    weight = numbers_in(names[2], columns[2], located) if len(columns) == 3 else None
     entries = clean_entries(src, dst, weight, options, located, lambda place: vertices[place].as_py())
     entries.stats["missing"] += nameless
     return Listed(vertices, entries)
@@ -80,7 +80,7 @@ def _ids(name: str, column: Any) -> Any:
         ) from None
 
 
-def _weights(name: str, column: Any, complain: Complain) -> Any:
+def numbers_in(name: str, column: Any, complain: Complain, decimal: str | None = None) -> Any:
     """A missing one is NaN."""
     try:
         if is_numeric(column.type) or pa.types.is_boolean(column.type):
@@ -88,4 +88,6 @@ def _weights(name: str, column: Any, complain: Complain) -> Any:
         cells = pc.fill_null(column.cast(labels.TEXT), "")
     except pa.ArrowException:
         raise InputError(f"the weights in the column {name!r} must be numbers, not {column.type}") from None
-    return numbers(cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells, complain, ".")
+    return numbers(
+        cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells, complain, decimal or "."
+    )

@@ -174,6 +174,20 @@ class DenseEdges(StreamedEdges):
             before += len(listed[0])
         return indices
 
+    def input_pairs(self, indices: Array) -> tuple[Array, Array]:
+        xp, vertices = self.backend.xp, self.num_vertices
+        if self.weights.counts_all_pairs:
+            starts = self.backend.put(pairs_before(np.arange(vertices), vertices))
+            src = xp.searchsorted(starts, indices + 1) - 1
+            return src.astype(np.int32), (indices - xp.take(starts, src) + src + 1).astype(np.int32)
+        parts, before = [], 0
+        for _, (src, dst, _) in self._sorted_bands():
+            own = indices[(indices >= before) & (indices < before + len(src))] - before
+            parts.append((xp.take(src, own), xp.take(dst, own)))
+            before += len(src)
+        src, dst = joined(self.backend, parts)
+        return src, dst
+
     def in_memory(self) -> Block:
         if self.accuracy.is_additive:
             # float32 drops weights under its cutoff, so num_edges is an undercount. Decide again in float64.

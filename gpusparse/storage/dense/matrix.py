@@ -18,6 +18,7 @@ from ..accuracy import Accuracy
 from ..block import Block
 from ..inputs import Input, Resources
 from ..shards import shard_edges
+from ..union import starts_of
 from ..weight_scale import weight_scale_between
 from .edges import DenseEdges
 from .tiles import Rounding, Span, Tile, Weights, pairs_before
@@ -37,33 +38,41 @@ class CellRules(NamedTuple):
     """Whether a negative cell counts by its absolute value. If not, it weighs nothing."""
     duplicates: str = "mean"
 
-    def usable(self, xp: Any, cells: Array) -> Array:
-        cells = cells.astype(np.float64)
+    def usable(self, backend: Backend, cells: Array) -> Array:
+        cells = backend.widened(cells, copy=False)
         cells = abs(cells) if self.absolute else cells
-        return xp.where(cells > 0, cells, 0.0)
+        return backend.xp.where(cells > 0, cells, 0.0)
 
 
 class SmallMatrices:
-    """A stack of matrices, each of which is small enough to be listed at once."""
+    """Matrices that are each small enough to be listed at once."""
 
-    def __init__(self, backend: Backend, stack: Array, rules: CellRules, equal_within: float = 0.0) -> None:
-        count, size, _ = stack.shape
+    def __init__(
+        self, backend: Backend, cells: Array, sizes: Array, rules: CellRules, equal_within: float = 0.0
+    ) -> None:
+        """`cells` holds the matrices one after another. `sizes` are their numbers of rows, on the host."""
         self.backend, self.rules = backend, rules
-        cells = backend.xp.ascontiguousarray(stack.astype(np.float64, copy=False))
-        self.arguments = dict(cells=cells, size=size, absolute=rules.absolute)
-        self.counts = backend.xp.empty((count, size, 6), np.int64)
-        """For each row; see count_cells in kernels/stacks.cu."""
+        self.arguments = dict(
+            cells=backend.widened(cells, copy=False),
+            first_cell=backend.put(starts_of(sizes**2)),
+            first_row=backend.put(starts_of(sizes)),
+            absolute=rules.absolute,
+        )
+        self.row_edges = backend.xp.empty(int(sizes.sum()), np.int64)
+        self.counts = backend.xp.empty((len(sizes), 6), np.int64)
+        """For each matrix; see count_cells in kernels/stacks.cu."""
         limits = dict(equal_within=equal_within, most=_MOST_PLAIN_CELL)
-        backend.launch("count_cells", count * size, **self.arguments, **limits, counts=self.counts)
+        found = dict(row_edges=self.row_edges, counts=self.counts)
+        backend.launch("count_cells", len(sizes), **self.arguments, **limits, **found)
 
     def listed(self) -> tuple[Array, Array, Array]:
         """The ends and weights of all their edges, in order."""
         xp, rule = self.backend.xp, DUPLICATES.index(self.rules.duplicates)
-        ends = xp.cumsum(self.counts[:, :, 0].ravel(), dtype=np.int64)
+        ends = xp.cumsum(self.row_edges, dtype=np.int64)
         total = int(ends[-1]) if len(ends) else 0
         src, dst, weight = xp.empty(total, np.int32), xp.empty(total, np.int32), xp.empty(total)
         edges = dict(src=src, dst=dst, weight=weight)
-        self.backend.launch("list_cells", len(ends), **self.arguments, rule=rule, ends=ends, **edges)
+        self.backend.launch("list_cells", len(self.counts), **self.arguments, rule=rule, ends=ends, **edges)
         return src, dst, weight
 
 
@@ -96,7 +105,9 @@ class Matrix(Input):
 
     def _listed_at_once(self) -> Graph | Hypergraph:
         with self.device.active():
-            arrays = SmallMatrices(self.device, self.cells[None], self.rules).listed()
+            arrays = SmallMatrices(
+                self.device, self.cells, np.array([self.num_vertices]), self.rules
+            ).listed()
             block = Block(self.device, self.num_vertices, *arrays)
         return replace(self.graph_from(block), reading=self.reading)
 
@@ -118,7 +129,8 @@ class Matrix(Input):
         while top < self.num_vertices:
             rows = slice(top, top + max(most_cells // (self.num_vertices - top), 1))
             both = (
-                self.rules.usable(xp, cells) for cells in (self.cells[rows, top:], self.cells[top:, rows].T)
+                self.rules.usable(self.device, cells)
+                for cells in (self.cells[rows, top:], self.cells[top:, rows].T)
             )
             weights = np.triu(to_host(Pairs(None, None, *both).combined(xp, self.rules.duplicates)), 1)
             src, dst = np.nonzero(weights)
@@ -238,6 +250,6 @@ class _Cells(Weights):
 
     def _combined(self, backend: Backend, forward: Array, backward: Array) -> Array:
         xp, rules = backend.xp, self.matrix.rules
-        both = (rules.usable(xp, xp.ascontiguousarray(backend.put(cells))) for cells in (forward, backward))
+        both = (rules.usable(backend, backend.put(cells)) for cells in (forward, backward))
         weight = Pairs(None, None, *both).combined(xp, rules.duplicates)
         return xp.minimum(weight, self.matrix.top) * self.weight_scale

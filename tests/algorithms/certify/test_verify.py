@@ -3,11 +3,12 @@ import pytest
 
 import gpusparse as gs
 from gpusparse.algorithms.certify import hierarchy, proof
-from gpusparse.algorithms.certify.certificate import Certifier, certify
+from gpusparse.algorithms.certify.certificate import Certifier
 from gpusparse.backend import LANES, to_host
 from gpusparse.generate import generate
 from gpusparse.storage.inputs import as_input
 from tests import families, oracles
+from tests.families import certify
 
 
 def assert_violated(original, sparse, error, device, epsilon=0.3):

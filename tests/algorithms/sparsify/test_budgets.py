@@ -29,14 +29,59 @@ def condition(graph, small):
     return greatest / least
 
 
+def assert_scaled_copy(graph, small):
+    factor = graph.weight.sum() / graph.weight[small.edge_index].sum()
+    assert np.allclose(small.graph.weight, factor * graph.weight[small.edge_index], 1e-4, 0)
+
+
 @pytest.mark.parametrize("side", [15, 26])
 @pytest.mark.parametrize("spread", [0, 3])
-def test_a_low_budget_grows_a_tree_at_its_own_weights(device, side, spread):
+def test_a_low_budget_grows_a_tree_at_the_inputs_total_weight(device, side, spread):
     graph = grid(side, spread)
     small = gs.sparsify(graph, max_edges=int(1.1 * side**2), rng=0, device=device)
-    assert small.graph.num_edges == int(1.1 * side**2) and small.guarantee.bounds[1] == 1
-    assert np.array_equal(small.graph.weight, graph.weight[small.edge_index])
+    assert small.graph.num_edges == int(1.1 * side**2) and "grown from a spanning tree" in str(small)
+    assert_scaled_copy(graph, small)
     assert condition(graph, small) < 70  # a sample has over 1,000
+
+
+@pytest.mark.parametrize("budget", [299, 330, 380, 450, 2000])
+def test_every_budget_keeps_the_total_weight_of_each_component(engine, budget):
+    half = families.with_chances(302, lambda u, v: 0.3 * (u % 3 == v % 3))
+    graph = families.reweighted(half, 1000.0 ** (half.src % 3))
+    small = gs.sparsify(graph, max_edges=budget, rng=0).graph
+    assert np.allclose(*(np.bincount(each.src % 3, each.weight) for each in (graph, small)), rtol=1e-9)
+
+
+@pytest.mark.parametrize("vertices", [200, 570])
+def test_among_equal_weights_the_tree_is_a_star(vertices):
+    graph = families.complete(vertices)
+    small = gs.sparsify(graph, max_edges=vertices - 1, rng=0)
+    assert condition(graph, small) < 1.01 * vertices and "%" not in str(small.guarantee)
+
+
+def test_a_share_below_a_forest_is_raised_and_a_limit_is_refused(engine):
+    graph = families.with_chances(300, lambda u, v: 0.05)
+    small = gs.sparsify(graph, keep=0.01, rng=0)
+    assert small.graph.num_edges == 299 and "a spanning forest takes 299" in small.notes[0]
+    with pytest.raises(gs.InputError, match="takes 299 edges"):
+        gs.sparsify(graph, max_edges=10)
+
+
+@pytest.mark.parametrize("budget", [199, 230, 400, 10**6])
+def test_verify_takes_any_epsilon_that_sparsify_reports(engine, budget):
+    graph = families.with_chances(200, lambda u, v: 0.5)
+    small = gs.sparsify(graph, max_edges=budget, rng=0)
+    assert gs.verify(graph, small, epsilon=small.guarantee.epsilon, rng=0).status == "certified"
+    too_heavy = families.reweighted(small.graph, small.graph.weight * (2 + small.guarantee.epsilon))
+    assert gs.verify(graph, too_heavy, epsilon=small.guarantee.epsilon, rng=0).status == "violated"
+
+
+def test_a_sample_that_loses_to_the_tree_is_not_proved(monkeypatch):
+    proved, attempt = set(), Certifier._try_each
+    monkeypatch.setattr(
+        Certifier, "_try_each", lambda own, *rest: proved.add(own) or attempt(own, *rest)
+    )
+    assert "grown" in str(gs.sparsify(grid(26, 3), max_edges=740, rng=0)) and len(proved) == 1
 
 
 def test_power_steps_find_the_edges_that_are_needed(monkeypatch):
@@ -63,7 +108,7 @@ def test_a_tree_is_grown_in_passes(kind, tmp_path, device):
         options = {"memory_limit": "20M", "scratch": tmp_path}
     small = gs.sparsify(source, max_edges=700, rng=0, device=device, **options)
     assert small.graph.num_edges == 700 and "grown from a spanning tree" in str(small.notes)
-    assert np.allclose(small.graph.weight, graph.weight[small.edge_index], 1e-12, 0)
+    assert_scaled_copy(graph, small)
     condition(graph, small)
 
 
@@ -103,10 +148,10 @@ def test_bounds_follow_epsilon_unless_more_is_known():
     assert usual.bounds == (0.75, 1.25) and gs.Guarantee("none", 0.25, 1.0).bounds == (0, np.inf)
     assert "between 0 and 3.5 times" in str(gs.Guarantee("certified", 2.5, 1e-6))
     grown = gs.sparsify(grid(15), max_edges=240, rng=0).guarantee
-    assert "%" not in str(grown) and "and 1 times its weight" in str(grown)
+    assert "%" not in str(grown) and "times its weight" in str(grown)
     assert pickle.loads(pickle.dumps(grown)).bounds == grown.bounds
-    assert after_rounding(grown, 0.1).bounds == pytest.approx((0.9 * grown.bounds[0], 1.1))
-    assert weakest_of([usual, grown]).bounds == (grown.bounds[0], 1.25)
+    assert after_rounding(grown, 0.1).bounds == pytest.approx(np.multiply(grown.bounds, [0.9, 1.1]))
+    assert weakest_of([usual, grown]).bounds == (grown.bounds[0], max(grown.bounds[1], 1.25))
 
 
 @pytest.mark.parametrize("vertices", [300, 700])
@@ -114,4 +159,4 @@ def test_bounds_follow_epsilon_unless_more_is_known():
 def test_the_warning_follows_the_loss_of_clusters(device, vertices, between, warns):
     group = np.arange(vertices) % 4
     small = gs.sparsify(np.where(group[:, None] == group, 1, between), epsilon=0.5, rng=0, device=device)
-    assert any("clustering this output" in text for text in small.notes) == warns
+    assert any('favor="communities"' in text for text in small.notes) == warns

@@ -32,7 +32,7 @@ def test_verify_finds_the_worst_community(device, shape):
 
 
 @pytest.mark.parametrize("family", ["kernel", "neighbours", "power law", "tight pairs", "heavy tails"])
-def test_verify_certifies_a_budgets_output_at_its_own_epsilon(family):
+def test_verify_certifies_a_budgets_output_at_its_own_epsilon(family, engine):
     graph = families.DENSE[family](400)
     for seed, budget in enumerate((2500, 5000, 12_000)):
         small = gs.sparsify(graph, max_edges=budget, rng=seed)
@@ -72,7 +72,7 @@ def test_words_never_claim_more_than_the_numbers():
 
 
 @pytest.mark.parametrize("failure", [1e-20, 1e-50, 1e-100])
-def test_a_tiny_failure_probability_still_shrinks(failure):
+def test_a_tiny_failure_probability_still_shrinks(failure, engine):
     graph = families.complete(200)
     small = gs.sparsify(graph, failure_probability=failure, rng=0)
     assert small.guarantee.failure_probability == failure and small.graph.num_edges <= 2.3 * 200 / 0.09
@@ -80,7 +80,7 @@ def test_a_tiny_failure_probability_still_shrinks(failure):
 
 
 @pytest.mark.parametrize("unit", [1e-315, 5e-324])
-def test_subnormal_weights_are_ordinary(device, unit):
+def test_subnormal_weights_are_ordinary(device, unit, engine):
     def faint(graph):
         return families.reweighted(graph, graph.weight * unit)
 
@@ -100,14 +100,18 @@ def test_subnormal_weights_are_ordinary(device, unit):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_streaming_keeps_the_edges_of_memory_whatever_the_weights(monkeypatch, seed):
+def test_streaming_keeps_the_edges_of_memory_whatever_the_weights(monkeypatch, as_large, seed):
     monkeypatch.setattr(shards, "_SHARD_RANGE", (5000, 5000))
     rng, whole = np.random.default_rng(seed), families.complete(220)
     scale = 10.0 ** rng.uniform(-30, 30, (20, 20))
     graph = families.reweighted(whole, scale[whole.src % 20, whole.dst % 20])
     options = {"epsilon": [0.6, 0.9][seed % 2], "rng": seed}
+    pieces, cut = [], shards.Shards.__init__
+    monkeypatch.setattr(
+        shards.Shards, "__init__", lambda *given, **more: pieces.append(1) or cut(*given, **more)
+    )
     here, streamed = gs.sparsify(graph, **options), gs.sparsify(graph, **options, memory_limit="2M")
-    assert np.array_equal(here.edge_index, streamed.edge_index)
+    assert pieces and np.array_equal(here.edge_index, streamed.edge_index)
 
 
 def test_a_theorem_says_what_it_assumes():

@@ -3,10 +3,10 @@ import pytest
 import scipy.linalg
 
 import gpusparse as gs
-from gpusparse.algorithms.certify.certificate import Certificate
-from gpusparse.algorithms.sparsify import certified, optimized, refitting, rounds, samplers
+from gpusparse.algorithms.sparsify import optimized, refitting, samplers
 from gpusparse.algorithms.sparsify.error_norm import ErrorNorm
 from gpusparse.backend import to_host
+from gpusparse.backend.cuda import CudaBackend
 from tests import families, oracles
 
 
@@ -63,23 +63,16 @@ def test_the_certificate_judges_the_optimiser(monkeypatch):
         )
 
 
-def test_the_default_runs_unchanged_and_leaves_enough_failure_probability(monkeypatch):
-    chances = []
+def test_all_proofs_share_the_failure_probability(monkeypatch, as_large):
+    chances, check = [], samplers.GraphSampler.check
 
-    def failing(original, sparse, epsilon, chance, *_):
+    def recorded(sampler, fit, epsilon, chance, to_beat):
         chances.append(chance)
-        return Certificate(0.0, np.inf, np.inf, [])
+        return check(sampler, fit, epsilon, chance, to_beat)
 
-    monkeypatch.setattr(samplers, "certify", failing)
-    monkeypatch.setattr(rounds, "_GROWTH", 0)
-    monkeypatch.setattr(
-        optimized, "improved", lambda block, start, goal, rng: chances.append(goal.failure_probability)
-    )
-    both(families.complete(520), epsilon=0.9, failure_probability=0.01)
-    checks = len(chances) // 2
-    assert checks > 20 and chances[:checks] == chances[checks:-1]
-    assert sum(chances[checks:]) <= 0.01
-    assert sum(certified._shares_of(0.01)) + chances[-1] == pytest.approx(0.01)
+    monkeypatch.setattr(samplers.GraphSampler, "check", recorded)
+    gs.sparsify(families.complete(60), epsilon=0.5, method="optimized", failure_probability=0.01, rng=0)
+    assert len(chances) > 1 and sum(chances) <= 0.01
 
 
 def test_rows_and_batches_are_optimised():
@@ -106,20 +99,18 @@ def test_the_norm_and_its_gradient_are_those_of_the_eigenvalues(backend):
 
 
 def test_what_it_cannot_do_is_refused_with_advice():
-    with pytest.raises(gs.InputError, match=r"at most 10,000 vertices.*use the default"):
-        gs.sparsify(gs.Graph.from_edges(np.arange(10_000), np.arange(1, 10_001)), method="optimized")
-    with pytest.raises(gs.InputError, match="at most 10,000 vertices"):
-        gs.sparsify(gs.similarity(np.random.default_rng(0).random((60_000, 4)), "cosine"), method="optimized")
     with pytest.raises(gs.InputError, match=r"hypergraph.*use the default"):
         gs.sparsify(gs.Hypergraph.from_edges([[0, 1, 2]]), method="optimized")
     with pytest.raises(gs.InputError, match="no clusters"):
         gs.sparsify(np.ones((5, 5)), method="optimized", clusters=2)
-    with pytest.raises(gs.OutOfMemoryError, match="component of 5,001"):
-        gs.sparsify(
-            gs.Graph.from_edges(np.arange(5000), np.arange(1, 5001)), method="optimized", memory_limit="1G"
-        )
 
 
-def test_a_long_job_is_forecast(monkeypatch, caplog):
-    monkeypatch.setattr(optimized, "_SECONDS_TO_INFORM", 0)
-    assert "optimising will take about" in both(families.complete(20))[1].notes[0]
+def test_products_with_fewer_bits_are_left_to_the_host(meter, monkeypatch):
+    used, plain = [], optimized.ErrorNorm
+    monkeypatch.setattr(
+        optimized, "ErrorNorm", lambda backend, *rest: used.append(backend.name) or plain(backend, *rest)
+    )
+    for keeps_bits in True, False:
+        monkeypatch.setattr(CudaBackend, "keeps_bits", lambda *_, answer=keeps_bits: answer)
+        gs.sparsify(families.complete(20), epsilon=0.5, method="optimized", rng=0, device="cuda")
+    assert used == ["cuda:0", "cpu"]

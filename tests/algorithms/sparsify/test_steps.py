@@ -5,7 +5,7 @@ import pytest
 
 import gpusparse as gs
 from gpusparse.algorithms.importance import scores
-from gpusparse.algorithms.sparsify import balancing, rounds, samplers
+from gpusparse.algorithms.sparsify import balancing, pass_engine, rounds, samplers
 from tests import families, oracles
 
 pytestmark = pytest.mark.usefixtures("as_large")
@@ -65,7 +65,7 @@ STEPS = {
     "certain clusters": (balancing, "clusters_of_certain_edges", lambda *_: None, tight_pairs_error, 5),
     "pairs of groups": (balancing, "_MOST_PAIRED_GROUPS", 0, paired_clusters_error, 5),
     "repair": (
-        rounds,
+        pass_engine,
         "repair_size",
         lambda *_: 0.0,
         lambda: size(families.two_scales(20, 20, [1] * 20, 0.01), 0.4),

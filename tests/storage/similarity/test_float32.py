@@ -8,7 +8,6 @@ import scipy.linalg
 import scipy.stats
 
 import gpusparse as gs
-from gpusparse.algorithms.certify.certificate import certify
 from gpusparse.backend import Backend, CpuBackend, to_host
 from gpusparse.cli import diagnostics
 from gpusparse.storage import Block
@@ -18,6 +17,7 @@ from gpusparse.storage.dense.budget import TileBudget
 from gpusparse.storage.dense.edges import DenseEdges
 from gpusparse.storage.inputs import as_input
 from gpusparse.storage.similarity import float32
+from tests.families import certify
 
 pytestmark = pytest.mark.usefixtures("as_large")
 

@@ -91,7 +91,7 @@ def test_a_cosine_near_zero_keeps_its_digits():
 
 
 def test_the_error_of_the_weights_comes_out_of_epsilon():
-    from gpusparse.algorithms.certify.certificate import certify
+    from tests.families import certify
 
     backend, graph = CpuBackend(), gs.similarity(awkward("plain"), bandwidth=3)
     with backend.active():

@@ -30,15 +30,14 @@ struct AdjacencyList {
     }
 };
 
-// The ends count from `first`.
-inline AdjacencyList adjacency_list(EDGE_LIST, i32 first = 0) {
+inline AdjacencyList adjacency_list(EDGE_LIST) {
     AdjacencyList net{
         std::vector<i64>(vertices + 1), std::vector<i32>(2 * edges), std::vector<double>(2 * edges), {}, {}};
-    for (i64 e = 0; e < edges; ++e) ++net.start[src[e] - first + 1], ++net.start[dst[e] - first + 1];
+    for (i64 e = 0; e < edges; ++e) ++net.start[src[e] + 1], ++net.start[dst[e] + 1];
     std::partial_sum(net.start.begin(), net.start.end(), net.start.begin());
     std::vector<i64> next(net.start);
     for (i64 e = 0; e < edges; ++e) {
-        const i32 u = src[e] - first, v = dst[e] - first;
+        const i32 u = src[e], v = dst[e];
         net.to[next[u]] = v, net.weight[next[u]++] = weight[e];
         net.to[next[v]] = u, net.weight[next[v]++] = weight[e];
     }

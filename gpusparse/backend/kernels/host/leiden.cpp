@@ -8,8 +8,8 @@ namespace {
 
 using Groups = std::vector<i32>;
 
-// Of a vertex in local moving, on average. The first only ends any cycle that rounding could make.
-const i64 MOST_VISITS = 100, QUICK_VISITS = 2;
+// Of a vertex in local moving, on average. It only ends any cycle that rounding could make.
+const i64 MOST_VISITS = 100;
 
 // Renames to 0, 1, ... and returns the count.
 i32 renumber(Groups& group) {
@@ -54,7 +54,7 @@ std::vector<Sums> sums_of_groups(const AdjacencyList& net, const Groups& group, 
 
 // Leiden's fast local moving: a vertex is visited again only after one of its neighbours has moved.
 template <bool NORMALISED>
-void move_vertices(const AdjacencyList& net, double penalty, u64 seed, i64 most_visits, Groups& group) {
+void move_vertices(const AdjacencyList& net, double penalty, u64 seed, Groups& group) {
     const Objective objective{NORMALISED, penalty};
     std::vector<Sums> sums = sums_of_groups(net, group, NORMALISED);
     Groups empty, sweep = shuffled(net.size(), seed), next_sweep(net.size() + 1);
@@ -62,7 +62,7 @@ void move_vertices(const AdjacencyList& net, double penalty, u64 seed, i64 most_
         if (sums[g].members == 0) empty.push_back(g);
     std::vector<i32> waits(net.size(), true);
     Links links(net.size());
-    for (i64 visits = 0; !sweep.empty() && visits < most_visits * net.size(); visits += sweep.size()) {
+    for (i64 visits = 0; !sweep.empty() && visits < MOST_VISITS * net.size(); visits += sweep.size()) {
         i32 queued = 0;
         for (size_t at = 0; at < sweep.size(); ++at) {
             net.fetch_ahead(sweep, at);
@@ -143,7 +143,7 @@ AdjacencyList contracted(const AdjacencyList& net, const Groups& piece, i32 piec
 
 void improve(const AdjacencyList& net, const Objective& objective, u64 seed, Groups& group) {
     const auto move = objective.normalised ? move_vertices<true> : move_vertices<false>;
-    move(net, objective.penalty, draw(seed, 0), MOST_VISITS, group);
+    move(net, objective.penalty, draw(seed, 0), group);
     const i32 groups = renumber(group);
     if (groups == net.size()) return;
     Groups piece = pieces_of(net, objective.penalty, draw(seed, 1), group);
@@ -153,18 +153,6 @@ void improve(const AdjacencyList& net, const Objective& objective, u64 seed, Gro
     for (i32 v = 0; v < net.size(); ++v) coarse_group[piece[v]] = group[v];
     improve(contracted(net, piece, pieces), objective, draw(seed, 2), coarse_group);
     for (i32 v = 0; v < net.size(); ++v) group[v] = coarse_group[piece[v]];
-}
-
-// Groups for modularity by the Louvain method, which has no refinement. Its local moving is cut short.
-Groups quick_communities(const AdjacencyList& net) {
-    Groups group(net.size());
-    std::iota(group.begin(), group.end(), 0);
-    move_vertices<false>(net, 1.0, 0, QUICK_VISITS, group);
-    const i32 groups = renumber(group);
-    if (groups == net.size()) return group;
-    const Groups coarse_group = quick_communities(contracted(net, group, groups));
-    for (i32& g : group) g = coarse_group[g];
-    return group;
 }
 
 // Each group's best merge with a linked one, as (gain, group, partner), the best first.
@@ -244,26 +232,4 @@ HOST_ROUTINE(improve_groups, const i32* cancel, EDGE_LIST, const double* volume,
     const i32 groups = renumber(found);
     std::copy(found.begin(), found.end(), group);
     return groups;
-}
-
-// The quick communities of each wanted graph of a disjoint union. `group` starts as each
-// vertex's own number, and a graph's groups get numbers from its first vertex on.
-HOST_ROUTINE(communities_by_graph, const i32* cancel, i64 graphs, const i64* first_vertex,
-             const i64* first_edge, const bool* is_wanted, const i32* src, const i32* dst,
-             const double* weight, i32* group) {
-    for (i64 g = 0; g < graphs; ++g) {
-        if (shared_load(cancel)) throw Cancelled{};
-        if (!is_wanted[g]) continue;
-        const i32 first = (i32)first_vertex[g], vertices = (i32)first_vertex[g + 1] - first;
-        const i64 begin = first_edge[g], edges = first_edge[g + 1] - begin;
-        AdjacencyList net = adjacency_list(vertices, edges, src + begin, dst + begin, weight + begin, first);
-        const double total = std::accumulate(net.weight.begin(), net.weight.end(), 0.0);
-        net.volume.resize(vertices), net.inner.resize(vertices);
-        for (i32 v = 0; v < vertices; ++v)
-            for (i64 arc = net.start[v]; arc < net.start[v + 1]; ++arc)
-                net.volume[v] += net.weight[arc] /= total;
-        const Groups found = quick_communities(net);
-        for (i32 v = 0; v < vertices; ++v) group[first + v] = first + found[v];
-    }
-    return 0;
 }

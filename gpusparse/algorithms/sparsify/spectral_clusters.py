@@ -8,16 +8,16 @@ k-th eigenvalue, the sample is calibrated to the k leading eigenvectors, and the
 import numpy as np
 
 from ...backend import Array
-from ...backend.seeds import Rng, split_failure_budget
+from ...backend.seeds import Rng
 from ...errors import InputError
-from ...reporting.progress import note, stage
+from ...reporting.progress import stage
 from ...reporting.rounding import rounded_down
-from ...storage import Block, Edges
+from ...storage import Block, Edges, HyperBlock
 from ..spectrum.eigenpairs import Eigenpairs, inverse_roots, leading_eigenpairs, normalised_product
-from . import certified
 from .calibration import Embedding
-from .rounds import FIRST_RATE
-from .sample import Outcome, everything, what_is_kept
+from .fits import Fits, Remarks, new_fits, with_fields
+from .pass_engine import THE_GRAPH, PassEngine
+from .rounds import FIRST_RATE, fit_epsilon
 from .samplers import GraphSampler
 
 _SHARES = 0.85, 0.65, 0.45, 0.3, 0.2  # of the k-th eigenvalue: the epsilons to try
@@ -48,38 +48,41 @@ def epsilons_for(eigenvalue: float, limit: float) -> list[float]:
     return [min(epsilon, limit) for epsilon in lower]
 
 
-def sparsify(edges: Edges, clusters: int, limit: float, failure_probability: float, rng: Rng) -> Outcome:
-    """`limit` is the largest epsilon to use."""
-    own_rng = rng.spawn(1)[0]  # so that clusters which need no help get the plain call's edges
+def fit(engine: PassEngine, clusters: int, limit: float, remarks: Remarks) -> tuple[Fits, float]:
+    """A sample, and the share of the clusters' signal that it keeps.
+
+    `limit` is the largest epsilon to use.
+    """
+    edges = engine.original
+    assert not isinstance(edges, HyperBlock)
+    own_rng = engine.rng.spawn(1)[0]  # so that clusters which need no help get the plain call's edges
     spectrum = spectrum_of(edges, clusters, own_rng)
-    epsilons = epsilons_for(float(spectrum.values[-1]), limit)
-    sampler = certified.scored(edges, FIRST_RATE / epsilons[0] ** 2 * edges.num_vertices, rng)
+    values, epsilons = spectrum.values, epsilons_for(float(spectrum.values[-1]), limit)
+    edges.reserve_memory(int(FIRST_RATE / epsilons[0] ** 2 * edges.num_vertices))
+    sampler = engine.sampler
     assert isinstance(sampler, GraphSampler)
-    shares = split_failure_budget(failure_probability)
-    plain = [(limit, False)] if spectrum.values[-1] >= _CLEAR * limit else []
+    plain = [(limit, False)] if values[-1] >= _CLEAR * limit else []
     for epsilon, calibrate in plain + [(epsilon, True) for epsilon in epsilons]:
         if calibrate:
             sampler.embedding = _embedding(edges, spectrum)
-        if (outcome := certified.fit(sampler, epsilon, shares, failure_probability)) is None:
+        if (fits := fit_epsilon(engine, THE_GRAPH, epsilon))["size"][0] == 0:
             break
         with stage("spectrum"):
-            signal = _signal_kept(edges, outcome.sample.edges.links, spectrum.values, own_rng)
+            signal = _signal_kept(edges, engine.gathered(fits).edges.links, values, own_rng)
         if signal >= _ENOUGH_SIGNAL:
-            if (share := len(outcome.sample.index) / edges.num_edges) > _LITTLE_GAIN and epsilon < limit:
-                note(
-                    f"{_faint(spectrum.values, epsilon)}, so {share:.0%} of the edges are kept; "
-                    f"{_advice(spectrum.values, sampler)}"
-                )
-            return outcome._replace(signal_kept=signal)
+            if (share := fits["size"][0] / edges.num_edges) > _LITTLE_GAIN and epsilon < limit:
+                kept = f"so {share:.0%} of the edges are kept"
+                remarks.add(THE_GRAPH, f"{_faint(values, epsilon)}, {kept}; {_advice(values, sampler)}")
+            return fits, signal
     if epsilon == limit:
-        return certified.keep_all(sampler, epsilon)._replace(signal_kept=1.0)
-    whole = everything(edges, epsilon)._replace(signal_kept=1.0)
-    note(
-        f"the input has no {clusters} clusters that a smaller graph could keep: "
-        f"{_faint(spectrum.values, epsilon)}, "
-        f"so {what_is_kept(edges)}; {_advice(spectrum.values, sampler)}"
+        return new_fits(1), 1.0
+    remarks.add(
+        THE_GRAPH,
+        f"the input has no {clusters} clusters that a smaller graph could keep: {_faint(values, epsilon)}, "
+        f"so {engine.all_are_kept}; {_advice(values, sampler)}",
     )
-    return whole
+    fits = engine.whole(THE_GRAPH)
+    return with_fields(fits, error=np.maximum(fits["error"], epsilon)), 1.0
 
 
 def _embedding(edges: Edges, spectrum: Eigenpairs) -> Embedding:

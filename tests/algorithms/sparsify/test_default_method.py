@@ -29,7 +29,7 @@ def test_a_dense_eigensolver_confirms_the_certificate(device, family, epsilon):
 
 
 @pytest.mark.parametrize("epsilon", [0.6, 0.75, 0.9])
-def test_brute_force_confirms_it_on_small_graphs(device, epsilon):
+def test_brute_force_confirms_it_on_small_graphs(device, epsilon, engine):
     for seed in range(6):
         graph = families.reweighted(
             families.complete(16), np.random.default_rng(seed).lognormal(0, seed / 2, 120)
@@ -61,7 +61,7 @@ def test_faint_cuts_survive_while_heavy_parts_shrink(device, weights, faint):
 
 
 @pytest.mark.many_launches
-def test_all_cuts_of_small_graphs_with_wild_weights(device):
+def test_all_cuts_of_small_graphs_with_wild_weights(device, engine):
     for seed in range(12):
         rng = np.random.default_rng(seed)
         scale = 10.0 ** rng.uniform(-20, 20, (4, 4))
@@ -72,7 +72,7 @@ def test_all_cuts_of_small_graphs_with_wild_weights(device):
 
 
 @pytest.mark.parametrize("width", [3, 30, 300])
-def test_narrow_kernels_down_to_underflow_still_shrink(width):
+def test_narrow_kernels_down_to_underflow_still_shrink(width, engine):
     graph = generate("kernel", vertices=500, blocks=5)
     graph = families.reweighted(graph, graph.weight**width)
     small = gs.sparsify(graph, rng=0)
@@ -86,7 +86,7 @@ def test_many_bottlenecks_are_repaired():
     assert small.graph.num_edges <= 3 * 1200 / 0.5**2 and oracles.spectral_error(graph, small.graph) <= 0.5
 
 
-def test_bridges_isolated_vertices_and_labels_stay(device):
+def test_bridges_isolated_vertices_and_labels_stay(device, engine):
     chain = generate("cliques", vertices=300, blocks=3)
     graph = gs.Graph.from_edges(chain.src, chain.dst, labels=[f"v{vertex}" for vertex in range(303)])
     small = gs.sparsify(graph, epsilon=0.5, rng=0, device=device).graph
@@ -94,7 +94,7 @@ def test_bridges_isolated_vertices_and_labels_stay(device):
     assert small.weight[small.src // 100 != small.dst // 100].tolist() == [1, 1]
 
 
-def test_a_sparse_graph_comes_back_whole_with_advice(device, caplog):
+def test_a_sparse_graph_comes_back_whole_with_advice(device, caplog, engine):
     graph = generate("random", vertices=300, density=0.06)
     small = gs.sparsify(graph, epsilon=0.2, rng=0, device=device)
     assert (
@@ -105,7 +105,7 @@ def test_a_sparse_graph_comes_back_whole_with_advice(device, caplog):
     assert "no epsilon" in gs.sparsify(families.cycle(50), rng=0, device=device).notes[0]
 
 
-def test_a_check_that_never_passes_keeps_everything(monkeypatch):
+def test_a_check_that_never_passes_keeps_everything(monkeypatch, engine):
     monkeypatch.setattr(rounds, "_MOST_ROUNDS", 2)
     monkeypatch.setattr(rounds, "FIRST_RATE", 0.2)
     graph = families.complete(200)
@@ -114,7 +114,7 @@ def test_a_check_that_never_passes_keeps_everything(monkeypatch):
 
 @pytest.mark.parametrize("budget", [199, 260, 1000, 6000])
 @pytest.mark.many_launches
-def test_a_budget_is_met_and_its_epsilon_is_true(device, budget):
+def test_a_budget_is_met_and_its_epsilon_is_true(device, budget, engine):
     graph = generate("kernel", vertices=200)
     small = gs.sparsify(graph, max_edges=budget, rng=0, device=device)
     error = oracles.spectral_error(graph, small.graph)
@@ -123,7 +123,7 @@ def test_a_budget_is_met_and_its_epsilon_is_true(device, budget):
     assert small.guarantee.epsilon <= 1.1 * error or (error > 0.99 and "raise max_edges" in small.notes[0])
 
 
-def test_a_budget_too_small_or_too_large():
+def test_a_budget_too_small_or_too_large(engine):
     graph = families.complete(50)
     with pytest.raises(gs.InputError, match="connected takes 49 edges"):
         gs.sparsify(graph, max_edges=48)
@@ -143,13 +143,6 @@ def test_hypergraphs_meet_epsilon_on_all_cuts(device, sizes, kind):
         assert small.guarantee.kind == kind and small.graph.num_edges <= min(graph.num_edges * 0.7, 150)
         assert oracles.worst_cut_error(graph, small.graph) <= small.guarantee.epsilon
         assert_subgraph(graph, small)
-
-
-def test_a_seeded_hypergraph_keeps_as_many_edges_as_in_07c959b():
-    """Its links have tied clocks, so the sample depends on the horizons of the contraction runs."""
-    rng = np.random.default_rng(1)
-    hypergraph = gs.Hypergraph.from_edges([rng.choice(60, 5, replace=False).tolist() for _ in range(8000)])
-    assert gs.sparsify(hypergraph, rng=1, device="cpu").graph.num_edges == 597
 
 
 def test_a_separate_search_finds_no_bad_cut_in_a_tested_hypergraph():

@@ -5,7 +5,7 @@ import pytest
 
 import gpusparse as gs
 from gpusparse.algorithms.certify.dense import DenseCertifier
-from gpusparse.algorithms.sparsify import small
+from gpusparse.algorithms.sparsify import union_engine
 from gpusparse.generate import generate
 from gpusparse.storage.inputs import block_of
 from gpusparse.storage.union import DisjointUnion
@@ -55,8 +55,8 @@ def test_a_planted_bad_sample_is_rejected_and_its_neighbours_pass(backend, facto
 
 
 def test_a_sampler_that_makes_bad_samples_earns_no_certificate(device, monkeypatch):
-    weights = small.UnionSampler._weights
-    monkeypatch.setattr(small.UnionSampler, "_weights", lambda *given: 2 * weights(*given))
+    weights = union_engine.UnionSampler._new_weights
+    monkeypatch.setattr(union_engine.UnionSampler, "_new_weights", lambda *given: 2 * weights(*given))
     monkeypatch.setattr("gpusparse.algorithms.sparsify.rounds._MOST_ROUNDS", 2)
     graph = families.complete(40)
     for result in gs.sparsify_batch([graph, graph], epsilon=0.5, rng=0, device=device).values():
@@ -76,7 +76,16 @@ def test_mixed_graphs_pass_against_dense_eigenvalues():
         )
 
 
-@pytest.mark.parametrize("options", [{"epsilon": 0.6}, {"max_edges": 200}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"epsilon": 0.6},
+        {"max_edges": 200},
+        {"keep": 0.05},
+        {"keep": 0.3, "favor": "communities"},
+        {"keep": 0.3, "favor": "paths"},
+    ],
+)
 def test_a_result_does_not_depend_on_its_neighbours(options):
     graphs = [families.mixed(seed) for seed in range(45)]
     results = gs.sparsify_batch(graphs, **options, rng=1, device="cpu")
@@ -92,7 +101,7 @@ def test_outputs_are_as_small_as_by_passes(family, monkeypatch):
     together = sum(
         each.graph.num_edges for each in gs.sparsify_batch([graph] * 6, epsilon=0.5, rng=0).values()
     )
-    monkeypatch.setattr(small, "MOST_VERTICES", 0)
+    monkeypatch.setattr(union_engine, "MOST_VERTICES", 0)
     assert together <= 1.1 * sum(
         gs.sparsify(graph, epsilon=0.5, rng=seed).graph.num_edges for seed in range(6)
     )
