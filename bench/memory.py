@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import gpusparse as gs
+from gpusparse.graph import unchecked
 
 from .measure import EPSILON, Setup, in_fresh_process, resident, strength_bounds
 
@@ -36,8 +37,10 @@ def print_peak(folder: str, count: str, vertices: str, call: str, device: str) -
     """The inputs are loaded with no temporaries."""
     logging.getLogger("gpusparse").setLevel(logging.ERROR)
     inputs = [
-        gs.Graph(
-            num_vertices=int(vertices), **{name: np.load(f"{folder}/{place}-{name}.npy") for name in _ARRAYS}
+        unchecked(
+            gs.Graph,
+            num_vertices=int(vertices),
+            **{name: np.load(f"{folder}/{place}-{name}.npy") for name in _ARRAYS},
         )
         for place in range(int(count))
     ]

@@ -28,11 +28,3 @@ class OutOfMemoryError(Error, MemoryError):
 
 class OutputError(Error):
     """A result or a scratch file could not be written."""
-
-
-class StackError(InputError):
-    """A stack of matrices was given in place of one graph. It holds the stack, for a caller that
-    takes one.
-    """
-
-    stack: object = None

@@ -3,7 +3,7 @@
 import importlib
 import pickle
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -30,6 +30,9 @@ class TableOfEdges(NamedTuple):
     names: tuple[str, ...]
     stamp: tuple[int, ...]
     """The sizes and times of its files, as they were when it was read."""
+    rows: tuple[Any, ...] | None = None
+    """For one graph of a table with keys, its rows are held: the names, the ends among those, and the cells.
+    """
 
 
 class Attributes(NamedTuple):
@@ -45,6 +48,8 @@ class Attributes(NamedTuple):
     """Those of a partitioner's file: weight, weight2 and so on for further constraints, and METIS's vsize."""
     edge_ids: dict[tuple[int, ...], Any] | None = None
     table: TableOfEdges | None = None
+    reversed_edges: frozenset[tuple[int, ...]] = frozenset()
+    """Those of `edges` that the input lists from the later vertex to the earlier."""
 
     def on_vertices(self) -> dict[str, list[Any]]:
         weights = {name: values.tolist() for name, values in (self.vertex_weights or {}).items()}
@@ -65,7 +70,12 @@ class GraphBase:
     """What a reader detected, merged and dropped; empty unless this came from a file."""
     _attributes: Attributes | None = None
 
-    def __post_init__(self) -> None:
+    def _adopt(self, checked: "GraphBase") -> None:
+        """For a call of the constructor, whose arrays may be in any order. The kernels rely on theirs."""
+        self.__setstate__(vars(checked) | {"reading": self.reading, "_attributes": self._attributes})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
         for value in vars(self).values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
@@ -76,10 +86,6 @@ class GraphBase:
         except (pickle.PicklingError, TypeError, AttributeError):  # a user's attribute may be anything
             return vars(self) | {"_attributes": None}
         return vars(self)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self.__post_init__()
 
     @property
     def num_edges(self) -> int:
@@ -112,6 +118,9 @@ class Graph(GraphBase):
     src: NDArray[np.int32]
     dst: NDArray[np.int32]
 
+    def __post_init__(self) -> None:
+        self._adopt(self.from_edges(self.src, self.dst, self.weight, self.num_vertices, labels=self._labels))
+
     @classmethod
     def from_edges(
         cls, src: Any, dst: Any, weight: Any = None, num_vertices: int | None = None, *, labels: Any = None
@@ -133,7 +142,9 @@ class Graph(GraphBase):
                 num_vertices = len(labels)
             (src, dst), count = validation.vertex_ids(ends, num_vertices)
             pairs = merge_pairs(backend, count, src, dst, validation.weights(backend, weight, len(src)))
-            return cls(num_vertices=count, src=pairs.src, dst=pairs.dst, weight=pairs.summed, _labels=labels)
+            return unchecked(
+                cls, num_vertices=count, src=pairs.src, dst=pairs.dst, weight=pairs.summed, _labels=labels
+            )
 
     def to_scipy(self) -> "scipy.sparse.csr_array":
         """The symmetric adjacency matrix, as a SciPy CSR array."""
@@ -220,8 +231,19 @@ class Graph(GraphBase):
 AnyGraph = TypeVar("AnyGraph", bound=GraphBase)
 
 
+def unchecked(kind: type[AnyGraph], **fields: Any) -> AnyGraph:
+    """A graph of arrays that are known to be in order. The constructor checks and sorts them."""
+    graph = object.__new__(kind)
+    graph.__setstate__({"_labels": None, "reading": {}, "_attributes": None} | fields)
+    return graph
+
+
+def with_fields(graph: AnyGraph, **fields: Any) -> AnyGraph:
+    return unchecked(type(graph), **vars(graph) | fields)
+
+
 def with_labels(graph: AnyGraph, labels: Array | None) -> AnyGraph:
-    return replace(graph, _labels=labels)
+    return with_fields(graph, _labels=labels)
 
 
 def given_parts(graph: GraphBase) -> tuple[Array | None, Attributes | None]:
@@ -234,7 +256,7 @@ def attributes_of(graph: GraphBase) -> Attributes:
 
 
 def with_attributes(graph: AnyGraph, attributes: Attributes) -> AnyGraph:
-    return replace(graph, _attributes=attributes)
+    return with_fields(graph, _attributes=attributes)
 
 
 def by_name(items: list[dict[str, Any]]) -> dict[str, list[Any]]:

@@ -12,7 +12,7 @@ from . import validation
 from .backend import backend_of
 from .backend.merging import merge_hyperedges
 from .errors import InputError
-from .graph import GraphBase
+from .graph import GraphBase, unchecked
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -24,6 +24,11 @@ class Hypergraph(GraphBase):
 
     offsets: NDArray[np.int64]
     pins: NDArray[np.int32]
+
+    def __post_init__(self) -> None:
+        self._adopt(
+            self.from_pins(self.offsets, self.pins, self.weight, self.num_vertices, labels=self._labels)
+        )
 
     @classmethod
     def from_edges(
@@ -73,7 +78,9 @@ class Hypergraph(GraphBase):
             (pins,), count = validation.vertex_ids({"pins": pins}, num_vertices)
             weight = validation.weights(backend, weight, len(offsets) - 1)
             offsets, pins, weight = merge_hyperedges(backend, count, offsets.astype(np.int64), pins, weight)
-            return cls(num_vertices=count, offsets=offsets, pins=pins, weight=weight, _labels=labels)
+            return unchecked(
+                cls, num_vertices=count, offsets=offsets, pins=pins, weight=weight, _labels=labels
+            )
 
     if TYPE_CHECKING:
         # So that `read(path).to_scipy()` has a Graph's type. On a hypergraph it raises AttributeError.

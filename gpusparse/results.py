@@ -68,6 +68,18 @@ class Guarantee:
         return f"{claim} This assumes {self.assumption}." if self.assumption else claim
 
 
+class Key(tuple[Any, ...]):
+    """A graph's values in the columns of `by`. `write` puts them under the same names."""
+
+    names: tuple[str, ...]
+
+
+def key_of(values: Iterable[Any], names: tuple[str, ...]) -> Key:
+    key = Key(values)
+    key.names = names
+    return key
+
+
 class _Described:
     """Prints as a title and a few named lines, and shows as a table in a notebook."""
 

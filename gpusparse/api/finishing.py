@@ -93,7 +93,8 @@ class Finished:
         if outline.is_hypergraph:
             offsets, pins, weight, index = self.outcome.arrays
             return dict(
-                graph=unchecked(Hypergraph, offsets=offsets, pins=pins, weight=weight, **shared), edge_index=index
+                graph=unchecked(Hypergraph, offsets=offsets, pins=pins, weight=weight, **shared),
+                edge_index=index,
             )
         own = slice(*self.outcome.first_edge[place : place + 2].tolist())
         with (backend := backend_of(self.outcome.arrays[0])).active():

@@ -14,6 +14,7 @@ from ..backend.memory import INTERPRETER_BYTES, has_memory_limit, limited_to, re
 from ..errors import InputError, OutOfMemoryError
 from ..io.batches.keyed_tables import warn_of_several_graphs
 from ..io.external_sort import ingest, map_here
+from ..io.folders import refuse_repeats
 from ..io.formats.parquet import row_count
 from ..io.objects.adapting import adapt
 from ..io.options import OPTION_NAMES, ReadOptions
@@ -161,6 +162,8 @@ def _sorted_into_shards(found: Identified, folder: Path, room: int, resources: R
     mapper = functools.partial(map_on, resources.client) if resources.client else map_here
     labels, shards, facts = ingest(table, found.sources[0].options, folder, room, mapper)
     note(f"streaming {found.path} in {len(shards):,} shards", logging.INFO)
+    if found.path.is_dir():
+        refuse_repeats(found.path, table, facts, found.sources[0].options)
     warn_of_several_graphs(str(found.path), facts, None)
     return ShardInput(
         num_vertices=len(labels),

@@ -1,14 +1,17 @@
-"""The task `sparsify` on a stack, or on a table with `by`."""
+"""The task `sparsify` on a batch."""
 
 from typing import Any
+
+import numpy as np
 
 from .. import api
 from ..algorithms.sparsify.request import Request
 from ..api.collection import Collection
+from ..api.finishing import Outline
 from ..api.many import seeds_for, sparsify_many
 from ..api.survey import Survey
 from ..errors import InputError
-from ..io.batches.outputs import batch_format, require_one_size
+from ..io.batches.outputs import batch_format, require_one_index
 from ..reporting.progress import stage
 from ..reporting.text import share
 from ..results import guarantee_data, weakest_of
@@ -23,7 +26,9 @@ def run(graphs: Collection, settings: Settings) -> Result:
         if not graphs.keys:
             raise InputError(f"{settings['input']} holds no graph")
         if format == "matrix":
-            require_one_size(dict(zip(graphs.keys, survey.vertices.tolist(), strict=True)))
+            given = (survey.outlines.get(at, Outline()).labels for at in range(len(graphs.keys)))
+            sized = zip(graphs.keys, given, survey.vertices, strict=True)
+            require_one_index({key: np.arange(size) if own is None else own for key, own, size in sized})
 
     seeds = seeds_for(graphs, settings["seed"])
     found, survey = sparsify_many(

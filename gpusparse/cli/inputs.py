@@ -10,13 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from .. import api
-from ..api.collection import Collection, collection_of_stack, open_collection
+from ..api.collection import Collection, collection_of, open_collection
 from ..api.opening import open_input
 from ..backend import choose_backend
-from ..errors import InputError, StackError
+from ..errors import InputError
 from ..generate import generate
 from ..io import writing
 from ..io.atomic import require_writable
+from ..io.batches.batch import SeveralGraphs
 from ..io.options import ReadOptions
 from ..io.scans import label_images
 from ..io.scans.images import Scan
@@ -169,8 +170,8 @@ def input_of(settings: Settings) -> Iterator[Input | Collection]:
         else:
             try:
                 opened = stack.enter_context(open_input(given, options, resources, usage=None))
-            except StackError as found:
+            except SeveralGraphs as found:
                 if "by" not in settings:
                     raise
-                opened = collection_of_stack(found.stack, given, options, resources)
+                opened = collection_of(found.batch, given, options, resources)
         yield opened

@@ -96,6 +96,8 @@ TEXT = Kind(_text, {"type": ["string", "number"]})
 PATH = Kind(_text, {"type": "string"})
 LABELS = _list_of(TEXT)
 """A label may hold commas and spaces, so these are split only once the labels are known."""
+_KEY_COLUMNS = _list_of(TEXT)
+"""One text is split only once the header is known."""
 
 
 class Option(NamedTuple):
@@ -117,7 +119,7 @@ class Option(NamedTuple):
     def parse(self, given: str | list[str]) -> Any:
         if self.kind is LABELS:
             return [_text(part) for part in ([given] if isinstance(given, str) else given)]
-        if self.kind.many:
+        if self.kind.many and not (self.kind is _KEY_COLUMNS and isinstance(given, str)):
             parts = given.split(",") if isinstance(given, str) else given
             return [self.kind.parse(part.strip()) for part in parts]
         assert isinstance(given, str)
@@ -250,7 +252,12 @@ _TASKS = (
                 "what the error is spent on: communities, paths, or a column with a number for each edge",
                 excludes=("clusters",),
             ),
-            Option("by", TEXT, "in a table of several graphs, the column that tells them apart", role="own"),
+            Option(
+                "by",
+                _KEY_COLUMNS,
+                "in a table of several graphs, the columns that tell them apart, with commas",
+                role="own",
+            ),
             Option(
                 "clusters",
                 whole(2),

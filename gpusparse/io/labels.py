@@ -1,5 +1,6 @@
 """From the names in a file to vertex ids, and back. Vertices are numbered in the order of their names."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,12 +11,17 @@ import pyarrow.compute as pc
 from .. import validation
 from ..backend import Array
 from ..errors import InputError
-from .tables.cells import plain_integers
+from .tables.cells import is_number, plain_integers
 
 TEXT = pa.large_string()
-FORMULA = r"^\s*(=|[+@-].*[(|!])"
-"""A cell that a spreadsheet would run. Handles such as @ann, and negative numbers, are not."""
+FORMULA_START = r"^(\s*[=+@-]|[\t\r])"
 LONGEST_LABEL = 100_000  # bytes
+_WHOLE_FLOAT = r"^-?((0|[1-9]\d*)(\.0+)?|\d\.\d{6,}e\+\d\d)$"
+
+
+def is_formula(cell: str) -> bool:
+    """Whether a spreadsheet would run the cell."""
+    return bool(re.match(FORMULA_START, cell)) and not is_number(cell)
 
 
 def number_integers(columns: Sequence[Array]) -> tuple[Any, list[Array]]:
@@ -64,6 +70,14 @@ def whole_numbers_as_r_writes_them(names: Any) -> Any:
         return None
     plain = [str(int(float(name))) for name in names.filter(rounded).to_pylist()]
     return pc.replace_with_mask(names, rounded, pa.array(plain, TEXT))
+
+
+def whole_floats(names: Any) -> Array | None:
+    """The integers, if all these texts are whole numbers and some are written as floats, as savetxt does."""
+    if names.type != TEXT or not pc.all(pc.match_substring_regex(names, _WHOLE_FLOAT)).as_py():
+        return None
+    values = names.cast(pa.float64()).to_numpy()
+    return values.astype(np.int64) if (values % 1 == 0).all() and abs(values).max() < 2**53 else None
 
 
 def union(parts: Sequence[Any]) -> Any:
@@ -115,7 +129,8 @@ def comes_back_alike(labels: Array, typed: bool) -> bool:
         return bool((labels[1:] > labels[:-1]).all())
     names = spellings(labels)
     back = union([names]) if typed else number_cells([names.cast(TEXT)])[0]
-    return back.to_pylist() == labels.tolist() and (typed or whole_numbers_as_r_writes_them(back) is None)
+    stay_text = typed or (whole_numbers_as_r_writes_them(back) is None and whole_floats(back) is None)
+    return stay_text and back.to_pylist() == labels.tolist()
 
 
 def to_json(labels: Array) -> list[Any]:

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..backend import Array
+from ..backend import Array, to_host
 from ..errors import InputError
-from ..graph import NO_ATTRIBUTES, Graph, TableOfEdges, attributes_of, by_name
+from ..graph import NO_ATTRIBUTES, Graph, TableOfEdges, attributes_of, by_name, with_fields
 from ..hypergraph import Hypergraph
 from ..reporting.progress import muted, note
 from ..storage.inputs import Input
@@ -25,26 +25,33 @@ from .reading import file_stamps, identify, open_edge_table, reading
 from .record import Format
 from .relabel import matching_indices
 from .tables.arrow import numbers_in
-from .tables.pieces import Listed
 
 _PIECE_BYTES = 8 << 20
 _PIECE_ROWS = 1 << 18
 
 
-def held_by(format: Format, graph: Graph | Hypergraph, path: Path, suffix: str) -> Columns:
-    """The attributes that the format holds, as its writer takes them. A warning names the others."""
+def held_by(format: Format, graph: Graph | Hypergraph, path: Path, suffix: str) -> tuple[Any, Columns]:
+    """The graph and the attributes that the format holds, as its writer takes them. A warning names the
+    others.
+
+    A column may describe one end of an edge. So where any are held, the ends are in the order of their row.
+    """
     kept = attributes_of(graph)
     on_edges: dict[str, Column] = {}
+    is_reversed = np.zeros(graph.num_edges, bool)
     if kept.edges:
         on_edges = by_name([kept.edges.get(key, {}) for key in edge_keys(graph)])
         on_edges = {name: values for name, values in on_edges.items() if name != kept.weight_name}
+        is_reversed = np.array([key in kept.reversed_edges for key in edge_keys(graph)], bool)
     offered = Columns(kept.on_vertices(), on_edges, by_name([kept.whole]))
     select = format.select or (lambda *_: Columns({}, {}, {}))
     if kept.table:
         # A trial with no rows spares the reading of columns that cannot be held.
         empty = dict.fromkeys(kept.table.names, pa.array([], pa.large_string()))
-        is_wanted = select(Columns({}, empty, {}), suffix).edges
-        on_edges |= _columns_of(kept.table, graph) if is_wanted else empty
+        cells = empty
+        if select(Columns({}, empty, {}), suffix).edges:
+            cells, is_reversed = _columns_of(kept.table, graph)
+        on_edges |= cells
     held = select(offered, suffix)
     lost = [
         f"{owner} {', '.join(map(repr, names[:12]))}{', …' * (len(names) > 12)}"
@@ -55,45 +62,51 @@ def held_by(format: Format, graph: Graph | Hypergraph, path: Path, suffix: str) 
     ]
     if lost:
         note(f"{path} cannot hold these attributes, which are left out: {'; '.join(lost)}")
-    return held
+    if held.edges and is_reversed.any() and isinstance(graph, Graph):
+        src, dst = np.where(is_reversed, (graph.dst, graph.src), (graph.src, graph.dst))
+        graph = with_fields(graph, src=src, dst=dst)
+    return graph, held
 
 
-def _columns_of(table: TableOfEdges, graph: Graph | Hypergraph) -> dict[str, Column]:
-    """The cells of the last row that lists each of the graph's edges."""
+def _columns_of(table: TableOfEdges, graph: Graph | Hypergraph) -> tuple[dict[str, Column], Array]:
+    """The cells of the last row that lists each of the graph's edges, and whether it reverses the edge."""
     ends = (graph.src, graph.dst) if isinstance(graph, Graph) else graph.pins.reshape(-1, 2).T
-    keys = _keys(*ends)
-    order, indices, parts = np.argsort(keys), [], []
+    keys = _keys(*map(to_host, ends))
+    order, indices, parts, reversals = np.argsort(keys), [], [], []
     try:
-        for listed, cells in _pieces(table):
-            vertex = matching_indices(listed.names.to_pylist(), graph.labels)
-            own = _keys(vertex[listed.entries.src], vertex[listed.entries.dst])
+        for names, src, dst, cells in [table.rows] if table.rows else _pieces(table):
+            vertex = matching_indices(names.to_pylist(), graph.labels)
+            own = _keys(vertex[src], vertex[dst])
             found: Array = np.searchsorted(keys, own, sorter=order)
             rows = np.flatnonzero(found < len(keys))
             rows = rows[keys[order[found[rows]]] == own[rows]]
             indices.append(order[found[rows]])
             parts.append(cells.take(rows))
+            reversals.append(vertex[src[rows]] > vertex[dst[rows]])
         joined = pa.concat_tables(parts, promote_options="permissive")
     except (InputError, pa.ArrowException) as error:
         note(f"the columns {', '.join(map(repr, table.names[:12]))} are left out: {error}")
-        return {}
+        return {}, np.zeros(len(keys), bool)
     edge = np.concatenate(indices)
     last = np.full(len(keys), -1)
     np.maximum.at(last, edge, np.arange(len(edge)))
     joined = joined.take(pa.array(last, mask=last < 0))
-    return {name: joined[name].combine_chunks() for name in joined.column_names}
+    cells = {name: joined[name].combine_chunks() for name in joined.column_names}
+    return cells, np.append(np.concatenate(reversals), False)[last]
 
 
 def _keys(one: Array, other: Array) -> Array:
     return np.minimum(one, other).astype(np.int64) << 32 | np.maximum(one, other)
 
 
-def _pieces(table: TableOfEdges) -> Iterator[tuple[Listed, Any]]:
+def _pieces(table: TableOfEdges) -> Iterator[tuple[Any, ...]]:
     with reading(path := Path(table.path)), muted(), scratch_folder(None) as scratch:
         found = identify(path, ReadOptions(**table.options))
         if file_stamps(found) != table.stamp:
             raise InputError(f"{path} has changed since it was read")
         for piece in open_edge_table(found, _PIECE_BYTES, scratch).pieces:
-            yield from piece.with_further_columns(_PIECE_ROWS)
+            for listed, cells in piece.with_further_columns(_PIECE_ROWS):
+                yield listed.names, listed.entries.src, listed.entries.dst, cells
 
 
 def numbers_named(source: Input, name: str) -> Array:
@@ -111,7 +124,7 @@ def numbers_named(source: Input, name: str) -> Array:
         )
     graph = source.materialised
     if kept.table:
-        column = _columns_of(kept.table, graph).get(name, pa.nulls(graph.num_edges))
+        column = _columns_of(kept.table, graph)[0].get(name, pa.nulls(graph.num_edges))
     else:
         column = pa.array([str(kept.edges.get(key, {}).get(name, "")) for key in edge_keys(graph)])
 

@@ -1,5 +1,6 @@
 """From a path to a graph or a hypergraph."""
 
+import functools
 import os
 import re
 from collections.abc import Iterator
@@ -11,17 +12,22 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..graph import NO_ATTRIBUTES, Attributes, TableOfEdges, with_attributes
+from ..graph import NO_ATTRIBUTES, Attributes, TableOfEdges, with_attributes, with_fields
 from ..reporting.progress import muted, note
 from ..storage.inputs import Input, as_input
 from . import folders, sidecar
 from .atomic import check_spelling
-from .batches.keyed_tables import table_in_file, warn_of_several_graphs
+from .batches import tu_datasets
+from .batches.batch import several_graphs
+from .batches.keyed_tables import warn_of_several_graphs
 from .detection import detect, with_hints
 from .formats import format_named
 from .options import ReadOptions
 from .record import Format, InputFile
 from .relabel import onto
+from .rules import refuse_distances
+from .tables.columns import plain_name
+from .tables.matrix_shape import is_phylip
 from .tables.pieces import EdgeTable, read_whole
 from .tables.text import ShapeError, TextFile
 
@@ -64,6 +70,9 @@ def identify(path: Path, options: ReadOptions, is_table: bool = False) -> Identi
     if not path.is_dir():
         source = source_at(path, options)
         found = Identified(path, detect(source, is_table), [source], [])
+        _refuse_distances(source, found.format)
+    elif arcs := tu_datasets.arcs_file(path):
+        raise several_graphs(f"{path} is a TU data set", tu_datasets.tu_batch(arcs, options))
     else:
         members = [
             InputFile(TextFile(file, options.encoding, options.part), options)
@@ -72,6 +81,26 @@ def identify(path: Path, options: ReadOptions, is_table: bool = False) -> Identi
         found = Identified(path, *folders.sort_out(path, members))
     _check_options(found)
     return found
+
+
+def _refuse_distances(source: InputFile, format: Format) -> None:
+    """By the name of the file or its part, unless the file says what its values are."""
+    options, file = source.options, source.file
+    if format.name == "edgelist":
+        table = source.table
+        first_row = [*(table.commented_header or ()), *(table.rows[0][:20] if table.rows else ())]
+        if (
+            options.columns
+            or table.width < 3
+            or table.names_the_ends
+            or "weight" in map(plain_name, first_row)
+        ):
+            return
+    elif format.name not in ("matrix", "mtx", "npz", "matlab"):
+        return
+    elif format.name == "matrix" and not file.is_binary and is_phylip(source.table):
+        refuse_distances(source.name, "PHYLIP", options)
+    refuse_distances(source.name, options.part or file.path.name, options, format.name)
 
 
 def _check_options(found: Identified) -> None:
@@ -143,13 +172,14 @@ def read_identified(found: Identified) -> Input:
     if scale not in (None, 1.0):
         graph = opened.materialised
         opened = as_input(
-            replace(graph, weight=graph.weight / scale, reading={**graph.reading, "scale": scale})
+            with_fields(graph, weight=graph.weight / scale, reading={**graph.reading, "scale": scale})
         )
     if format.open_table and table.further:
         opened = as_input(with_attributes(opened.materialised, attributes_in(found, table)))
-    if format.open_table and not found.path.is_dir():
-        warn_of_several_graphs(source.name, opened.reading, lambda by: table_in_file(source, format.name, by))
+    if format.open_keyed and not found.path.is_dir():
+        warn_of_several_graphs(source.name, opened.reading, functools.partial(format.open_keyed, source, ()))
     elif format.open_table:
+        folders.refuse_repeats(found.path, table, opened.reading, source.options)
         warn_of_several_graphs(str(found.path), opened.reading, None)
     return replace(opened, reading={"format": format.name, **opened.reading})
 

@@ -15,8 +15,9 @@ from .columns import Columns
 from .options import ReadOptions
 from .rows.rules import NamedRows
 from .sidecar import Extras
+from .tables.columns import KeyColumns
 from .tables.layout import Table, open_table
-from .tables.pieces import EdgeTable
+from .tables.pieces import EdgeTable, KeyedRows
 from .tables.text import Text, TextFile
 
 TEXT_OPTIONS = ("encoding", "skip_rows")
@@ -87,6 +88,8 @@ class Format:
     """Formats that the option `format` may name for the array in such a file."""
     open_table: Callable[[InputFile, int | None, Path | None], EdgeTable] | None = None
     """For a format that can be streamed. It takes the bytes of a piece, and a scratch folder."""
+    open_keyed: Callable[[InputFile, KeyColumns], KeyedRows] | None = None
+    """For a table, which may hold several graphs."""
     names_vertices: bool = False
     """Whether the file holds the labels, in any order. Else a sidecar's labels go by position."""
     minds_memory: bool = False

@@ -1,16 +1,14 @@
 """Putting a graph on another list of vertices."""
 
-import re
-from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
 from ..backend import Array, backend_of
 from ..errors import InputError
-from ..graph import Graph, with_labels
+from ..graph import Graph, with_fields
 from ..hypergraph import Hypergraph
-from .labels import FORMULA
+from .labels import is_formula
 
 G = TypeVar("G", bound=Graph | Hypergraph)
 
@@ -29,7 +27,7 @@ def matching_indices(names: list[object], labels: Array) -> Array:
 
     def as_text(text: str) -> int:
         bare = text.lstrip("'")
-        return spelled.get(text, spelled.get(bare, -1) if re.match(FORMULA, bare) else -1)
+        return spelled.get(text, spelled.get(bare, -1) if is_formula(bare) else -1)
 
     return np.array([exact[name] if name in exact else as_text(str(name)) for name in names], np.int32)
 
@@ -53,4 +51,4 @@ def onto(graph: G, labels: Array, whose: str) -> G:
             moved = Graph.from_edges(index[graph.src], index[graph.dst], graph.weight, len(labels))
         else:
             moved = Hypergraph.from_pins(graph.offsets, index[graph.pins], graph.weight, len(labels))
-    return replace(with_labels(moved, labels), reading=graph.reading)  # type: ignore[return-value]
+    return with_fields(moved, _labels=labels, reading=graph.reading)  # type: ignore[return-value]

@@ -1,6 +1,7 @@
 """The rules that every format shares: weights, self-loops, and pairs that are listed more than once."""
 
 import logging
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ from .. import validation
 from ..backend import Array, Backend, backend_of
 from ..backend.merging import Pairs, merge_hyperedges, merge_pairs, owners_of
 from ..errors import InputError
-from ..graph import Graph, with_labels
+from ..graph import Graph, unchecked, with_labels
 from ..hypergraph import Hypergraph
 from ..reporting.progress import note
 from .options import ReadOptions
@@ -21,6 +22,9 @@ from .tables.cells import Complain
 MISSING_HINT = "to leave out what is missing, set the option missing to drop"
 INFINITE = "the weight is infinite; weights must be finite"
 EQUAL_WITHIN = 1e-6  # two directions this close are one weight, printed or computed twice
+_NEARLY_ALL = 0.9  # of the pairs; if so many are listed both ways alike, the others are slips
+_DISTANCE = re.compile(r"\b(p?dists?|distmat(rix)?|distances?|dissimilarit(y|ies)|phy(lip)?$)\b")
+_CLOSENESS = re.compile(r"\b(inv|kernel|affinit|similarit|weight|connectivit|decay|corr)")
 
 
 class WeightCells(NamedTuple):
@@ -180,7 +184,8 @@ def direction_stats(pairs: Pairs) -> Counter[str]:
 
 
 def duplicates_rule(stats: Counter[str], options: ReadOptions) -> str:
-    return options.duplicates or ("mean" if stats["equal_both_ways"] == stats["pairs"] > 0 else "sum")
+    is_undirected = stats["equal_both_ways"] >= _NEARLY_ALL * stats["pairs"] > 0
+    return options.duplicates or ("mean" if is_undirected else "sum")
 
 
 def count_once(name: str, stats: Counter[str]) -> None:
@@ -197,6 +202,13 @@ def account(name: str, stats: Counter[str], options: ReadOptions) -> dict[str, A
             f"{name} is directed: {stats['both_ways']:,} of {stats['pairs']:,} pairs are listed both ways, "
             f"{stats['both_ways'] - stats['equal_both_ways']:,} of them with unequal weights. "
             "The two directions are summed; the option duplicates (sum, max or mean) chooses"
+        )
+    elif rule == "mean" and options.duplicates is None and (odd := stats["pairs"] - stats["equal_both_ways"]):
+        directed = False
+        note(
+            f"{name} lists all but {odd:,} of {stats['pairs']:,} pairs both ways with equal weights, so "
+            "it is "
+            "read as undirected, and each pair counts once; the option duplicates (sum, max or mean) chooses"
         )
     elif one_way := directed and stats["pairs"] - stats["both_ways"]:
         note(
@@ -227,6 +239,16 @@ def _note_changes(name: str, negatives: int, missing: int, options: ReadOptions)
         note(negatives_in_words(name, negatives, options))
     if missing:
         note(f"{name}: dropped {missing:,} missing entries")
+
+
+def refuse_distances(name: str, title: str, options: ReadOptions, format: str = "matrix") -> None:
+    """`title` is what the values call themselves: the name of a file, a part or a variable."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W\d_]+", " ", title).lower()
+    if options.format is None and _DISTANCE.search(words) and not _CLOSENESS.search(words):
+        raise InputError(
+            f"{name} holds distances, to judge by {title!r}, and as weights they would tie far pairs most "
+            f"strongly; turn them into similarities, or to read them as they are, set `format: {format}`"
+        ).about("format")
 
 
 def note_vertex_weights(name: str) -> None:
@@ -284,7 +306,9 @@ def graph_from(
         count_once(name, stats)
     weight = pairs.combined(backend_of(entries.src).xp, duplicates_rule(stats, options))
     reading = detected | account(name, stats, options)
-    graph = Graph(num_vertices=vertices, src=pairs.src, dst=pairs.dst, weight=weight, reading=reading)
+    graph = unchecked(
+        Graph, num_vertices=vertices, src=pairs.src, dst=pairs.dst, weight=weight, reading=reading
+    )
     return with_labels(graph, labels)
 
 
@@ -323,7 +347,7 @@ def hypergraph_from(
         "negative_weights": negatives,
         "repeats": int((real & (weight > 0)).sum()) - len(merged),
     }
-    hypergraph = Hypergraph(
-        num_vertices=len(labels), offsets=offsets, pins=pins, weight=merged, reading=reading
+    hypergraph = unchecked(
+        Hypergraph, num_vertices=len(labels), offsets=offsets, pins=pins, weight=merged, reading=reading
     )
     return with_labels(hypergraph, labels)

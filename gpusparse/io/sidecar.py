@@ -23,6 +23,8 @@ class StoredGraphs(NamedTuple):
     keys: Array
     labels: list[Array]
     """Each graph's. Equal ones are one object, and are stored once."""
+    key_names: tuple[str, ...] | None = None
+    """The columns, where the keys are tuples with a value for each. Else there is one column, `graph`."""
 
     def to_json(self) -> dict[str, Any]:
         distinct = {id(labels): labels for labels in self.labels}
@@ -31,7 +33,7 @@ class StoredGraphs(NamedTuple):
             "keys": label_codec.to_json(self.keys),
             "label_lists": [label_codec.to_json(labels) for labels in distinct.values()],
             "label_list_of": [place[id(labels)] for labels in self.labels],
-        }
+        } | ({"key_names": list(self.key_names)} if self.key_names else {})
 
     @classmethod
     def from_json(cls, stored: Any) -> "StoredGraphs":
@@ -39,7 +41,7 @@ class StoredGraphs(NamedTuple):
             lists = [label_codec.from_json(labels) for labels in stored["label_lists"]]
             found = cls(label_codec.from_json(stored["keys"]), [lists[at] for at in stored["label_list_of"]])
             if len(found.keys) == len(found.labels):
-                return found
+                return found._replace(key_names=tuple(stored.get("key_names", ())) or None)
         except (LookupError, TypeError):
             pass
         raise InputError("the stored list of graphs is damaged")

@@ -80,7 +80,7 @@ def write(graph: Graph | Hypergraph, path: Path, format: str | None = None) -> f
         block = HyperBlock(on_host.device, block.num_vertices, offsets, pins, weight)
     graph = on_host.graph_from(block)
     record, suffix = format_named(format), suffix_of(path)
-    held, writer = held_by(record, graph, path, suffix), record.write
+    (graph, held), writer = held_by(record, graph, path, suffix), record.write
     assert writer is not None
     arguments = (graph, suffix, held) if record.select else (graph, suffix)
     return write_with_sidecar(lambda file: writer(file, *arguments), path, format)

@@ -99,6 +99,8 @@ def result_of(client: Any, future: Any) -> Any:
         try:
             return future.result(timeout=2)
         except TimeoutError:
+            if future.status == "error":  # the task itself may have timed out
+                raise future.exception() from None
             if client.status != "running":
                 raise DeviceError(_LOST) from None
             if (stall := _stall(client)) is None:

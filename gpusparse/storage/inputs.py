@@ -18,7 +18,7 @@ import numpy as np
 from ..backend import Array, Backend, CpuBackend, backend_of, to_host
 from ..backend.memory import INTERPRETER_BYTES
 from ..errors import InputError
-from ..graph import Attributes, Graph
+from ..graph import Attributes, Graph, unchecked, with_fields
 from ..hypergraph import Hypergraph
 from ..reporting.progress import note, stage
 from ..similarities import Recipe, Similarity
@@ -96,7 +96,7 @@ class Input(ABC):
         with self.device.active():
             edges = self._exact_edges()
             graph = self.graph_from(unscaled(edges.in_memory(), edges.weight_scale))
-        return replace(graph, reading=self.reading)
+        return with_fields(graph, reading=self.reading)
 
     @property
     def listing_error(self) -> float:
@@ -146,8 +146,8 @@ class Input(ABC):
             _attributes=self.attributes,
         )
         if isinstance(block, HyperBlock):
-            return Hypergraph(offsets=first, pins=second, **shared)
-        return Graph(src=first, dst=second, **shared)
+            return unchecked(Hypergraph, offsets=first, pins=second, **shared)
+        return unchecked(Graph, src=first, dst=second, **shared)
 
     def summary(self) -> dict[str, Any]:
         """The facts that the command `info` shows."""
@@ -217,7 +217,7 @@ class ListInput(Input):
     def _materialise(self) -> Graph | Hypergraph:
         if self.given_labels is self.graph._labels and self.reading is self.graph.reading:
             return self.graph
-        return replace(self.graph, _labels=self.given_labels, reading=self.reading)
+        return with_fields(self.graph, _labels=self.given_labels, reading=self.reading)
 
     def edges(self, backend: Backend, tolerance: float = 0.0) -> Edges | HyperBlock:
         on_cpu, limit = backend.name == "cpu", self.resources.limited_bytes

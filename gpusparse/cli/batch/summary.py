@@ -6,12 +6,12 @@ from collections import Counter
 from typing import Any
 
 from ...io.atomic import write_bytes
+from ...io.labels import is_formula
 from ..tasks import describe
 from .records import Record
 from .runs import Batch
 
 VERSION = 1
-_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def status_of(record: Record) -> str:
@@ -23,10 +23,7 @@ def tally(done: list[Record]) -> str:
 
 
 def _as_text(cell: Any) -> Any:
-    risky = isinstance(cell, str) and (
-        cell.lstrip().startswith(_FORMULA_STARTS) or cell.startswith(("\t", "\r"))
-    )
-    return f"'{cell}" if risky else cell
+    return f"'{cell}" if isinstance(cell, str) and is_formula(cell) else cell
 
 
 def _row(record: Record) -> dict[str, Any]:

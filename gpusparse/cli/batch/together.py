@@ -82,7 +82,7 @@ def prepared(runs: list[Run], source_of: Callable[[Run], Input | Collection]) ->
     results = dict[str, Sparsifier]()
     for (request, favor, device), sources in alike.items():
         with suppress(Error), held_back():
-            graphs = Collection.of(sources, None, None)
+            graphs = Collection.of(sources)
             found, _ = sparsify_many(graphs, request, favor, device, [seeds[name] for name in sources])
             results.update(zip(sources, found, strict=True))
     return results

@@ -25,6 +25,8 @@ class ArcLists(NamedTuple):
     src: Array
     dst: Array
     weight: Array | None
+    are_arcs: bool = True
+    """False for a table, which may list each pair in either direction."""
 
 
 def is_device_sparse(item: Any) -> bool:
@@ -67,7 +69,8 @@ def read_together(backend: Backend, lists: ArcLists, options: ReadOptions) -> tu
     pairs = merge_pairs(backend, int(first_vertex[-1]), src, dst, xp.where(is_sound, weight, 0.0))
     owner = xp.take(owners(backend, first_vertex), pairs.src)
     forward, backward = pairs.forward, xp.zeros(len(owner)) if pairs.backward is None else pairs.backward
-    flags = forward > 0, backward > 0, abs(forward - backward) > EQUAL_WITHIN * xp.maximum(forward, backward)
+    differs = abs(forward - backward) > EQUAL_WITHIN * xp.maximum(forward, backward)
+    flags = forward > 0, backward > 0, differs
     unsound, ahead, behind, unequal, first_edge = backend.fetched(
         unsound,
         *(backend.group_sums(owner, flag.astype(np.float64), count) for flag in flags),
@@ -77,4 +80,5 @@ def read_together(backend: Backend, lists: ArcLists, options: ReadOptions) -> tu
     union = DisjointUnion(
         Block(backend, int(first_vertex[-1]), pairs.src, pairs.dst, weight), first_vertex, first_edge
     )
-    return union, (unsound == 0) & ((unequal == 0) | (ahead == 0) | (behind == 0))
+    is_one_way = (ahead == 0) | (behind == 0) if lists.are_arcs else ahead + behind == union.edges
+    return union, (unsound == 0) & ((unequal == 0) | is_one_way)

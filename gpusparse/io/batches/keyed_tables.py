@@ -1,8 +1,12 @@
-"""Tables of edges in which one column says which graph each edge belongs to."""
+"""Tables of edges in which some columns say which graph each edge belongs to.
+
+Each graph is read from its rows by the code that reads a table of one graph.
+"""
 
 import re
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -10,169 +14,193 @@ import pyarrow.compute as pc
 
 from ...backend import Array
 from ...errors import InputError
-from ...graph import Graph
-from ...reporting.progress import muted, note
-from ..formats import parquet
-from ..objects.frames import columns_of, in_memory
+from ...graph import NO_ATTRIBUTES, Graph, TableOfEdges, with_attributes
+from ...reporting.progress import held_back, muted, note
+from ...results import key_of
+from ...storage.union import starts_of
+from ..labels import TEXT, as_labels, number_integers, whole_floats
 from ..options import ReadOptions
-from ..record import InputFile
 from ..relabel import matching_indices, onto
-from ..rules import note_left_out
-from ..sidecar import StoredGraphs
-from ..tables.arrow import is_numeric, listed_from
-from ..tables.cells import Complain, numbers, plain_integers, split
-from ..tables.columns import choose_columns_beside, plain_name, spare_names
-from ..tables.headers import edge_layout
-from ..tables.pieces import graph_of_listed
+from ..tables.arrow import decoded
+from ..tables.cells import plain_integers
+from ..tables.columns import plain_name
+from ..tables.pieces import KeyedRows, Listed, graph_of_parts
+from .arc_lists import ArcLists
+from .batch import Batch
 
 _GRAPH_NAME = re.compile(r"(graph|network)(id|idx|index|name|no|num|number)?")
 _LEAST_ROWS_A_GRAPH = 3  # a column with more distinct values holds times or remarks
 _MOST_TRIED_COLUMNS = 8
 
 
-class KeyedTable(NamedTuple):
-    name: str
-    header: list[str]
-    """The names of the keys, the sources, the targets and any weights."""
-    columns: list[Any]
-    complain: Complain
-    left_out: list[str]
-    stored: StoredGraphs | None = None
+def batch_in(rows: KeyedRows, options: ReadOptions, as_tuples: bool) -> Batch:
+    """With `as_tuples`, also a single column gives tuples as keys."""
+    table, names, stored = rows.table, tuple(rows.keys), rows.stored
+    stored = stored if stored and names == (stored.key_names or ("graph",)) else None
+    values, graph = _keys_of(rows)
+    if stored:
+        values, graph = _as_stored(values, graph, stored.keys.tolist(), bool(stored.key_names), table.name)
+    keys = [key_of(key, names) if as_tuples or len(key) > 1 else key[0] for key in values]
+    order, sizes = np.argsort(graph, kind="stable"), np.bincount(graph, minlength=len(keys))
+    starts = starts_of(sizes).tolist()
 
+    def read(position: int) -> Graph:
+        piece = rows.piece_of(order[starts[position] : starts[position + 1]])
+        listed, cells = next(piece.with_further_columns(0)) if table.further else (piece.parse(), None)
+        found = graph_of_parts(table, [listed], options)
+        if stored:
+            found = onto(found, stored.labels[position], f"the labels stored with {table.name}")
+        if cells is None:
+            return found
+        held = listed.names, listed.entries.src, listed.entries.dst, cells
+        source = TableOfEdges(table.name, {"decimal": options.decimal}, table.further, (), held)
+        return with_attributes(found, NO_ATTRIBUTES._replace(table=source))
 
-def _chosen(
-    name: str, header: list[str], columns: list[Any], by: str | int, options: ReadOptions, complain: Complain
-) -> KeyedTable:
-    numeric = [is_numeric(getattr(column, "type", pa.null())) for column in columns]
-    places = choose_columns_beside(by, header, numeric, options.columns)
-    if mixed := [header[place] for place in places if isinstance(columns[place], list)]:
-        raise InputError(f"the column {mixed[0]!r} must hold only numbers or only text")
-    used = [header[place] for place in places]
-    return KeyedTable(name, used, [columns[place] for place in places], complain, spare_names(header, used))
-
-
-def table_in_frame(frame: Any, by: str | int, options: ReadOptions) -> KeyedTable:
-    frame = in_memory(frame)
-    if hasattr(frame, "iloc") and any(frame.index.names):
-        frame = frame.reset_index(allow_duplicates=True)
-    names, columns = columns_of(frame)
-
-    def complain(row: int, cause: str) -> InputError:
-        return InputError(f"the table, row {frame.index[row] if hasattr(frame, 'iloc') else row}: {cause}")
-
-    return _chosen("the table", list(map(str, names)), columns, by, options, complain)
-
-
-def table_in_file(source: InputFile, format: str, by: str | int) -> KeyedTable:
-    if format == "parquet":
-        table = parquet.whole_table(source.file.path)
-
-        def complain(row: int, cause: str) -> InputError:
-            return InputError(f"{source.name}, row {row + 1}: {cause}")
-
-        chosen = _chosen(source.name, table.column_names, table.columns, by, source.options, complain)
-        stored = parquet.stored_in(table.schema).get("graphs")
-        return chosen._replace(stored=stored and StoredGraphs.from_json(stored))
-    layout = edge_layout(source.table, source.options, by)
-    rows = split(
-        source.file.text.from_line(layout.body_line), layout.delimiter, layout.comments, source.options
-    ).filled()
-    rows.require(
-        (rows.widths > max(layout.columns[:3])) & (rows.widths <= layout.width),
-        lambda row: f"this line has {rows.widths[row]} fields, and the others have {layout.width}",
-    )
-    columns = [rows.column(place) for place in layout.columns]
-    for cells in columns[:3]:
-        rows.require(
-            np.array(pc.binary_length(cells)) > 0, lambda _: "the name of a graph or a vertex is empty"
-        )
-    for places in [0], [1, 2]:  # names are integers only if all of their kind are
-        integers = [plain_integers(columns[place]) for place in places]
-        if all(each is not None for each in integers):
-            for place, each in zip(places, integers, strict=True):
-                columns[place] = pa.array(each, pa.int64())
-    if len(columns) == 4:
-        columns[3] = pa.array(numbers(columns[3], rows.error, source.options.decimal, layout.delimiter))
-    header = layout.header or [str(place + 1) for place in range(layout.width)]
-    used = [header[place] for place in layout.columns]
-    return KeyedTable(source.name, used, columns, rows.error, spare_names(header, used), source.extras.graphs)
+    reading = {"by": list(names) if len(names) > 1 else names[0], **table.detected, "graphs": len(keys)}
+    if keys and table.detected.get("left_out"):
+        _warn_of_further_keys(rows, graph)
+    if stored or table.further or not keys or (listed := _plainly_listed(rows, order)) is None:
+        return Batch(keys, read, reading)
+    lists, labels = _as_arc_lists(listed, sizes)
+    return Batch(keys, read, reading, labels, arc_lists=lists)
 
 
 def _numbered(column: Any) -> tuple[list[Any], Array]:
-    """The distinct values in the order of their first rows, and each row's place among them."""
-    column = column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column
-    distinct = pc.unique(column)
-    return distinct.to_pylist(), np.asarray(pc.index_in(column, distinct))
+    """The distinct values in the order of their first rows, and each row's place among them.
+
+    A missing value is None. Whole floats, and a text file's whole numbers, become integers.
+    """
+    if isinstance(column, list) or pa.types.is_nested(column.type):
+        places: dict[Any, int] = {}
+        cells = map(_hashable, column if isinstance(column, list) else column.to_pylist())
+        place = np.array([places.setdefault(cell, len(places)) for cell in cells], np.int64)
+        values = list(places)
+    else:
+        column = decoded(column)
+        is_half = pa.types.is_float16(column.type)
+        encoded = pc.dictionary_encode(column.cast(pa.float64()) if is_half else column, "encode")
+        values, place = encoded.dictionary.to_pylist(), np.asarray(encoded.indices).astype(np.int64)
+        if column.type == TEXT and None not in values:
+            integers = plain_integers(encoded.dictionary)
+            integers = whole_floats(encoded.dictionary) if integers is None else integers
+            values = [value or None for value in values] if integers is None else integers.tolist()
+    values = [None if value != value else value for value in values]
+    if all(isinstance(value, float) and value.is_integer() for value in values):
+        values = list(map(int, values))
+    # Equal values may have had two spellings, as 0.0 and -0.0 have.
+    distinct = {value: number for number, value in enumerate(dict.fromkeys(values))}
+    return list(distinct), np.array([distinct[value] for value in values], np.int64)[place]
 
 
-def graphs_in(table: KeyedTable, options: ReadOptions) -> tuple[list[Any], Callable[[int], Graph]]:
-    """The keys, and a function that reads the graph at a position. Each is read as a table of its own is."""
-    name, (by, *header), (key_column, *columns), complain, left_out, stored = table
-    if pa.types.is_nested(key_column.type):
-        raise InputError(
-            f"the keys in the column {by!r} must be numbers, text or times, not {key_column.type}"
-        )
-    if pc.any(absent := key_column.is_null(nan_is_null=True)).as_py():
-        raise complain(pc.index(absent, True).as_py(), f"the column {by!r} names no graph")
-    note_left_out(name, left_out, len(columns) == 3, options)
-    keys, graph = _numbered(key_column)
-    if stored and by == "graph":
-        places = matching_indices(keys, stored.keys)
-        if (places < 0).any():
-            raise InputError(
-                f"the graph {keys[int(places.argmin())]!r} is not among those stored with {name}"
+def _hashable(cell: Any) -> Any:
+    if isinstance(cell, set):
+        return frozenset(cell)
+    parts = cell.values() if isinstance(cell, dict) else cell
+    return tuple(map(_hashable, parts)) if isinstance(cell, list | dict | np.ndarray) else cell
+
+
+def _keys_of(rows: KeyedRows) -> tuple[list[tuple[Any, ...]], Array]:
+    """As `_numbered`, with a value for each key column."""
+    keys: list[tuple[Any, ...]] = [()]
+    graph: Array = 0
+    for name, column in rows.keys.items():
+        values, place = _numbered(column)
+        if None in values:
+            raise rows.complain(
+                int((place == values.index(None)).argmax()), f"the column {name!r} names no graph"
             )
-        keys, graph = stored.keys.tolist(), places[graph]
-    order = np.argsort(graph, kind="stable")
-    starts = np.searchsorted(graph[order], np.arange(len(keys) + 1)).tolist()
-    columns = [
-        pa.chunked_array([column.take(order)]) if isinstance(column, pa.Array) else column.take(order)
-        for column in columns
-    ]
-
-    def read(position: int) -> Graph:
-        first, end = starts[position : position + 2]
-        own = [column[first:end] for column in columns]
-        listed = listed_from(header, own, options, lambda row, cause: complain(order[first + row], cause))
-        found = graph_of_listed(name, listed, options)
-        if stored and by == "graph":
-            return onto(found, stored.labels[position], f"the labels stored with {name}")
-        return found
-
-    return keys, read
+        pairs, graph = _numbered(pa.array(graph * len(values) + place))
+        keys = [(*keys[pair // len(values)], values[pair % len(values)]) for pair in pairs]
+    return keys, graph
 
 
-def warn_of_several_graphs(name: str, reading: Any, load: Callable[[str], KeyedTable] | None) -> None:
+def _as_stored(
+    found: list[tuple[Any, ...]], graph: Array, stored: list[Any], are_tuples: bool, name: str
+) -> tuple[list[tuple[Any, ...]], Array]:
+    """The keys as `write` has stored them, also of graphs with no edge; and each row's place among those."""
+    keys = stored if are_tuples else [(key,) for key in stored]
+    columns = []
+    for spelled, own in zip(zip(*found, strict=True), zip(*keys, strict=True), strict=False):
+        known = np.fromiter(dict.fromkeys(own), object)
+        columns.append([known[at] if at >= 0 else None for at in matching_indices(list(spelled), known)])
+    position = {key: place for place, key in enumerate(keys)}
+    places = np.array([position.get(key, -1) for key in zip(*columns, strict=True)], np.int64)
+    if (places < 0).any():
+        raise InputError(f"the graph {found[int(places.argmin())]!r} is not among those stored with {name}")
+    return keys, places[graph]
+
+
+def _plainly_listed(rows: KeyedRows, order: Array) -> Listed | None:
+    """All rows at once, if no graph's own rows could be read otherwise, or give a warning."""
+    with suppress(InputError), held_back() as warnings:  # an error is raised again, for its graph
+        listed = rows.piece_of(order).parse()
+        names, stats = listed.names, listed.entries.stats
+        rows.table.settle(names, stats)
+        # Among some of the names, numbers may be all that is left, and -1 may be the least.
+        numbers = pc.match_substring_regex(names, r"^[\W\d]") if names.type == TEXT else pc.less(names, 0)
+        is_plain = stats["usable"] == len(order) and not (stats["negative_weights"] or stats["directed"])
+        return listed if is_plain and not warnings and not pc.any(numbers).as_py() else None
+    return None
+
+
+def _as_arc_lists(listed: Listed, sizes: Array) -> tuple[ArcLists, list[Array]]:
+    """From rows that are sorted by graph. Each graph gets only the vertices that its rows name."""
+    (src, dst, weight, _), count = listed.entries, len(listed.names)
+    graph = np.repeat(np.arange(len(sizes)), sizes)
+    used, ends = number_integers([graph * count + src, graph * count + dst])
+    owner, name = np.divmod(np.asarray(used), count)
+    first = np.searchsorted(owner, np.arange(len(sizes) + 1))
+    src, dst = (each - first[graph] for each in ends)
+    lists = ArcLists(np.diff(first), sizes, src, dst, weight, are_arcs=False)
+    return lists, np.split(as_labels(listed.names)[name], first[1:-1])
+
+
+def warn_of_several_graphs(
+    name: str, reading: Mapping[str, Any], load: Callable[[], KeyedRows] | None
+) -> None:
     """For a table that was read as one graph: warn if a column that was left out tells graphs apart.
 
-    Such a column is named like one, or the pairs repeat only under different values of it. `load` reads the
-    table by a column; without it, the name and the repeats must do.
+    `load` gives the table's rows. Without it, a column's name and the count of repeated pairs must do.
     """
-    for column in reading.get("left_out", [])[:_MOST_TRIED_COLUMNS]:
-        is_named = bool(_GRAPH_NAME.fullmatch(plain_name(column)))
-        if not (is_named or reading["repeats"]):
-            continue
-        try:
+    spare = [name for name in reading.get("left_out", []) if reading["repeats"] or _names_graphs(name)]
+    if spare and load:
+        with suppress(InputError, pa.ArrowException):
             with muted():
-                count = _graph_count(load(column), is_named) if load else None
-        except (InputError, pa.ArrowException):
-            continue
-        if count != 1:
-            told = f"tells {count:,} graphs apart" if count else "may tell several graphs apart"
-            note(
-                f"{name}: the column {column!r} {told}, but all edges are summed into one; to sparsify each "
-                f"by itself, set by={column!r} in sparsify_batch, or --by for the command"
-            )
-            return
+                rows = load()
+            _warn_of_further_keys(rows, None)
+    elif spare:
+        _warn(name, spare[0], "may tell several graphs apart", [])
 
 
-def _graph_count(table: KeyedTable, is_named: bool) -> int:
-    keys, graph = _numbered(table.columns[0])
-    if is_named:
-        return max(len(keys), 1)
-    ends = pa.table({"graph": graph, "src": table.columns[1], "dst": table.columns[2]})
-    pairs, keyed_pairs = (
-        len(ends.group_by(names).aggregate([])) for names in (["src", "dst"], ends.column_names)
+def _names_graphs(column: str) -> bool:
+    return bool(_GRAPH_NAME.fullmatch(plain_name(column)))
+
+
+def _warn_of_further_keys(rows: KeyedRows, graph: Array | None) -> None:
+    """Of a column that is named like a key, or under whose values alone the pairs of a graph repeat."""
+    spare = rows.table.detected.get("left_out", [])[:_MOST_TRIED_COLUMNS]
+    with suppress(InputError, pa.ArrowException):  # the read says what is wrong
+        graph = np.zeros(len(rows.spare(spare[0])), np.int64) if graph is None else graph
+        with muted():
+            src, dst, *_ = rows.piece_of(np.arange(len(graph))).parse().entries
+        repeats = len(graph) - _distinct(graph, src, dst)
+        for column in (name for name in spare if repeats or _names_graphs(name)):
+            key = _numbered(rows.spare(column))[1]
+            count = _distinct(graph, key)
+            explains_repeats = len(graph) - _distinct(graph, key, src, dst) <= 0.1 * repeats
+            is_key = _names_graphs(column) or (explains_repeats and _LEAST_ROWS_A_GRAPH * count <= len(graph))
+            if is_key and count > _distinct(graph):
+                _warn(rows.table.name, column, f"tells {count:,} graphs apart", list(rows.keys))
+                return
+
+
+def _distinct(*columns: Array) -> int:
+    table = pa.table({str(place): column for place, column in enumerate(columns)})
+    return len(table.group_by(table.column_names).aggregate([]))
+
+
+def _warn(name: str, column: str, finding: str, by: list[str]) -> None:
+    note(
+        f"{name}: the column {column!r} {finding}, but their edges are summed; to sparsify each by itself, "
+        f"set by={[*by, column] if by else column!r} in sparsify_batch, or --by for the command"
     )
-    explains_repeats = len(graph) - keyed_pairs <= 0.1 * (len(graph) - pairs)
-    return len(keys) if explains_repeats and _LEAST_ROWS_A_GRAPH * len(keys) <= len(graph) else 1

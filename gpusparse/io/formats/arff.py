@@ -10,7 +10,9 @@ from ..rows.rules import NamedRows
 from ..rows.text import Place, filled_lines, from_text, in_double_quotes
 
 _SIGNATURE = re.compile(rb"(?i)(\s*+%[^\r\n]*+)*+\s*@relation\b")
-_ATTRIBUTE = re.compile(r"""(?i)\s*@attribute\s+('(?:[^'\\]|\\.)*'|"[^"]*"|\S+)\s+(numeric|real|integer)?""")
+_ATTRIBUTE = re.compile(
+    r"""(?i)\s*@attribute\s+('(?:[^'\\]|\\.)*'|"[^"]*"|[^\s{]+)\s*(numeric|real|integer)?"""
+)
 _QUOTED = r"""(?P<mark>['"])(?P<text>(?:(?!(?P=mark))[^\\\r\n]|\\.)*)(?P=mark)"""
 
 

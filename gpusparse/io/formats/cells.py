@@ -25,6 +25,7 @@ from ..objects.arrays import from_dense, from_sparse
 from ..options import ReadOptions
 from ..record import Evidence, Format, InputFile, certain_if
 from ..rows.rules import COPIES, NamedRows, labels_of
+from ..rules import refuse_distances
 from ..tables.compression import check_expansion, choose_part
 from ..tables.text import TextFile
 from . import mtx
@@ -80,8 +81,7 @@ def graph_in_anndata(name: str, data: Any, options: ReadOptions) -> Input:
     usual = "connectivities" if "connectivities" in graphs else None
     part = choose_part(name, graphs, options.part or usual, "graph in obsp")
     matrix, labels = data.obsp[part], labels_of(list(data.obs_names))
-    if "distances" in part:
-        note(f"{name}: {part!r} is read as weights, so far cells are tied most strongly")
+    refuse_distances(name, part, options)
     convert = from_sparse if hasattr(matrix, "tocoo") else from_dense
     return replace(as_input(convert(f"{name}, {part}", matrix, options, part=part)), given_labels=labels)
 

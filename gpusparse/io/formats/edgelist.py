@@ -20,26 +20,29 @@ from ..record import TABLE_OPTIONS, Evidence, Format, InputFile
 from ..rules import note_left_out
 from ..sidecar import Extras
 from ..tables import objections
-from ..tables.cells import split
-from ..tables.columns import names_the_ends, spare_names
-from ..tables.edge_rows import TextPiece, VertexPiece, further_columns_in
+from ..tables.cells import is_number, split
+from ..tables.columns import KeyColumns, names_the_ends, spare_names
+from ..tables.edge_rows import SplitPiece, TextPiece, VertexPiece, further_columns_in
 from ..tables.first_line import FirstLine, first_line_of
 from ..tables.headers import Layout, body_of, edge_layout
+from ..tables.keyed_text import split_keys
 from ..tables.layout import Table, counts_error
 from ..tables.odd_names import suspicious_name
 from ..tables.output import (
+    as_fields,
     delimiter_of,
     guarded,
-    in_quotes_where_needed,
     quoted_names,
     unused,
     write_rows,
     write_table,
 )
-from ..tables.pieces import EdgeTable, Piece, read_whole
+from ..tables.pieces import EdgeTable, KeyedRows, Piece, read_whole
 from ..tables.ranges import line_spans, plain_copy
-from ..tables.read_warnings import COMMENTED_ROWS, suspicions
+from ..tables.read_warnings import COMMENTED_ROWS, LEAST_TELLING, suspicions
 from ..tables.text import TextFile
+
+_SAMPLED_ROWS = 500
 
 
 @dataclass
@@ -119,9 +122,7 @@ def open_table(source: InputFile, piece_bytes: int | None, scratch: Path | None)
         "header": list(layout.header or ()) or None,
     }
     detected |= {"columns": [index + 1 for index in layout.columns], "first_data_line": layout.body_line}
-    header = layout.header or [str(index + 1) for index in range(layout.width)]
-    unused = spare_names(header, [header[index] for index in layout.columns if index < len(header)])
-    detected |= note_left_out(file.name, unused, len(layout.columns) == 3, options)
+    detected |= note_left_out(file.name, list(_spare_places(layout)), len(layout.columns) == 3, options)
     pieces: list[Piece] = [TextPiece(file.name, file, layout, options)]
     if piece_bytes is not None and scratch is not None:
         plain = plain_copy(file, scratch)
@@ -137,6 +138,37 @@ def open_table(source: InputFile, piece_bytes: int | None, scratch: Path | None)
         options.ours,
         first_line,
         further=tuple(further_columns_in(layout)),
+    )
+
+
+def _spare_places(layout: Layout) -> dict[str, int]:
+    header = layout.header or [str(index + 1) for index in range(layout.width)]
+    used = [header[index] for index in layout.columns if index < len(header)]
+    return {name: header.index(name) for name in spare_names(header, used)}
+
+
+def open_keyed(source: InputFile, by: KeyColumns) -> KeyedRows:
+    name, options = source.name, source.options
+    keys, rows, layout = split_keys(source.file.text, options, by)
+    first = rows[:_SAMPLED_ROWS]
+    head = replace(source.table, fields=first, rows=[first.row(row) for row in range(len(first))])
+    for suspicion in () if options.ours else suspicions(head, layout, options):
+        note(f"{name}: {suspicion}")
+    if keys and not layout.header and options.header is None and len(rows) > LEAST_TELLING:
+        column = next(iter(keys.values()))
+        if not is_number(key := column[0].as_py()) and pc.sum(pc.equal(column, key)).as_py() == 1:
+            note(
+                f"{name}: the first line alone has the key {key!r}; if it is a header, set the option header"
+            )
+    spare = _spare_places(layout)
+    detected = note_left_out(name, list(spare), len(layout.columns) == 3, options)
+    return KeyedRows(
+        EdgeList(name, [], detected, ours=options.ours, further=tuple(further_columns_in(layout))),
+        keys,
+        lambda column: rows.column(spare[column]),
+        lambda some: SplitPiece(rows[some], layout, options),
+        rows.error,
+        source.extras.graphs,
     )
 
 
@@ -179,8 +211,7 @@ def write(file: BinaryIO, graph: Graph, suffix: str, held: Columns) -> Extras:
     names = quoted_names(written := guarded(spelled, delimiter_of(suffix)))
     src, dst = (pa.DictionaryArray.from_arrays(ids, names) for ids in (graph.src, graph.dst))
     further = {
-        name: in_quotes_where_needed(guarded(pc.fill_null(cells, ""), delimiter_of(suffix)))
-        for name, cells in renamed_apart(held.edges, TABLE_NAMES).items()
+        name: as_fields(cells, suffix) for name, cells in renamed_apart(held.edges, TABLE_NAMES).items()
     }
     write_table(file, suffix, {"source": src, "target": dst, "weight": graph.weight} | further)
     alone = unused(graph.num_vertices, graph.src, graph.dst)
@@ -203,6 +234,7 @@ FORMAT = Format(
     (*TABLE_OPTIONS, "columns"),
     shape="each line is an edge",
     open_table=open_table,
+    open_keyed=open_keyed,
     names_vertices=True,
     select=select,
 )

@@ -10,6 +10,7 @@ from ...storage.inputs import Input
 from ..objects.arrays import from_array, from_sparse
 from ..record import Evidence, Format, InputFile
 from ..rows.rules import NamedRows
+from ..rules import refuse_distances
 from ..sidecar import Extras
 from ..tables.compression import choose_part
 
@@ -41,6 +42,7 @@ def load(source: InputFile) -> tuple[str, Any]:
 
 def read(source: InputFile) -> Graph | Input:
     name, array = load(source)
+    refuse_distances(source.name, name.removeprefix(source.name).removeprefix(", array "), source.options)
     if hasattr(array, "tocoo"):
         return from_sparse(name, array, source.options)
     return from_array(name, array, source.options)

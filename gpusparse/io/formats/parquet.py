@@ -1,7 +1,8 @@
 """Parquet edge tables. Isolated vertices and the order of labels go in the file's metadata."""
 
+import itertools
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,11 +21,11 @@ from ..options import ReadOptions
 from ..record import Evidence, Format, InputFile
 from ..rows.frames import from_table
 from ..rules import note_left_out
-from ..sidecar import Extras, check_version
-from ..tables.arrow import is_numeric, listed_from
-from ..tables.columns import choose_columns, further_columns, spare_names
+from ..sidecar import Extras, StoredGraphs, check_version
+from ..tables.arrow import is_numeric, keyed_columns, listed_from
+from ..tables.columns import KeyColumns, choose_columns, further_columns, spare_names
 from ..tables.output import unused
-from ..tables.pieces import EdgeTable, Listed, Piece, read_whole
+from ..tables.pieces import EdgeTable, KeyedRows, Listed, Piece, read_whole
 
 VERSION = 1
 _KEY = b"gpusparse"
@@ -157,9 +158,38 @@ def open_table(source: InputFile, piece_bytes: int | None, scratch: Path | None)
     )
 
 
+def open_keyed(source: InputFile, by: KeyColumns) -> KeyedRows:
+    table = whole_table(source.file.path)
+    stored = stored_in(table.schema).get("graphs")
+
+    def complain(row: int, cause: str) -> InputError:
+        return InputError(f"{source.name}, row {row + 1}: {cause}")
+
+    columns = [_not_as_cells(column) for column in table.columns]
+    keyed = keyed_columns(
+        source.name, table.column_names, columns, by, source.options, complain, passes_on=True
+    )
+    return keyed._replace(stored=stored and StoredGraphs.from_json(stored))
+
+
 def write_table(file: BinaryIO, columns: dict[str, Any], stored: dict[str, Any] | None = None) -> None:
-    metadata = {_KEY: json.dumps({"version": VERSION} | (stored or {}))}
-    pq.write_table(pa.table(columns, metadata=metadata), file, write_page_checksum=True)
+    pq.write_table(pa.table(columns, metadata=_metadata(stored)), file, write_page_checksum=True)
+
+
+def write_parts(
+    file: BinaryIO, parts: Iterator[dict[str, Any]], stored: Callable[[], dict[str, Any] | None]
+) -> None:
+    """One table, a part at a time. There is at least one part. What is to be stored is asked for last."""
+    first = pa.table(next(parts))
+    # A stored Arrow schema would hide the metadata that comes last.
+    with pq.ParquetWriter(file, first.schema, write_page_checksum=True, store_schema=False) as writer:
+        for part in itertools.chain([first], map(pa.table, parts)):
+            writer.write_table(part)
+        writer.add_key_value_metadata(_metadata(stored()))
+
+
+def _metadata(stored: dict[str, Any] | None) -> dict[bytes, str]:
+    return {_KEY: json.dumps({"version": VERSION} | (stored or {}))}
 
 
 def select(offered: Columns, suffix: str) -> Columns:
@@ -198,6 +228,7 @@ FORMAT = Format(
     ("columns",),
     only_warns=True,
     open_table=open_table,
+    open_keyed=open_keyed,
     names_vertices=True,
     select=select,
     rows=lambda source: from_table(whole_table(source.file.path), source.options),

@@ -30,6 +30,7 @@ _SIGNATURES = {
     "a printed Python dictionary and not JSON": rb"\s*\{\s*'",
     "GEO SOFT": rb"\^(DATABASE|SERIES|DATASET|PLATFORM|SAMPLE) = ",
     "Graphviz": _COMMENTS + rb'(strict\s+)?(di)?graph\b\s*("[^"]*"|\w*)\s*\{',
+    "a QUBO problem": rb"(\s*+c[^\r\n]*+)*+\s*p\s+qubo\s",
     "LEDA": _COMMENTS + rb"LEDA\.GRAPH",
     "UCINET DL": _COMMENTS + rb"dl\b[\s,]*(n[rcm]?|format)\s*=",
     "Netdraw VNA": _COMMENTS + rb"\*(node|tie) (data|properties)",

@@ -14,14 +14,16 @@ from ...errors import InputError
 from ...graph import Graph
 from ...hypergraph import Hypergraph
 from ...storage.inputs import Input, is_readable
-from ..batches.keyed_tables import table_in_frame, warn_of_several_graphs
+from ..batches.batch import Batch, several_graphs
+from ..batches.keyed_tables import warn_of_several_graphs
+from ..batches.stacks import matrices_in
 from ..formats import cells, scan
 from ..options import ReadOptions
 from ..scans.images import Scan
 from ..tables.columns import names_the_ends
 from . import graphs
 from .arrays import from_array, from_id_columns, from_sparse
-from .frames import from_frame, in_memory, in_native_order
+from .frames import from_frame, in_memory, in_native_order, keyed_frame
 from .sequences import are_columns, from_rows, from_sequence
 
 _MOST_COLUMNS = 200
@@ -50,6 +52,10 @@ def adapt(source: Any, options: ReadOptions) -> Graph | Input | Hypergraph:
         allow(("edgelist",))
         return graphs.from_edge_index(source[0], source[1], None, options)
     source = without_torch_layout(source)
+    if cells_of_graphs := matrices_in(source, options.part):
+        raise several_graphs(
+            "the array holds several matrices", Batch.of(cells_of_graphs, reading={"format": "cells"})
+        )
     if hasattr(source, "tocoo"):
         allow(("matrix",))
         return from_sparse("the matrix", source, options)
@@ -57,7 +63,7 @@ def adapt(source: Any, options: ReadOptions) -> Graph | Input | Hypergraph:
         allow(("matrix", "edgelist"), "columns")
         table = in_memory(table)
         graph = from_frame(table, options)
-        warn_of_several_graphs("the table", graph.reading, lambda by: table_in_frame(table, by, options))
+        warn_of_several_graphs("the table", graph.reading, lambda: keyed_frame(table, (), options))
         return graph
     if hasattr(source, "__array__") or gpu_of(source) is not None:
         allow(("matrix", "edgelist", "condensed"))
@@ -114,6 +120,11 @@ def without_torch_layout(source: Any) -> Any:
     from scipy.sparse import coo_array
 
     listed = source.detach().cpu().to_sparse_coo().coalesce()
+    if source.ndim == 3:
+        graphs = {place: without_torch_layout(matrix) for place, matrix in enumerate(listed.unbind())}
+        raise several_graphs(
+            "the tensor is a stack of matrices", Batch.of(graphs, reading={"format": "stack"})
+        )
     return coo_array((listed.values().double().numpy(), tuple(listed.indices().numpy())), tuple(listed.shape))
 
 

@@ -7,10 +7,12 @@ import numpy as np
 
 from ... import validation
 from ...backend import Array, backend_of, to_host
-from ...errors import InputError, StackError
+from ...errors import InputError
 from ...graph import Graph
 from ...reporting.progress import note
 from ...storage.inputs import Input
+from ..batches.batch import several_graphs
+from ..batches.stacks import batch_of_stack
 from ..dense_scan import from_square
 from ..libraries import as_input_errors
 from ..options import ReadOptions
@@ -58,22 +60,12 @@ def _is_vector(shape: tuple[int, ...]) -> bool:
     return len(shape) == 1 or (len(shape) == 2 and 1 in shape)  # MATLAB has only the latter
 
 
-def _stack_error(name: str, stack: Array) -> InputError:
-    start = f"{name} must be a square matrix, and has shape {stack.shape}"
-    if stack.shape[1] != stack.shape[2]:
-        moving = "; move its last axis first, with numpy.moveaxis(stack, -1, 0)" * (
-            stack.shape[0] == stack.shape[1]
-        )
-        return InputError(f"{start}; a stack for sparsify_batch has the shape (graphs, n, n){moving}")
-    error = StackError(f"{start}; sparsify_batch, or the command sparsify, takes such a stack of graphs")
-    error.stack = stack
-    return error
-
-
 def _square_size(name: str, matrix: Any) -> int:
     shape = matrix.shape
-    if len(shape) == 3:
-        raise _stack_error(name, matrix)
+    if len(shape) == 3 and len(set(shape)) < 3 and not hasattr(matrix, "tocoo"):
+        raise several_graphs(
+            f"{name} has the shape {shape}, which is a stack of matrices", batch_of_stack(matrix)
+        )
     if len(shape) != 2 or shape[0] != shape[1]:
         hint = ""
         dense = not hasattr(matrix, "tocoo")

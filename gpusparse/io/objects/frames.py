@@ -1,5 +1,6 @@
 """Tables of pandas, polars and Arrow: lists of edges, or labelled matrices."""
 
+from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,12 +11,22 @@ from ...errors import InputError
 from ...graph import Graph
 from ...reporting.progress import note
 from ...storage.inputs import Input
+from ..labels import TEXT
 from ..options import ReadOptions
 from ..rules import note_left_out
-from ..tables.arrow import is_numeric, listed_from
-from ..tables.columns import choose_columns, names_the_ends, only_counts, plain_name, spare_names
+from ..tables.arrow import is_numeric, keyed_columns, listed_from
+from ..tables.cells import Complain
+from ..tables.columns import (
+    KeyColumns,
+    choose_columns,
+    key_places,
+    names_the_ends,
+    only_counts,
+    plain_name,
+    spare_names,
+)
 from ..tables.odd_names import suspicious_name
-from ..tables.pieces import graph_of_listed
+from ..tables.pieces import EdgeTable, KeyedRows, graph_of_parts
 from .arrays import from_dense, is_usual_matrix, may_be_edges, warn_of_unnamed_weights
 from .sequences import from_rows
 
@@ -117,18 +128,46 @@ def _from_edges(frame: Any, options: ReadOptions) -> Graph:
     is_pandas = hasattr(frame, "iloc")
     if is_pandas and any(isinstance(column, list) or pa.types.is_nested(column.type) for column in chosen):
         return from_rows(_NAME, list(zip(*(frame.iloc[:, place] for place in indices), strict=True)), options)
-
-    def complain(row: int, cause: str) -> InputError:
-        return InputError(f"{_NAME}, row {frame.index.tolist()[row] if is_pandas else row!r}: {cause}")
-
     used = [header[place] for place in indices]
-    listed = listed_from(used, chosen, options, complain)
+    listed = listed_from(used, chosen, options, _complaint(frame))
     if options.columns is None and only_counts(used):
         warn_of_unnamed_weights(_NAME, listed.entries.weight)
-    if suspicion := suspicious_name(listed.names):
-        note(f"{_NAME}: {suspicion}")
     left_out = note_left_out(_NAME, spare_names(header, used), len(used) == 3, options)
-    return graph_of_listed(_NAME, listed, options, columns=used, **left_out)
+    return graph_of_parts(_Frame(_NAME, [], {"columns": used} | left_out), [listed], options)
+
+
+class _Frame(EdgeTable):
+    def settle(self, names: Any, stats: Counter[str]) -> Any:
+        if suspicion := suspicious_name(names):
+            note(f"{self.name}: {suspicion}")
+        return names
+
+
+def _complaint(frame: Any) -> Complain:
+    def complain(row: int, cause: str) -> InputError:
+        return InputError(
+            f"{_NAME}, row {frame.index.tolist()[row] if hasattr(frame, 'iloc') else row!r}: {cause}"
+        )
+
+    return complain
+
+
+def keyed_frame(frame: Any, by: KeyColumns, options: ReadOptions) -> KeyedRows:
+    frame = in_memory(frame)
+    is_pandas = hasattr(frame, "iloc")
+    if is_pandas and any(frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    names, columns = columns_of(frame)
+    header = list(map(str, names))
+    for place in key_places(by, header, len(header)):
+        if is_pandas and getattr(frame.dtypes.iloc[place], "kind", "O") not in "iufb":
+            # Such keys stay what pandas has: intervals, periods, times with their zones.
+            series = frame.iloc[:, place].astype(object)
+            columns[place] = series.where(series.notna(), None).tolist()
+        elif columns[place].type == TEXT:  # which would stand for a text file's cells
+            columns[place] = columns[place].cast(pa.string())
+    keyed = keyed_columns(_NAME, header, columns, by, options, _complaint(frame), passes_on=False)
+    return keyed._replace(table=_Frame(_NAME, [], keyed.table.detected))
 
 
 class _Square(NamedTuple):

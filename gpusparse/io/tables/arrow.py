@@ -1,17 +1,21 @@
 """Typed columns, as Parquet files and data frames hold them, into edges."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ...backend import Array
 from ...errors import InputError
 from .. import labels
 from ..options import ReadOptions
-from ..rules import MISSING_HINT, clean_entries
+from ..rules import MISSING_HINT, clean_entries, note_left_out
 from .cells import Complain, numbers
-from .pieces import Listed
+from .columns import KeyColumns, choose_columns_beside, further_columns, key_places, spare_names
+from .pieces import EdgeTable, KeyedRows, Listed, Piece
 
 
 def is_numeric(kind: Any) -> bool:
@@ -35,6 +39,67 @@ def listed_from(names: list[str], columns: list[Any], options: ReadOptions, comp
     entries = clean_entries(src, dst, weight, options, located, lambda place: vertices[place].as_py())
     entries.stats["missing"] += nameless
     return Listed(vertices, entries)
+
+
+@dataclass(frozen=True)
+class TypedPiece(Piece):
+    """Some rows of a table in memory."""
+
+    names: list[str]
+    columns: list[Any]
+    """Source, target and perhaps weight."""
+    rows: Array
+    options: ReadOptions
+    complain: Complain
+    further: Any = None
+    """A table of the columns that pass through to an output."""
+
+    def parse(self) -> Listed:
+        own = [column.take(self.rows) for column in self.columns]
+        return listed_from(
+            self.names, own, self.options, lambda row, cause: self.complain(int(self.rows[row]), cause)
+        )
+
+    def with_further_columns(self, rows: int) -> Iterator[tuple[Listed, Any]]:
+        lacking = (column.take(self.rows).is_null(nan_is_null=True) for column in self.columns[:2])
+        yield self.parse(), self.further.take(self.rows[~np.asarray(pc.or_(*lacking))])
+
+
+def keyed_columns(
+    name: str,
+    header: list[str],
+    columns: list[Any],
+    by: KeyColumns,
+    options: ReadOptions,
+    complain: Complain,
+    passes_on: bool,
+) -> KeyedRows:
+    """A column is a list where Arrow has no type for it. `passes_on` is for the further columns."""
+    numeric = [is_numeric(getattr(column, "type", pa.null())) for column in columns]
+    keys = key_places(by, header, len(header))
+    places = choose_columns_beside(keys, header, numeric, options.columns)
+    used = [header[place] for place in places]
+    spare = spare_names(header, used + [header[place] for place in keys])
+    further = further_columns(header, keys + places) if passes_on else {}
+    cells = pa.table({column: decoded(columns[place]) for column, place in further.items()})
+    edges = [decoded(columns[place]) for place in places]
+    detected = {"columns": used} | note_left_out(name, spare, len(used) == 3, options)
+    return KeyedRows(
+        EdgeTable(name, [], detected, further=tuple(further)),
+        {header[place]: columns[place] for place in keys},
+        lambda column: columns[header.index(column)],
+        lambda rows: TypedPiece(used, edges, rows, options, complain, cells),
+        complain,
+    )
+
+
+def decoded(column: Any) -> Any:
+    """In one chunk, as plain values, and with no views of strings, which Arrow cannot take rows of."""
+    if isinstance(column, list):
+        raise InputError("with by, a column of vertices or weights must hold only numbers or only text")
+    column = column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column
+    plain = {pa.string_view(): pa.string(), pa.binary_view(): pa.binary()}.get(column.type, column.type)
+    return column.cast(plain).combine_chunks() if isinstance(column, pa.ChunkedArray) else column.cast(plain)
 
 
 def _with_both_ends(

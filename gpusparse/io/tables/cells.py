@@ -76,6 +76,14 @@ class Fields:
             return self.cells.take(self.starts + index)
         return pc.fill_null(self.cells.take(pa.array(self.starts + index, mask=self.widths <= index)), "")
 
+    def without(self, columns: Sequence[int]) -> "Fields":
+        """The same rows, less their cells in these columns."""
+        cells, rows = self.flat()
+        starts = np.cumsum(self.widths) - self.widths
+        is_kept = ~np.isin(np.arange(len(rows)) - starts[rows], columns)
+        widths = np.bincount(rows[is_kept], minlength=len(self))
+        return replace(self, cells=cells.filter(is_kept), starts=np.cumsum(widths) - widths, widths=widths)
+
     def flat(self, skip: int = 0) -> tuple[Any, Array]:
         """All cells after the first `skip` of each row, and each cell's row."""
         counts = np.maximum(self.widths - skip, 0)

@@ -6,6 +6,9 @@ from collections.abc import Sequence
 
 from ...errors import InputError
 
+KeyColumns = Sequence[str | int]
+"""The option `by`: names, or positions from 1."""
+
 END_NAMES = (
     ("source", "target"),
     ("src", "dst"),
@@ -106,14 +109,28 @@ def choose_columns(
     return *ends[0], *weights
 
 
+def key_places(by: KeyColumns, header: Sequence[str] | None, width: int) -> tuple[int, ...]:
+    """A name with commas lists several columns, unless one column has that name."""
+    if len(by) == 1 and isinstance(by[0], str) and by[0] not in (header or ()):
+        by = [name.strip() for name in by[0].split(",")]
+    places = tuple(place_of(column, header, width) for column in by)
+    if len(set(places)) < len(places):
+        raise InputError("the option by names one column twice")
+    return places
+
+
 def choose_columns_beside(
-    by: str | int, header: Sequence[str] | None, numeric: Sequence[bool], chosen: Sequence[str | int] | None
+    keys: Sequence[int],
+    header: Sequence[str] | None,
+    numeric: Sequence[bool],
+    chosen: Sequence[str | int] | None,
 ) -> tuple[int, ...]:
-    """The place of the column `by`, and then those of source, target and perhaps weight."""
-    key = place_of(by, header, len(numeric))
-    rest = [place for place in range(len(numeric)) if place != key]
+    """As `choose_columns`, in a table that has the keys of its graphs at these places."""
+    if not keys:
+        return choose_columns(header, numeric, chosen)
+    rest = [place for place in range(len(numeric)) if place not in keys]
     if len(rest) < 2:
-        raise InputError(f"beside the column {by!r}, a table needs one for sources and one for targets")
+        raise InputError("beside the columns of by, a table needs one for sources and one for targets")
     if chosen is not None and len(chosen) > 1:
         places = choose_columns(header, numeric, chosen)
     else:
@@ -122,9 +139,9 @@ def choose_columns_beside(
         names = header and [header[place] for place in others]
         found = choose_columns(names, [numeric[place] and not weight for place in others], None)
         places = (*(others[place] for place in found[: 2 if weight else 3]), *weight)
-    if key in places:
-        raise InputError(f"the options by and columns both name the column {by!r}")
-    return key, *places
+    if shared := set(keys) & set(places):
+        raise InputError(f"the options by and columns both name column {min(shared) + 1}")
+    return places
 
 
 def place_of(column: str | int, header: Sequence[str] | None, width: int) -> int:

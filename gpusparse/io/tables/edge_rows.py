@@ -12,7 +12,7 @@ from pyarrow import csv
 
 from ...errors import InputError
 from ...reporting.progress import note
-from ..labels import TEXT, number_cells, whole_numbers_as_r_writes_them
+from ..labels import TEXT, number_cells, number_integers, whole_floats, whole_numbers_as_r_writes_them
 from ..options import ReadOptions
 from ..rules import Entries, clean_entries
 from .cells import Fields, numbers, plain_integers, quoted, split
@@ -48,28 +48,43 @@ class TextPiece(Piece):
     def parse(self) -> Listed:
         try:
             text = self.load()
-            listed = _parse_regular(text, self.layout, self.options) or _parse_any(
-                text, self.layout, self.options
-            )
+            listed = _parse_regular(text, self.layout, self.options) or self._split(text).listed()
         except LineError as error:
             before = lines_before(self.file.path, self.span[0] if self.span else 0)
             raise type(error)(self.name, error.line + before, error.cause).about(error.option) from None
-        listed.entries.stats["directed"] = int(self.layout.directed)
-        if self.options.ours or listed.names.type != TEXT:
-            return listed
-        listed.entries.stats["watched_mentions"] = _mentions(listed, self.layout.watched)
-        listed.entries.stats["commented_rows"] = commented_rows(text, self.layout)
-        return _with_plain_ids(self.name, listed)
+        if listed.names.type == TEXT and not self.options.ours:
+            listed.entries.stats["commented_rows"] = commented_rows(text, self.layout)
+        return _finished(self.name, listed, self.layout, self.options)
+
+    def _split(self, text: Text) -> "SplitPiece":
+        rows = split(text, self.layout.delimiter, self.layout.comments, self.options).filled()
+        return SplitPiece(rows, self.layout, self.options)
 
     def with_further_columns(self, rows: int) -> Iterator[tuple[Listed, Any]]:
-        layout = self.layout
-        fields = split(self.load(), layout.delimiter, layout.comments, self.options).filled()
-        edges = fields[~_are_lone_vertices(fields, layout)]
-        cells = {name: edges.column(place) for name, place in further_columns_in(layout).items()}
-        yield (
-            self.parse(),
-            pa.table({name: pc.if_else(pc.equal(c, ""), None, c) for name, c in cells.items()}),
-        )
+        yield self.parse(), self._split(self.load()).further_cells()
+
+
+@dataclass(frozen=True)
+class SplitPiece(Piece):
+    """Lines that have been split into fields."""
+
+    rows: Fields
+    layout: Layout
+    options: ReadOptions
+
+    def listed(self) -> Listed:
+        return _parse_any(self.rows, self.layout, self.options)
+
+    def parse(self) -> Listed:
+        return _finished(self.rows.name, self.listed(), self.layout, self.options)
+
+    def further_cells(self) -> Any:
+        edges = self.rows[~_are_lone_vertices(self.rows, self.layout)]
+        cells = {name: edges.column(place) for name, place in further_columns_in(self.layout).items()}
+        return pa.table({name: pc.if_else(pc.equal(c, ""), None, c) for name, c in cells.items()})
+
+    def with_further_columns(self, rows: int) -> Iterator[tuple[Listed, Any]]:
+        yield self.parse(), self.further_cells()
 
 
 def further_columns_in(layout: Layout) -> dict[str, int]:
@@ -88,12 +103,22 @@ def _mentions(listed: Listed, names: tuple[str, ...]) -> int:
     return sum(int(np.count_nonzero(ids == place)) for place in indices for ids in ends)
 
 
-def _with_plain_ids(name: str, listed: Listed) -> Listed:
-    if (plain := whole_numbers_as_r_writes_them(listed.names)) is None:
+def _finished(name: str, listed: Listed, layout: Layout, options: ReadOptions) -> Listed:
+    """With the counts for warnings, and with whole numbers in other spellings as integers."""
+    listed.entries.stats["directed"] = int(layout.directed)
+    if options.ours or listed.names.type != TEXT:
         return listed
-    odd = pc.index(pc.not_equal(plain, listed.names), True).as_py()
-    note(f"{name}: the id {listed.names[odd].as_py()!r} is read as {plain[odd].as_py()}, which R writes so")
-    names, (place,) = number_cells([plain])
+    listed.entries.stats["watched_mentions"] = _mentions(listed, layout.watched)
+    if (integers := whole_floats(listed.names)) is not None:
+        names, (place,) = number_integers([integers])
+    elif (plain := whole_numbers_as_r_writes_them(listed.names)) is not None:
+        odd = pc.index(pc.not_equal(plain, listed.names), True).as_py()
+        note(
+            f"{name}: the id {listed.names[odd].as_py()!r} is read as {plain[odd].as_py()}, which R writes so"
+        )
+        names, (place,) = number_cells([plain])
+    else:
+        return listed
     entries = listed.entries
     return Listed(names, entries._replace(src=place[entries.src], dst=place[entries.dst]))
 
@@ -139,8 +164,7 @@ def _parse_regular(text: Text, layout: Layout, options: ReadOptions) -> Listed |
     )
 
 
-def _parse_any(text: Text, layout: Layout, options: ReadOptions) -> Listed:
-    rows = split(text, layout.delimiter, layout.comments, options).filled()
+def _parse_any(rows: Fields, layout: Layout, options: ReadOptions) -> Listed:
     needed = max(layout.columns[: 2 if layout.blank_ends else 3]) + 1
     loose = options.columns is not None and layout.header is None
     lone = _are_lone_vertices(rows, layout)

@@ -9,8 +9,9 @@ from ..options import ReadOptions
 from .cells import is_missing, is_number, is_value, quoted
 from .columns import (
     UNNAMED_SERIES,
-    choose_columns,
+    KeyColumns,
     choose_columns_beside,
+    key_places,
     names_the_ends,
     only_counts,
     twin_names,
@@ -39,21 +40,27 @@ class Layout:
     directed: bool = False
     watched: tuple[str, ...] = ()
     """Two names whose mentions are counted, since their line may be a header and no edge."""
+    keys: tuple[int, ...] = ()
+    """The places of the columns that say which graph a row belongs to."""
+
+    def without_keys(self) -> "Layout":
+        rest = [place for place in range(self.width) if place not in self.keys]
+        header = self.header and tuple(self.header[place] for place in rest)
+        return replace(
+            self, width=len(rest), columns=tuple(map(rest.index, self.columns)), header=header, keys=()
+        )
 
 
-def edge_layout(table: Table, options: ReadOptions, by: str | int | None = None) -> Layout:
-    """With `by`, the layout's columns start with that one."""
+def edge_layout(table: Table, options: ReadOptions, by: KeyColumns = ()) -> Layout:
     rows, fields, head = table.rows, table.fields, table.head
     if not rows:
-        return Layout(
-            table.delimiter, table.comments, head.first_line, 2, (0, 1) if by is None else (0, 1, 2)
-        )
+        return Layout(table.delimiter, table.comments, head.first_line, 2, (0, 1))
     konect = re.match(r"(sym|asym|bip) \w+", table.leading_comments[0]) if table.leading_comments else None
     header = _commented_header(table, options) if options.header is not False else None
     first, promised = 0, None
     if header is None:
-        names_by = isinstance(by, str) and not by.isdecimal() and options.columns is None
-        first, header = _find_header(table, replace(options, columns=[by]) if names_by and by else options)
+        named = [name for name in by if isinstance(name, str) and re.fullmatch(r"(?!\d+$)[^,]+", name)]
+        first, header = _find_header(table, options.with_defaults(columns=named[:1] or None))
     if header is None and options.skip_rows is None and (promised := _bare_counts(table, first)):
         first += 1
     body = rows[first:]
@@ -65,11 +72,8 @@ def edge_layout(table: Table, options: ReadOptions, by: str | int | None = None)
     numeric = [index >= _MOST_TYPED or _holds_numbers(body, index) for index in range(width)]
     try:
         chosen = options.columns or ((1, 2, 3) if konect and width == 4 else None)
-        columns = (
-            choose_columns(header, numeric, chosen)
-            if by is None
-            else choose_columns_beside(by, header, numeric, chosen)
-        )
+        keys = key_places(by, header, width)
+        columns = choose_columns_beside(keys, header, numeric, chosen)
     except InputError as error:
         raise (fields.error if header else fields.shape_error)(max(first - 1, 0), str(error)).about(
             error.option
@@ -87,6 +91,7 @@ def edge_layout(table: Table, options: ReadOptions, by: str | int | None = None)
         bipartite,
         blank_ends,
         konect is not None and konect[1] == "asym",
+        keys=keys,
     )
 
 

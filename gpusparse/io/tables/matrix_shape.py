@@ -24,6 +24,14 @@ def without_titles(table: Table) -> int:
     return 0
 
 
+def is_phylip(table: Table) -> bool:
+    """A line with the size; and then rows of a name and distances, the first of which is 0 or absent."""
+    if len(table.rows) < 3 or len(table.rows[0]) != 1 or not table.rows[0][0].isdecimal():
+        return False
+    name, *distances = table.rows[1]
+    return not is_number(name) and all(re.fullmatch(r"0\.?0*", cell) for cell in distances[:1])
+
+
 def column_order(rows: Sequence[str], columns: Sequence[str]) -> list[int] | None:
     """The column of each row's label, if both have the same labels.
 

@@ -1,6 +1,5 @@
 """Writing text in bulk."""
 
-import re
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -10,7 +9,7 @@ import pyarrow.compute as pc
 from ...backend import Array
 from ...errors import InputError
 from ...reporting.progress import note
-from ..labels import FORMULA, TEXT
+from ..labels import FORMULA_START, TEXT, is_formula
 
 _ROWS_AT_ONCE = 1 << 20
 
@@ -34,21 +33,18 @@ def delimiter_of(suffix: str) -> str:
 
 def guarded(names: Any, delimiter: str) -> Any:
     """For the files that a spreadsheet opens: names that it would run get an apostrophe first."""
-    if (
-        delimiter == " "
-        or names.type != TEXT
-        or not (count := pc.sum(pc.match_substring_regex(names, FORMULA)).as_py())
-    ):
+    if delimiter == " " or names.type != TEXT:
         return names
-    note(f"{count:,} cells that a spreadsheet would run as formulas are written as text, with ' before them")
+    suspects = pc.unique(names.filter(pc.match_substring_regex(names, FORMULA_START))).to_pylist()
+    if not (formulas := list(filter(is_formula, suspects))):
+        return names
+    note(f"cells that a spreadsheet would run as formulas, such as {formulas[0][:40]!r}, get ' before them")
     texts = names.to_pylist()
-    taken = set(texts)
-    marked = dict[str, str]()
-    for text in texts:
-        if text not in marked and re.match(FORMULA, text):
-            marked[text] = f"'{text}"
-            while marked[text] in taken:
-                marked[text] = f"'{marked[text]}"
+    taken, marked = set(texts), dict[str, str]()
+    for text in formulas:
+        marked[text] = f"'{text}"
+        while marked[text] in taken:
+            marked[text] = f"'{marked[text]}"
     return pa.array([marked.get(text, text) for text in texts], TEXT)
 
 
@@ -76,6 +72,11 @@ def in_quotes_where_needed(names: Any) -> Any:
     quote, nothing = pa.scalar('"', TEXT), pa.scalar("", TEXT)
     in_quotes = pc.binary_join_element_wise(quote, pc.replace_substring(names, '"', '""'), quote, nothing)
     return pc.if_else(pc.match_substring_regex(names, r'[ \t,;|"#%\x{feff}]'), in_quotes, names)
+
+
+def as_fields(cells: Any, suffix: str) -> Any:
+    """The text of a further column, where a cell may be missing."""
+    return in_quotes_where_needed(guarded(pc.fill_null(cells, ""), delimiter_of(suffix)))
 
 
 def write_rows(file: BinaryIO, columns: list[Any], delimiter: str = " ") -> None:

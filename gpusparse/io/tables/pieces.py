@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -13,6 +13,8 @@ from ...graph import Graph
 from ..labels import as_labels, indices_in, union
 from ..options import ReadOptions
 from ..rules import Entries, graph_from
+from ..sidecar import StoredGraphs
+from .cells import Complain
 
 
 class Listed(NamedTuple):
@@ -46,10 +48,27 @@ class EdgeTable:
     has_rows: bool = True
     further: tuple[str, ...] = field(default=(), kw_only=True)
     """The names of the columns that pass through to an output."""
+    first_pieces: Sequence[Piece] = field(default=(), kw_only=True)
+    """In a folder, the first of each file."""
 
     def settle(self, names: Any, stats: Counter[str]) -> Any:
         """Make the checks that need the whole table, and return the names of all its vertices."""
         return names
+
+
+class KeyedRows(NamedTuple):
+    """A table of edges in memory, in which some columns say which graph each row belongs to."""
+
+    table: EdgeTable
+    """Its description, with no pieces."""
+    keys: dict[str, Any]
+    """Those columns by name: Arrow arrays, or lists. Large strings are a text file's cells."""
+    spare: Callable[[str], Any]
+    """One of the columns that are left out."""
+    piece_of: Callable[[Array], Piece]
+    """Some of the rows, as if the table had no others."""
+    complain: Complain
+    stored: StoredGraphs | None = None
 
 
 def renumbered(listed: Listed, names: Any) -> Entries:
@@ -70,7 +89,10 @@ def graph_of_listed(name: str, listed: Listed, options: ReadOptions, **detected:
 
 
 def read_whole(table: EdgeTable, options: ReadOptions) -> Graph:
-    parts = [piece.parse() for piece in table.pieces]
+    return graph_of_parts(table, [piece.parse() for piece in table.pieces], options)
+
+
+def graph_of_parts(table: EdgeTable, parts: Sequence[Listed], options: ReadOptions) -> Graph:
     stats = sum((part.entries.stats for part in parts), Counter[str]())
     names = table.settle(parts[0].names if len(parts) == 1 else union([part.names for part in parts]), stats)
     columns = zip(*(renumbered(part, names)[:3] for part in parts), strict=True)

@@ -11,7 +11,7 @@ from ...backend import Array, Backend, backend_of, to_host
 from ...backend.library import run_on_host
 from ...backend.merging import Pairs
 from ...errors import InputError
-from ...graph import Graph
+from ...graph import Graph, with_fields
 from ...hypergraph import Hypergraph
 from ...vocabulary import DUPLICATES
 from ..accuracy import Accuracy
@@ -109,7 +109,7 @@ class Matrix(Input):
                 self.device, self.cells, np.array([self.num_vertices]), self.rules
             ).listed()
             block = Block(self.device, self.num_vertices, *arrays)
-        return replace(self.graph_from(block), reading=self.reading)
+        return with_fields(self.graph_from(block), reading=self.reading)
 
     def listed_unless_implicit(self) -> Input:
         return self if self.num_edges > _MOST_LISTED else self.listed()

@@ -78,9 +78,7 @@ def test_verify_takes_any_epsilon_that_sparsify_reports(engine, budget):
 
 def test_a_sample_that_loses_to_the_tree_is_not_proved(monkeypatch):
     proved, attempt = set(), Certifier._try_each
-    monkeypatch.setattr(
-        Certifier, "_try_each", lambda own, *rest: proved.add(own) or attempt(own, *rest)
-    )
+    monkeypatch.setattr(Certifier, "_try_each", lambda own, *rest: proved.add(own) or attempt(own, *rest))
     assert "grown" in str(gs.sparsify(grid(26, 3), max_edges=740, rng=0)) and len(proved) == 1
 
 

@@ -148,5 +148,8 @@ def test_a_job_keeps_the_seven_networks_of_the_brain(data, saved, capsys):
     graph, sparse = gs.read(source), gs.read(results / "brain.parquet")
     guarantee = gs.Guarantee(**result["guarantee"])
     assert_kept(
-        graph, gs.Sparsifier(sparse, None, guarantee, 0, {}, "cpu", (), None, result["signal_kept"], None), 7, rng=0
+        graph,
+        gs.Sparsifier(sparse, None, guarantee, 0, {}, "cpu", (), None, result["signal_kept"], None),
+        7,
+        rng=0,
     )
