@@ -17,7 +17,7 @@ from .calls import call
 from .graphs import similarity
 from .opening import open_input, resources_of
 from .partitioning import TOLERANCE
-from .types import PathLike, Seed
+from .types import Device, PathLike, Seed
 
 _LEAST_COLUMNS = 4
 _IN_SIMILARITY = "similarity(rows, 'correlation', power=6, negative='abs', {}=…), whose result modules takes"
@@ -31,7 +31,7 @@ def modules(
     p_value: float = P_VALUE,
     *,
     rng: Seed = None,
-    device: str = "auto",
+    device: Device = "auto",
     progress: Progress | None = None,
     memory_limit: int | str | None = None,
     scratch: PathLike | None = None,
@@ -45,7 +45,7 @@ def modules(
             network is signed.
         min_size: The fewest rows in a module.
         merge: Modules whose eigengenes correlate above this are joined.
-        p_value: The chance that a row of noise is put in any module, if the columns are independent.
+        p_value: The chance that a row of noise is put in any module.
         rng: A seed, or whatever else numpy.random.default_rng takes.
         device: "auto", "cpu", "cuda" or "cuda:N".
         progress: Called with (stage, steps done, total or None).

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...backend import Array
 from .cores import merged
+from .dependence import beyond_dependence, with_dependent_noise
 from .eigengenes import Groups
 from .significance import PermutedRows, Settings, best_fits, gaussian_threshold, stand_above_chance
 
@@ -21,14 +22,19 @@ class Dissolved(NamedTuple):
     """For each group that rested on one column: that column, and the group's rows."""
     undersized: list[int]
     """The sizes of the groups that stood above chance, but were under `min_size`. Some were joined."""
+    explained: list[int]
+    """The sizes of those that noise with dependent columns could have formed."""
 
 
-def grown(rows: Array, cores: Groups, permuted: PermutedRows, settings: Settings) -> tuple[Groups, Dissolved]:
+def grown(
+    rows: Array, cores: Groups, permuted: PermutedRows, settings: Settings, minds_dependence: bool = False
+) -> tuple[Groups, Dissolved]:
     """The modules that grow from the cores. After each change of the cores, all rows are assigned again.
 
     The eigengenes stay those of the cores. Refitted to all members, small modules drift toward large ones.
     """
-    dissolved, signed = Dissolved([], []), settings.signed
+    dissolved, signed = Dissolved([], [], []), settings.signed
+    is_dependent = False
     while cores.count:
         best, membership = best_fits(rows, cores, signed)
         chance = settings.p_value / cores.count  # Bonferroni
@@ -41,10 +47,18 @@ def grown(rows: Array, cores: Groups, permuted: PermutedRows, settings: Settings
 
         calibrated = permuted.calibrated(Groups(best, cores.eigengenes), membership, signed)
         groups = Groups(np.where(calibrated > gaussian, best, -1), cores.eigengenes)
+        if is_dependent:
+            groups = with_dependent_noise(rows, groups, membership, chance, signed)
         is_real = stand_above_chance(rows, groups, calibrated, signed)
         is_small = groups.sizes < settings.min_size
         if (is_real & ~is_small).all():
-            return groups, dissolved
+            if not minds_dependence:
+                return groups, dissolved
+            # Once only: the groups that are left take up the others' noise, which blurs this test.
+            is_real, is_dependent = beyond_dependence(rows, groups, signed)
+            dissolved.explained.extend(groups.sizes[~is_real].tolist())
+            cores, minds_dependence = cores.kept(is_real), False
+            continue
 
         # Related parts that are each too small may make a module together.
         if not dissolved.undersized:

@@ -45,6 +45,12 @@ def warn_of_modules(found: Found, table: RowTable, settings: Settings) -> None:
             f"groups of up to {max(undersized):,} rows stand above chance, but were joined or dissolved, "
             f"since min_size is {settings.min_size:,}; a lower one keeps them as they are"
         )
+    if sum(explained := found.dissolved.explained) > sizes.sum():
+        note(
+            f"{len(explained):,} groups are dissolved, since noise would form them where columns depend "
+            "on each "
+            "other, as the volumes of a scan or replicated samples do"
+        )
     if len(sizes) == 0:
         note(f"no module of {settings.min_size:,} rows or more stands above chance")
         return

@@ -6,8 +6,8 @@ standardised rows, and a row's membership, kME, is its correlation with that. Th
 1. Each of several searches draws its own sample of the correlation graph, and finds cores of modules in it.
 2. The searches' cores are pooled. A module's stability is the share of the searches that find it alone.
 3. Each row joins the eigengene that it correlates with most, if that correlation is significant. Groups
-   that are too small, that rest on one column, or that noise could have formed are dissolved, and the rows
-   are assigned again.
+   that are too small, that rest on one column, or that noise could have formed, also with dependent columns,
+   are dissolved, and the rows are assigned again.
 
 Only the samples visit all pairs. The other steps take time and memory linear in the rows, on the host.
 """
@@ -91,7 +91,7 @@ def _pooled_modules(
         advance(done, len(pieces))
         cores.append(own_cores)
         alone.append(eigengenes)
-    return *grown(rows, pooled(rows, cores, settings), permuted, settings), alone
+    return *grown(rows, pooled(rows, cores, settings), permuted, settings, minds_dependence=True), alone
 
 
 def _largest_first(groups: Groups) -> Groups:

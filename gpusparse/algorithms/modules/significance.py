@@ -107,16 +107,21 @@ def stand_above_chance(rows: Array, groups: Groups, membership: Array, signed: b
     win up to (d/2)·(1 + log λ) nats, where λ is their sum of squared correlations. The evidence must exceed
     that.
     """
-    total, columns = np.count_nonzero(rows.any(axis=1)), rows.shape[1]
+    total, columns = int(rows.any(axis=1).sum()), rows.shape[1]
     real = np.zeros(groups.count, bool)
     for number in np.flatnonzero(groups.sizes):
         strongest = np.sort(membership[groups.group == number])[::-1]
-        rank = np.arange(1, len(strongest) + 1)
-        chance = np.maximum(tail_probability(strongest, columns, signed), 1e-300)
-        # Chernoff's bound on the binomial tail.
-        surprise = rank * np.log(np.maximum(rank / (total * chance), 1))
-        others = np.maximum(1 - rank / total, 1e-300) / np.maximum(1 - chance, 1e-300)
-        surprise += (total - rank) * np.log(others).clip(max=0)
-        fitted = (columns - 2) / 2 * (1 + np.log1p(np.cumsum(strongest**2)))
-        real[number] = (surprise - fitted).max() > _EVIDENCE_MARGIN
+        chances = tail_probability(strongest, columns, signed)
+        real[number] = excess_surprise(strongest, chances, total, columns) > _EVIDENCE_MARGIN
     return real
+
+
+def excess_surprise(strongest: Array, chances: Array, total: int, columns: int) -> float:
+    """The evidence of `stand_above_chance` beyond what fitting can win, from falling correlations."""
+    rank, chances = np.arange(1, len(strongest) + 1), np.maximum(chances, 1e-300)
+    # Chernoff's bound on the binomial tail.
+    surprise = rank * np.log(np.maximum(rank / (total * chances), 1))
+    others = np.maximum(1 - rank / total, 1e-300) / np.maximum(1 - chances, 1e-300)
+    surprise += (total - rank) * np.log(others).clip(max=0)
+    fitted = (columns - 2) / 2 * (1 + np.log1p(np.cumsum(strongest**2)))
+    return float((surprise - fitted).max())

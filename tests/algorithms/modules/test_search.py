@@ -11,6 +11,7 @@ from scipy.stats import rankdata
 
 import gpusparse as gs
 from bench import modules as bench
+from gpusparse.algorithms.modules import assignment
 from gpusparse.algorithms.modules.eigengenes import Groups
 from gpusparse.algorithms.modules.significance import best_fits
 from gpusparse.cli import main
@@ -145,12 +146,15 @@ def test_eigengenes_come_with_their_samples_names():
     assert gs.modules(frame.to_numpy(), rng=0).to_pandas(eigengenes=True).shape == (3, 60)
 
 
-def test_stability_tells_a_clear_module_from_the_patches_of_a_sphere():
-    """A search may cut a sphere anywhere."""
+def test_stability_tells_a_clear_module_from_the_patches_of_a_sphere(monkeypatch):
+    """A search may cut a sphere anywhere. Its patches stay only if the columns count as independent."""
     rng = np.random.default_rng(0)
     axes = np.linalg.qr(rng.normal(size=(60, 60)))[0]
     rows = np.vstack((rng.normal(size=(2000, 6)) @ axes[:6], np.tile(2 * axes[6], (100, 1))))
-    found = gs.modules(rows + 0.05 * rng.normal(size=rows.shape), rng=0)
+    rows += 0.05 * rng.normal(size=rows.shape)
+    assert len(gs.modules(rows, rng=0).eigengenes) == 1
+    monkeypatch.setattr(assignment, "beyond_dependence", lambda rows, groups, _: (groups.sizes > 0, False))
+    found = gs.modules(rows, rng=0)
     assert found.stability[clear := found.group[-1]] == 1 and clear >= 0
     assert np.delete(found.stability, clear).mean() < 0.75 and "another seed may not" in str(found)
 
