@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from ...backend import LANES, Array
+from ...backend.forest import spanning_forest
 from ...backend.memory import free_host_bytes
 from ...backend.seeds import Rng, kernel_seed
 from ...errors import InputError, OutOfMemoryError
@@ -20,11 +21,14 @@ from ..lanes import combine, dots, take_rows
 
 MOST_EXACT_VERTICES = 10_000
 # A solve's squared error in the energy norm bounds the relative error that it adds to each resistance.
-_SOLVED = 1e-4  # the squared norm of the residual in M⁻¹, which estimates that error
+_LIKELY_SOLVED = 1e-4  # the squared norm of the residual in M⁻¹, which estimates that error
+_SOLVED = 1e-3  # a bound on that error, which holds whatever the preconditioner has missed
+_STEPS_BETWEEN_BOUNDS = 3
 _MOST_CONDITION_TIMES_VERTICES = 1e24  # past this, rounding alone is as large
 _MOST_STEPS = 150
 _PANEL = 64
 _STACK_CELLS = 1 << 22
+_RANGE, _GUARD = 1e200, 1e40  # of the weights in one elimination; and the part at each end that it blurs
 
 
 def estimated_resistances(block: Block, probes: int, rng: Rng) -> Array:
@@ -35,7 +39,9 @@ def estimated_resistances(block: Block, probes: int, rng: Rng) -> Array:
     band = grounded_whole(block)
     if band.condition * block.num_vertices > _MOST_CONDITION_TIMES_VERTICES:
         return _exact_instead(block, "the weights span too many orders of magnitude")
-    solver = _Solver(block, band.ground, Preconditioner(hierarchy_of(block, rng), band.ground))
+    forest = spanning_forest(backend, block.num_vertices, *block.arrays, heaviest=True).edges
+    tree = EliminationPreconditioner(block.take(xp.sort(forest)), band.ground, rng)
+    solver = _Solver(block, band.ground, Preconditioner(hierarchy_of(block, rng), band.ground), tree)
     total, batches = backend.zeros((block.num_edges,)), -(-probes // LANES)
     for batch in range(batches):
         advance(batch, batches)
@@ -48,7 +54,7 @@ def estimated_resistances(block: Block, probes: int, rng: Rng) -> Array:
         )
         potentials = solver.potentials(currents, _MOST_STEPS)
         if potentials is None:  # uneven weights, which elimination does not mind
-            solver = _Solver(block, band.ground, EliminationPreconditioner(block, band.ground, rng))
+            solver = _Solver(block, band.ground, EliminationPreconditioner(block, band.ground, rng), tree)
             potentials = solver.potentials(currents, 10 * _MOST_STEPS)
         if potentials is None:
             return _exact_instead(block, "the solver did not converge")
@@ -60,12 +66,20 @@ def estimated_resistances(block: Block, probes: int, rng: Rng) -> Array:
 
 
 class _Solver:
-    """Preconditioned conjugate gradients on the grounded Laplacian, in the preconditioner's order."""
+    """Preconditioned conjugate gradients on the grounded Laplacian, in the preconditioner's order.
+
+    It stops on Thomson's principle. The error's energy is that of the electrical flow of the residual, and so
+    at most that of the same flow in a spanning forest. `tree` solves for that exactly.
+    """
 
     def __init__(
-        self, block: Block, ground: Array, preconditioner: Preconditioner | EliminationPreconditioner
+        self,
+        block: Block,
+        ground: Array,
+        preconditioner: Preconditioner | EliminationPreconditioner,
+        tree: EliminationPreconditioner,
     ) -> None:
-        self.backend, self.preconditioner = block.backend, preconditioner
+        self.backend, self.preconditioner, self.tree = block.backend, preconditioner, tree
         self.block = block.reordered(preconditioner.order, preconditioner.place)
         self.roots = self.backend.xp.flatnonzero(self.backend.xp.take(ground, preconditioner.order))
         self.ground = self.backend.xp.take(ground, preconditioner.order)[self.roots][:, None]
@@ -75,12 +89,14 @@ class _Solver:
         residual, x = take_rows(backend, currents, preconditioner.order), backend.zeros(currents.shape)
         direction = preconditioner.solve(residual)
         size = dots(backend, residual, direction)[0]
-        for _ in range(most_steps):
-            if (size <= _SOLVED).all():
-                return take_rows(backend, x, preconditioner.place)
+        for step in range(most_steps):
+            if (size <= _LIKELY_SOLVED).all() and step % _STEPS_BETWEEN_BOUNDS == 0:
+                by_vertex = take_rows(backend, residual, preconditioner.place)
+                if (dots(backend, by_vertex, self.tree.solve(by_vertex))[0] <= _SOLVED).all():
+                    return take_rows(backend, x, preconditioner.place)
             image = self.block.laplacian_product(direction)
             image[self.roots] += self.ground * direction[self.roots]
-            is_running = size > _SOLVED * 1e-6
+            is_running = size > 1e-200
             alpha = np.where(is_running, size / dots(backend, direction, image)[0], 0.0)
             combine(backend, (1.0, x), (alpha, direction), out=x)
             combine(backend, (1.0, residual), (-alpha, image), out=residual)
@@ -121,18 +137,32 @@ def exact_resistances(block: Block) -> Array:
         while some := list(itertools.islice(alike, max(_STACK_CELLS // size**2, 1))):
             src, dst, weight, index = (np.concatenate(arrays) for arrays in list(zip(*some, strict=True))[1:])
             cells = np.repeat(np.arange(len(some)), [len(each.index) for each in some]), src, dst
-            matrices = np.zeros((len(some), size, size))
-            matrices[cells] = weight
-            _resistances_in_place(matrices, _eliminate(matrices))
-            resistances[index] = matrices[cells]
+            resistances[index] = _in_ranges((len(some), size, size), cells, weight)
     return block.backend.put(resistances)
+
+
+def _in_ranges(shape: tuple[int, ...], cells: tuple[Array, ...], weight: Array) -> Array:
+    """The resistances of the edges of a stack. The ratio of two weights may be past the range of float64.
+
+    So the weights are clipped to a range, and the ranges are taken from the heaviest down. Clipping changes
+    no digit of a resistance whose inverse lies well inside the range.
+    """
+    top, resistances = weight.max(), np.full(len(weight), np.nan)
+    while (is_pending := np.isnan(resistances)).any():
+        matrices = np.zeros(shape)
+        matrices[cells] = np.clip(weight / top, 1 / _RANGE, 1)
+        _resistances_in_place(matrices, _eliminate(matrices))
+        found = matrices[cells]
+        resistances = np.where(is_pending & (found <= _RANGE / _GUARD), found / top, resistances)
+        top = max(top * (_GUARD**2 / _RANGE), weight.min())
+    return resistances
 
 
 def _eliminate(weights: Array) -> Array:
     """Gaussian elimination on the upper triangles of a stack of adjacency matrices. Returns the pivots.
 
     Row v becomes the probabilities p of a random walk's step to the later vertices. A pivot is a sum of
-    weights and never a difference (Grassmann, Taksar and Heyman), so weights of any range keep their digits.
+    weights and never a difference (Grassmann, Taksar and Heyman), so no digits cancel.
     """
     count, size, _ = weights.shape
     pivots = np.ones((count, size))

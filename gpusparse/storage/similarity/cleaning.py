@@ -51,7 +51,8 @@ def _ranks(backend: Backend, rows: Array) -> Array:
         backend.launch(
             "rank_cells", rows.size, given=rows, dimensions=rows.shape[1], order=order, ranks=ranks
         )
-    return ranks
+        present = (rows == rows).sum(axis=1)[:, None]  # missing cells sort last
+        return backend.xp.where((rows == rows) | (present == 0), ranks, (present + 1) / 2)
 
 
 def _biweights(backend: Backend, rows: Array) -> Array:
@@ -60,19 +61,22 @@ def _biweights(backend: Backend, rows: Array) -> Array:
     With u = (x − median)/(9·MAD), a cell becomes u·(1 − u²)², or 0 where |u| ≥ 1. A row whose median absolute
     deviation is 0 only loses its mean, as for Pearson's correlation.
     """
-    xp, count = backend.xp, rows.shape[1]
+    xp = backend.xp
 
     def medians(values: Array) -> Array:
-        ordered = xp.sort(values, axis=1)
-        return (ordered[:, (count - 1) // 2] / 2 + ordered[:, count // 2] / 2)[:, None]
+        ordered, first = xp.sort(values, axis=1).ravel(), xp.arange(len(rows))[:, None] * rows.shape[1]
+        return xp.take(ordered, first + (count - 1) // 2) / 2 + xp.take(ordered, first + count // 2) / 2
 
     with backend.active():
         rows = backend.put(rows) / 4  # so that no difference overflows
+        is_present = rows == rows  # missing cells sort last
+        present = is_present.sum(axis=1)[:, None]
+        count = xp.maximum(present, 1)
         deviations = rows - medians(rows)
         spread = medians(abs(deviations))
         u = xp.clip(deviations / spread / _BIWEIGHT_REACH, -1, 1)
-        centred = deviations - (deviations / count).sum(axis=1)[:, None]
-        return xp.where(spread > 0, u * (1 - u * u) ** 2, centred)
+        centred = deviations - xp.where(is_present, deviations / count, 0.0).sum(axis=1)[:, None]
+        return xp.where(is_present | (present == 0), xp.where(spread > 0, u * (1 - u * u) ** 2, centred), 0.0)
 
 
 def _refuse(bad: Array, about_cell: AboutCell, fault: str, remedy: str) -> None:
@@ -106,6 +110,8 @@ def _without_missing(
         f"{absent.sum():,} missing cells in {lacking.sum():,} rows take the mean of their "
         f"{traits.filled_from}"
     )
+    if traits.transform:  # which takes the cells that are there, and then puts the others at their centre
+        return rows
     for band in np.array_split(rows, -(-rows.size // _CELLS_AT_ONCE), axis=1 - axis):
         counts = np.maximum((~np.isnan(band)).sum(axis=axis, keepdims=True), 1)
         means = np.nansum(band / counts, axis=axis, keepdims=True)
