@@ -12,7 +12,7 @@ from typing import Any
 
 from .. import __version__
 from ..errors import DeviceError, Error, InputError
-from .options import BATCH_CLUSTER, FLAG, LABELS, PATH, READING, SIMILARITY, TASKS, Option, Task
+from .options import FLAG, JOBS_CLUSTER, LABELS, PATH, READING, SIMILARITY, TASKS, Option, Task
 
 CommandResult = tuple[dict[str, Any], list[str], bool]
 """The data for --json, the lines for people, and whether all went well."""
@@ -73,7 +73,7 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("jobs", type=Path)
     run.add_argument("--force", action="store_true", help="redo finished jobs too")
     run.add_argument("--dry-run", action="store_true", help="check the file, and list what would run")
-    _add_option(run, BATCH_CLUSTER)
+    _add_option(run, JOBS_CLUSTER)
     for task in TASKS.values():
         sub = command(task.name, task.help)
         for name in task.inputs:
@@ -120,7 +120,7 @@ def _run_task(task: Task, settings: dict[str, Any]) -> CommandResult:
 
 def _dispatch(arguments: argparse.Namespace) -> CommandResult:
     if arguments.command == "run":
-        from .batch.runner import run_file
+        from .jobs.runner import run_file
 
         return run_file(arguments.jobs, arguments.force, arguments.dry_run, arguments.cluster)
     if arguments.command == "doctor":
@@ -130,7 +130,7 @@ def _dispatch(arguments: argparse.Namespace) -> CommandResult:
         return report, doctor.describe(report), report["ok"]
     if arguments.command == "schema":
         from ..io.writing import json_text
-        from .batch.schema import job_schema
+        from .jobs.schema import job_schema
 
         return job_schema(), [json_text(job_schema())], True
     return _run_task(TASKS[arguments.command], vars(arguments))

@@ -3,7 +3,7 @@
 import logging
 import sys
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -19,25 +19,32 @@ def tell(text: object) -> None:
 
 
 class _Warnings(logging.Handler):
-    def __init__(self, prefix: str) -> None:
+    def __init__(self, prefix: str, is_shown: Callable[[str], bool]) -> None:
         super().__init__(logging.INFO)
-        self.prefix = prefix
+        self.prefix, self.is_shown = prefix, is_shown
         self.seen = set[str]()
 
     def emit(self, record: logging.LogRecord) -> None:
-        if self.prefix and record.getMessage().startswith("device auto"):  # a batch names its device once
+        if self.prefix and record.getMessage().startswith("device auto"):  # a job file names its device once
             return
         if (message := record.getMessage()) not in self.seen:
             self.seen.add(message)
-            level = "warning: " if record.levelno >= logging.WARNING else ""
-            tell(f"{self.prefix}{level}{message}")
+            if record.levelno < logging.WARNING:
+                tell(f"{self.prefix}{message}")
+            elif self.is_shown(message):
+                tell(f"{self.prefix}warning: {message}")
 
 
 @contextmanager
-def reporting(name: str = "", live: bool = True, suffix: str = "") -> Iterator[Progress]:
-    """Show each log message once, and yield a progress callback: a bar on a terminal, else rare lines."""
+def reporting(
+    name: str = "", live: bool = True, suffix: str = "", is_shown: Callable[[str], bool] = bool
+) -> Iterator[Progress]:
+    """Show each log message once, and yield a progress callback: a bar on a terminal, else rare lines.
+
+    `is_shown` is asked about each warning.
+    """
     prefix = f"{name}: " if name else ""
-    handler = _Warnings(prefix)
+    handler = _Warnings(prefix, is_shown)
     level = logger.level
     propagate = logger.propagate
     logger.addHandler(handler)

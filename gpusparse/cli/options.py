@@ -179,7 +179,7 @@ _RANDOM = (
 _EXACT = Option("exact", FLAG, "use exact values in place of bounds or estimates", False)
 _ALLOWED_ERROR = "the allowed relative error of a cut"
 CLUSTER = Option("cluster", TEXT, "local, or the address of a Dask scheduler", role="resource")
-BATCH_CLUSTER = CLUSTER._replace(help=f"spread the jobs over workers: {CLUSTER.help}")
+JOBS_CLUSTER = CLUSTER._replace(help=f"spread the jobs over workers: {CLUSTER.help}")
 
 
 _SCALE = (

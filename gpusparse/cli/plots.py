@@ -13,6 +13,7 @@ _BAND = "#d7ecdd"
 _NOISE = "#e6eaf0"
 _FAINT = "#8b97a8"
 _ALARM = "#c2410c"
+BAND = 10, 50, 90  # percentiles
 COLOURS = "#1d5fb4", "#c2410c", "#15803d", "#7e22ce", "#a16207", "#0e7490", "#be185d", "#475569"
 _MOST_DOTS = 500  # more are drawn as pixels, which keeps the page small
 _DARKEST = 4  # times the ratio inside the largest group
@@ -142,16 +143,20 @@ def _group_ticks(groups: int) -> range:
 
 
 def sweep_plot(lines: Sequence[Sequence[tuple[float, float]]]) -> bytes:
-    """Each line holds pairs of ε and the share of edges kept. Too many for the colours all get one."""
+    """Each line holds pairs of ε and the share of edges kept. Too many for the colours become a band."""
     from matplotlib.ticker import PercentFormatter
 
     def draw(axes: Any) -> None:
-        few = len(lines) <= len(COLOURS)
-        for index, points in enumerate(lines):
-            colour = COLOURS[index] if few else _INK
-            axes.plot(
-                *zip(*sorted(points), strict=True), "o-", color=colour, markersize=4, alpha=1 if few else 0.4
+        if len(lines) <= len(COLOURS):
+            for points, colour in zip(lines, COLOURS, strict=False):
+                axes.plot(*zip(*sorted(points), strict=True), "o-", color=colour, markersize=4)
+        else:
+            longest = max(map(len, lines))
+            low, median, high = np.percentile(
+                [sorted(each) for each in lines if len(each) == longest], BAND, axis=0
             )
+            axes.fill(*np.vstack((low, high[::-1])).T, color=COLOURS[0], alpha=0.25, linewidth=0)
+            axes.plot(*median.T, "o-", color=COLOURS[0], markersize=4)
         axes.set(xlabel="ε", ylabel="edges kept")
         axes.set_ylim(bottom=0)
         axes.yaxis.set_major_formatter(PercentFormatter(1))

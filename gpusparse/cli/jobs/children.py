@@ -1,4 +1,4 @@
-"""The child processes that carry out runs. One may die without harming the batch."""
+"""The child processes that carry out runs. One may die without harming the others."""
 
 import multiprocessing
 import os
@@ -12,9 +12,9 @@ from multiprocessing.connection import Connection
 from queue import SimpleQueue
 
 from ...errors import DeviceError
-from .progress import BatchProgress
+from .progress import RunCounter
 from .records import Record
-from .runs import Batch
+from .runs import JobFile
 from .worker import execute
 
 _STOP_SECONDS = 10
@@ -43,10 +43,10 @@ class Child:
         self.is_closed = False
         self.lock = threading.Lock()  # in a pool, one thread waits for the process and another closes it
 
-    def execute(self, batch: Batch, counter: BatchProgress | None) -> list[Record]:
+    def execute(self, job_file: JobFile, counter: RunCounter | None) -> list[Record]:
         process, connection = self._started()
         try:
-            connection.send((batch, counter))
+            connection.send((job_file, counter))
             while not connection.poll(1):  # its own children may hold the pipe open
                 if not process.is_alive():
                     raise EOFError
@@ -66,7 +66,7 @@ class Child:
     def _started(self) -> tuple[multiprocessing.process.BaseProcess, Connection]:
         with self.lock:
             if self.is_closed:
-                raise DeviceError("the batch has been stopped")
+                raise DeviceError("the jobs have been stopped")
             if self.child is None:
                 context = multiprocessing.get_context("spawn")
                 ours, theirs = context.Pipe()
@@ -96,14 +96,14 @@ class ChildPool:
         for child in self.children:
             self.idle.put(child)
 
-    def submit(self, batch: Batch) -> Callable[[], list[Record]]:
+    def submit(self, job_file: JobFile) -> Callable[[], list[Record]]:
         """A function that waits for the records."""
-        return self.waiters.submit(self._execute, batch).result
+        return self.waiters.submit(self._execute, job_file).result
 
-    def _execute(self, batch: Batch) -> list[Record]:
+    def _execute(self, job_file: JobFile) -> list[Record]:
         child = self.idle.get()
         try:
-            return child.execute(batch, None)
+            return child.execute(job_file, None)
         finally:
             self.idle.put(child)
 

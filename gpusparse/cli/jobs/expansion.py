@@ -1,11 +1,12 @@
 """From a job file to its runs: defaults, globs and sweeps. All of it is checked before any work."""
 
+import fnmatch
 import glob
 import itertools
 import math
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -26,12 +27,12 @@ from ..options import PATH, TASKS, Option, Task
 from . import schema
 from .document import Document, is_null
 from .path_conflicts import path_conflicts
-from .runs import Batch, Job, Run
+from .runs import Job, JobFile, Run
 
 _MOST_RUNS = 100_000
 
 
-def load(path: Path) -> Batch:
+def load(path: Path) -> JobFile:
     document = Document(path)
     top = document.mapping(document.root, "the job file", [*schema.TOP, "defaults", "jobs"])
     version, output_dir, cluster = (
@@ -42,18 +43,18 @@ def load(path: Path) -> Batch:
             f"{path} has version {version}, and this release reads up to {schema.VERSION}; upgrade"
         )
     folder = Path(os.path.abspath(path)).parent
-    batch = Batch(folder / path.name, _resolved(folder, output_dir), cluster, [])
+    job_file = JobFile(folder / path.name, _resolved(folder, output_dir), cluster, [])
     defaults = _defaults(document, top.get("defaults"))
     jobs = top.get("jobs")
     if not isinstance(jobs, SequenceNode) or not jobs.value:
         document.fault(jobs or document.root, "jobs must be a list of at least one job")
     else:
         for number, job in enumerate(jobs.value, 1):
-            batch.runs.extend(_expand(document, batch, job, number, defaults))
+            job_file.runs.extend(_expand(document, job_file, job, number, defaults))
     if not document.faults:
-        document.faults += path_conflicts(batch)
+        document.faults += path_conflicts(job_file)
     document.finish()
-    return batch
+    return job_file
 
 
 def _resolved(folder: Path, text: str) -> Path:
@@ -88,7 +89,7 @@ def _defaults(document: Document, node: Node | None) -> dict[str, Node]:
 
 
 def _expand(
-    document: Document, batch: Batch, job: Node, number: int, defaults: dict[str, Node]
+    document: Document, job_file: JobFile, job: Node, number: int, defaults: dict[str, Node]
 ) -> Iterator[Run]:
     faults = len(document.faults)
     named = document.pairs(job, "a job").get("task")
@@ -109,9 +110,9 @@ def _expand(
         name: document.value(own.get(name), schema.OUTPUT._replace(name=name))
         for name in (*task.inputs[1:], "output")
     }
-    inputs, several = _inputs(document, batch, own["input"])
+    inputs, several = _inputs(document, job_file, own["input"])
     count = len(inputs) * math.prod(map(len, sweeps.values()))
-    if len(batch.runs) + count > _MOST_RUNS:
+    if len(job_file.runs) + count > _MOST_RUNS:
         document.fault(job, f"the file makes more than the limit of {_MOST_RUNS:,} runs")
         return
     entry = Job(number, given_name or f"Job {number}: {task.name}", count)
@@ -125,14 +126,16 @@ def _expand(
             "-".join([*parts, *swept.values()]), task.name, settings, job.start_mark.line + 1, entry, series
         )
         try:
-            _place_files(batch, run, task, templates, stem)
+            _place_files(job_file, run, task, templates, stem)
             tasks.check(task, settings)
         except InputError as error:
             document.fault(job, str(error))
         yield run
 
 
-def _place_files(batch: Batch, run: Run, task: Task, templates: dict[str, str | None], stem: str) -> None:
+def _place_files(
+    job_file: JobFile, run: Run, task: Task, templates: dict[str, str | None], stem: str
+) -> None:
     settings = run.settings
     words = settings | {"name": run.slug, "stem": stem}
     words["label_suffix"] = label_suffix(Path(str(settings["input"]))) or ".csv"
@@ -146,14 +149,14 @@ def _place_files(batch: Batch, run: Run, task: Task, templates: dict[str, str | 
 
     paths = {key: settings[key] for role in ("input", "output") for key in task.names_with_role(role)}
     for key, template in (templates | paths).items():
-        settings[key] = template and _resolved(batch.path.parent, re.sub(r"\{(\w+)\}", fill, template))
+        settings[key] = template and _resolved(job_file.path.parent, re.sub(r"\{(\w+)\}", fill, template))
     if settings.get("scratch"):
-        settings["scratch"] = _resolved(batch.path.parent, settings["scratch"])
+        settings["scratch"] = _resolved(job_file.path.parent, settings["scratch"])
     if task.output and not settings["output"]:
         suffix = {"cuts": ".json", "table": ".csv", "groups": ".csv"}.get(task.output) or _graph_suffix(
             task, settings
         )
-        settings["output"] = batch.output_dir / f"{run.slug}{suffix}"
+        settings["output"] = job_file.output_dir / f"{run.slug}{suffix}"
 
 
 def _graph_suffix(task: Task, settings: dict[str, Any]) -> str:
@@ -179,7 +182,16 @@ def _holds_hypergraph(path: Path, settings: dict[str, Any]) -> bool:
     return bool(named and format_named(named).hypergraph) if found is None else found
 
 
-def _inputs(document: Document, batch: Batch, node: Node) -> tuple[list[tuple[Any, str]], bool]:
+def _matches(parts: Sequence[str], pattern: Sequence[str]) -> bool:
+    """As `glob` would match a path that exists."""
+    if not (parts and pattern):
+        return not (parts or pattern)
+    if pattern[0] == "**":
+        return _matches(parts, pattern[1:]) or _matches(parts[1:], pattern if parts[1:] else ())
+    return fnmatch.fnmatchcase(parts[0], pattern[0]) and _matches(parts[1:], pattern[1:])
+
+
+def _inputs(document: Document, job_file: JobFile, node: Node) -> tuple[list[tuple[Any, str]], bool]:
     """Each input with a short name, and whether the key could stand for several."""
     if isinstance(node, MappingNode):
         named = document.pairs(node, "input").get("generate")
@@ -199,7 +211,7 @@ def _inputs(document: Document, batch: Batch, node: Node) -> tuple[list[tuple[An
         ], False
     paths = []
     several = isinstance(node, SequenceNode)
-    folder = batch.path.parent
+    folder = job_file.path.parent
     for text in filter(None, document.values(node, Option("input", PATH, ""))):
         literal = _resolved(folder, text)
         if os.path.exists(literal) or not re.search(r"[*?[]", text):
@@ -209,16 +221,20 @@ def _inputs(document: Document, batch: Batch, node: Node) -> tuple[list[tuple[An
             _resolved(folder, match)
             for match in sorted(glob.glob(os.path.expanduser(text), root_dir=folder, recursive=True))
         ]
+        # What earlier jobs are yet to write counts as if it were there.
+        pattern = (*(map(glob.escape, folder.parts) if literal.is_relative_to(folder) else ()),)
+        pattern += literal.parts[len(pattern) :]
+        found += [path for run in job_file.runs for path in run.outputs if _matches(path.parts, pattern)]
         # A second run must not take the first one's results for inputs, unless the pattern asks for them.
-        own = not literal.is_relative_to(batch.output_dir)
+        own = not literal.is_relative_to(job_file.output_dir)
         found = [
             p
             for p in found
             if not p.name.endswith(sidecar.SUFFIX)
-            and p != batch.path
-            and not (own and p.is_relative_to(batch.output_dir))
+            and p != job_file.path
+            and not (own and p.is_relative_to(job_file.output_dir))
         ]
-        found = [p for p in found if p.is_file() or named_format(p) or text.endswith("/")]
+        found = sorted({p for p in found if p.is_file() or named_format(p) or text.endswith("/")}, key=str)
         paths += found or [literal]
         several = True
     paths = list(dict.fromkeys(paths))

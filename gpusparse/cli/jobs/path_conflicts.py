@@ -1,4 +1,4 @@
-"""Checking that no run of a batch would overwrite an input, or another run's output."""
+"""Checking that no run of a job file would overwrite an input, or another run's output."""
 
 import functools
 import os
@@ -6,10 +6,10 @@ from pathlib import Path
 
 from ..inputs import with_sidecar
 from . import records
-from .runs import Batch, Run
+from .runs import JobFile, Run
 
 
-def path_conflicts(batch: Batch) -> list[tuple[int, str]]:
+def path_conflicts(job_file: JobFile) -> list[tuple[int, str]]:
     """Faults, with their lines, where an output would overwrite an input or another output."""
 
     @functools.cache
@@ -18,14 +18,14 @@ def path_conflicts(batch: Batch) -> list[tuple[int, str]]:
         return os.path.realpath(path).casefold()
 
     faults = []
-    reserved = {key_of(path) for path in (batch.path, batch.summary_path, batch.report_path)}
+    reserved = {key_of(path) for path in (job_file.path, job_file.summary_path, job_file.report_path)}
     names: dict[str, Run] = {}
-    for run in batch.runs:
+    for run in job_file.runs:
         if (other := names.setdefault(run.slug.casefold(), run)) is not run:
             faults.append((run.line, f"the name {run.name!r} is also that of the job on line {other.line}"))
-        reserved.add(key_of(batch.record_path(run)))
+        reserved.add(key_of(job_file.record_path(run)))
     writers: dict[str, tuple[int, Run]] = {}
-    for order, run in enumerate(batch.runs):
+    for order, run in enumerate(job_file.runs):
         for output, key in ((path, each.casefold()) for path in run.outputs for each in with_sidecar(path)):
             if key in reserved:
                 faults.append(
@@ -43,14 +43,14 @@ def path_conflicts(batch: Batch) -> list[tuple[int, str]]:
                     )
                 )
                 break
-    folders = map(Path, {os.path.dirname(key) for key in (*writers, key_of(batch.report_path))})
+    folders = map(Path, {os.path.dirname(key) for key in (*writers, key_of(job_file.report_path))})
     written_inside = {key_of(parent) for folder in folders for parent in (folder, *folder.parents)}
-    for order, run in enumerate(batch.runs):
+    for order, run in enumerate(job_file.runs):
         for path in run.inputs:
             position, writer = writers.get(key_of(path), (0, None))
             # A job may read what an earlier one makes, but no job may replace a file that it did not make.
             chained = (
-                writer and position < order and (not os.path.exists(path) or records.made(batch, writer))
+                writer and position < order and (not os.path.exists(path) or records.made(job_file, writer))
             )
             if writer and not chained:
                 faults.append(
@@ -60,5 +60,5 @@ def path_conflicts(batch: Batch) -> list[tuple[int, str]]:
                     )
                 )
             elif key_of(path) in reserved or key_of(path) in written_inside:
-                faults.append((run.line, f"the batch would write over or into its input {path}"))
+                faults.append((run.line, f"the jobs would write over or into their input {path}"))
     return faults

@@ -16,7 +16,7 @@ from ...io.reading import reading
 from ...io.sidecar import check_version, digest, sidecar_of
 from ...io.writing import json_text
 from ..options import TASKS
-from .runs import Batch, Run
+from .runs import JobFile, Run
 
 VERSION = 1
 Record = dict[str, Any]
@@ -40,19 +40,19 @@ def output_digest(run: Run) -> str | None:
     return " ".join(map(content_digest, run.outputs)) or None
 
 
-def _settings(batch: Batch, run: Run) -> dict[str, Any]:
+def _settings(job_file: JobFile, run: Run) -> dict[str, Any]:
     settings = {
-        key: batch.relative(value) if isinstance(value, Path) else value
+        key: job_file.relative(value) if isinstance(value, Path) else value
         for key, value in run.settings.items()
     }
     return json.loads(json.dumps(settings, default=str))
 
 
-def begin(batch: Batch, run: Run) -> Record:
+def begin(job_file: JobFile, run: Run) -> Record:
     return _blank() | {
         "name": run.name,
         "task": run.task,
-        "settings": _settings(batch, run),
+        "settings": _settings(job_file, run),
         "seed": run.settings.get("seed"),
     }
 
@@ -78,48 +78,50 @@ def _blank() -> Record:
     }
 
 
-def load(batch: Batch, run: Run) -> Record | None:
+def load(job_file: JobFile, run: Run) -> Record | None:
     """None if there is no record, or it is damaged."""
     try:
-        record = json.loads(batch.record_path(run).read_bytes())
+        record = json.loads(job_file.record_path(run).read_bytes())
     except (OSError, ValueError):
         return None
     if not isinstance(record, dict) or type(record.get("version")) is not int:
         return None
-    check_version(record, VERSION, str(batch.record_path(run)))
+    check_version(record, VERSION, str(job_file.record_path(run)))
     return record if record.keys() >= _blank().keys() and isinstance(record["settings"], dict) else None
 
 
-def save(batch: Batch, run: Run, record: Record) -> None:
+def save(job_file: JobFile, run: Run, record: Record) -> None:
     indent = None if run.is_one_of_many else 1  # indenting takes ten times as long
     # A record that a power cut damages only makes its run start again.
-    write_bytes(batch.record_path(run), json_text(record, indent).encode() + b"\n", is_durable=False)
+    write_bytes(job_file.record_path(run), json_text(record, indent).encode() + b"\n", is_durable=False)
 
 
-def made(batch: Batch, run: Run) -> bool:
+def made(job_file: JobFile, run: Run) -> bool:
     """Whether this run has taken its output's name before."""
-    record = load(batch, run)
-    return bool(record and run.output and record["settings"].get("output") == batch.relative(run.output))
+    record = load(job_file, run)
+    return bool(record and run.output and record["settings"].get("output") == job_file.relative(run.output))
 
 
-def stamp(batch: Batch, run: Run) -> object:
+def stamp(job_file: JobFile, run: Run) -> object:
     """A value that changes whenever the run's record is written."""
     with suppress(OSError):
-        status = batch.record_path(run).stat()
+        status = job_file.record_path(run).stat()
         return status.st_ino, status.st_mtime_ns
     return None
 
 
-def finished(batch: Batch, run: Run, digest_of: Callable[[Path], str]) -> Record | None:
+def finished(job_file: JobFile, run: Run, digest_of: Callable[[Path], str]) -> Record | None:
     """The stored record, if it is of the same inputs and settings and its output still stands."""
-    stored = load(batch, run)
+    stored = load(job_file, run)
     if not stored or stored["status"] != "done" or stored["task"] != run.task:
         return None
     # An option that came after the record was written counts as having its default.
     task = TASKS[run.task]
     before = {name: option.default for name, option in task.options.items()} | stored["settings"]
     resources = task.names_with_role("resource")
-    if any(before.get(key) != value for key, value in _settings(batch, run).items() if key not in resources):
+    if any(
+        before.get(key) != value for key, value in _settings(job_file, run).items() if key not in resources
+    ):
         return None
     try:
         is_same = [digest_of(path) for path in run.inputs] == stored["input_sha256"]

@@ -14,7 +14,7 @@ from ..display import facts
 from ..tasks import describe, figures, module_of
 from .drawings import Drawings
 from .records import Record
-from .runs import Batch, Run
+from .runs import JobFile, Run
 from .summary import status_of
 
 MOST_LINES = 40
@@ -31,22 +31,24 @@ def figure(svg: bytes, description: str, caption: str) -> str:
     return f'<figure><img alt="{description}" src="{source}"><figcaption>{caption}</figcaption></figure>'
 
 
-def output_link(batch: Batch, run: Run, record: Record) -> str:
+def output_link(job_file: JobFile, run: Run, record: Record) -> str:
     if run.output is None or record["status"] == "failed":
         return ""
     # The leading dot keeps a name with a colon from being a scheme.
-    targets = {path.name: quote(os.fsencode(os.path.relpath(path, batch.output_dir))) for path in run.outputs}
+    targets = {
+        path.name: quote(os.fsencode(os.path.relpath(path, job_file.output_dir))) for path in run.outputs
+    }
     return ", ".join(f'<a href="./{target}">{html_text(name)}</a>' for name, target in targets.items())
 
 
-def card(batch: Batch, index: int, record: Record, drawings: Drawings | None, unfolded: bool) -> str:
+def card(job_file: JobFile, index: int, record: Record, drawings: Drawings | None, unfolded: bool) -> str:
     """Without `drawings`, it has no plots."""
-    run = batch.runs[index]
+    run = job_file.runs[index]
     head = (
         f'<summary><span class="name">{html_text(record["name"])}</span> {badge(status_of(record))} '
         f'<span class="quiet">{html_text(_outcome(record))}</span></summary>'
     )
-    body = "".join(_body(record, output_link(batch, run, record), drawings))
+    body = "".join(_body(record, output_link(job_file, run, record), drawings))
     state = " open" if unfolded else ""
     return f'<details class="run"{state}>{head}<div id="run{index}">{body}</div></details>'
 

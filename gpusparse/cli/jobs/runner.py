@@ -1,6 +1,5 @@
-"""A batch from start to end: here in child processes, or spread over Dask workers."""
+"""A job file from start to end: here in child processes, or spread over Dask workers."""
 
-import fcntl
 import functools
 import os
 import time
@@ -10,54 +9,57 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import filelock
+
 from ...errors import DeviceError, Error, InputError, OutputError
 from ...storage.cluster import connect, started
 from ..inputs import source_key
 from ..options import TASKS
 from ..tasks import describe
-from . import children, jobs, records, report, summary, together, worker
-from .progress import BatchProgress
+from . import children, expansion, records, report, summary, together, worker
+from .progress import RunCounter
 from .records import Record
 from .report_sections import MOST_LINES
-from .runs import Batch, Run
+from .runs import JobFile, Run
 
 Pending = Callable[[], list[Record]]
-Submit = Callable[[Batch], Pending]
+Submit = Callable[[JobFile], Pending]
 
 
 def run_file(
     path: Path, force: bool, dry_run: bool, cluster: str | None
 ) -> tuple[dict[str, Any], list[str], bool]:
     """The data for --json, the closing summary, and whether every run succeeded."""
-    batch = jobs.load(path)
+    job_file = expansion.load(path)
     start = time.perf_counter()
-    cluster = cluster or batch.cluster
-    if cluster and any(run.settings.get("cluster") for run in batch.runs):
+    cluster = cluster or job_file.cluster
+    if cluster and any(run.settings.get("cluster") for run in job_file.runs):
         raise InputError("either spread the jobs over a cluster, or give single jobs one; not both")
-    for run in batch.runs:
-        records.load(batch, run)  # a newer release's record is refused before any work
+    for run in job_file.runs:
+        records.load(job_file, run)  # a newer release's record is refused before any work
     if dry_run:
-        return _preview(batch, force)
-    with _exclusive(batch.output_dir):
+        return _preview(job_file, force)
+    with _exclusive(job_file.output_dir):
         with ExitStack() as stack:
-            counter = BatchProgress(len(batch.runs))
-            found = dict[str, Record]()
-            processes = 1 if cluster else together.processes_for(batch.runs)
+            found, by_name = dict[str, Record](), {run.name: run for run in job_file.runs}
+            processes = 1 if cluster else together.processes_for(job_file.runs)
+            counter, is_spread = RunCounter(job_file.runs, processes), bool(cluster) or processes > 1
             submit = _submitter(stack, cluster, processes, counter)
-            for wave in _waves(batch):
-                failed = [run for run in batch.runs if found.get(run.name, {}).get("status") == "failed"]
-                for record, told in _run_wave(wave, _by_output(failed), force, submit):
-                    found[record["name"]] = record
-                    counter.count(record, aloud=bool(cluster) or processes > 1 or not told)
-        done = [found[run.name] for run in batch.runs]
-        summary.write(batch, done)
-        report.write(batch, done)
+            for wave in _waves(job_file):
+                failed = [run for run in job_file.runs if found.get(run.name, {}).get("status") == "failed"]
+                for record, told in _run_wave(wave, _by_output(failed), force, submit, counter):
+                    counter.count(by_name[record["name"]], record, is_spread or not told, is_spread)
+                    found[record["name"]] = {key: record[key] for key in record if key != "warnings"}
+            counter.close()
+        done = [found[run.name] for run in job_file.runs]
+        summary.write(job_file, done)
+        report.write(job_file, done)
     lines = [line for record in done for line in _lines(record)]
     tally = summary.tally(done)
     lines.append(
-        f"{tally} in {time.perf_counter() - start:.1f} s. Report: {os.path.relpath(batch.report_path)}"
+        f"{tally} in {time.perf_counter() - start:.1f} s. Report: {os.path.relpath(job_file.report_path)}"
     )
-    data = {"runs": done, "summary": str(batch.summary_path), "report": str(batch.report_path)}
+    data = {"runs": done, "summary": str(job_file.summary_path), "report": str(job_file.report_path)}
     return data, lines, all(record["status"] == "done" for record in done)
 
 
@@ -73,14 +75,14 @@ def _lines(record: Record) -> list[str]:
     return [f"{record['name']}: {first}", *(f"  {line}" for line in [*rest[:MOST_LINES], closing])]
 
 
-def _preview(batch: Batch, force: bool) -> tuple[dict[str, Any], list[str], bool]:
+def _preview(job_file: JobFile, force: bool) -> tuple[dict[str, Any], list[str], bool]:
     planned = []
     lines = []
     coming = set[Path]()
     failing = dict[str, Run]()
     digest = functools.cache(records.content_digest)
-    for run in batch.runs:
-        record = records.begin(batch, run)
+    for run in job_file.runs:
+        record = records.begin(job_file, run)
         action = "run"
         try:
             if cause := _stale_input(run, failing):
@@ -88,7 +90,7 @@ def _preview(batch: Batch, force: bool) -> tuple[dict[str, Any], list[str], bool
             if not coming & set(run.inputs):
                 for path in run.inputs:
                     digest(path)  # which refuses a file that cannot be read
-                action = "skip" if not force and records.finished(batch, run, digest) else "run"
+                action = "skip" if not force and records.finished(job_file, run, digest) else "run"
         except Error as error:
             action = "fail"
             failing |= _by_output([run])
@@ -109,16 +111,15 @@ def _exclusive(folder: Path) -> Iterator[None]:
     with ExitStack() as stack:
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            lock = stack.enter_context((folder / ".lock").open("ab"))
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise OutputError(f"another batch is writing to {folder}") from None
+            stack.enter_context(filelock.FileLock(folder / ".lock", blocking=False))
+        except filelock.Timeout:
+            raise OutputError(f"another job file is writing to {folder}") from None
         except OSError as error:
             raise OutputError(f"cannot write to {folder}: {error.strerror}") from None
         yield
 
 
-def _submitter(stack: ExitStack, cluster: str | None, processes: int, counter: BatchProgress) -> Submit:
+def _submitter(stack: ExitStack, cluster: str | None, processes: int, counter: RunCounter) -> Submit:
     if processes > 1:
         return stack.enter_context(closing(children.ChildPool(processes))).submit
     if cluster is None:
@@ -128,15 +129,15 @@ def _submitter(stack: ExitStack, cluster: str | None, processes: int, counter: B
     return lambda group: started(client, functools.partial(worker.execute, group, None))
 
 
-def _waves(batch: Batch) -> list[list[Batch]]:
+def _waves(job_file: JobFile) -> list[list[JobFile]]:
     """Runs grouped by input. One that reads another's output comes in a later wave."""
     waves: dict[int, dict[str, list[Run]]] = {}
     ready: dict[str, int] = {}
-    for run in batch.runs:
+    for run in job_file.runs:
         wave = max((ready.get(os.path.realpath(path), 0) for path in run.inputs), default=0)
         waves.setdefault(wave, {}).setdefault(source_key(TASKS[run.task], run.settings), []).append(run)
         ready |= dict.fromkeys(map(os.path.realpath, run.outputs), wave + 1)
-    return [[replace(batch, runs=runs) for runs in waves[wave].values()] for wave in sorted(waves)]
+    return [[replace(job_file, runs=runs) for runs in waves[wave].values()] for wave in sorted(waves)]
 
 
 def _by_output(runs: list[Run]) -> dict[str, Run]:
@@ -152,7 +153,7 @@ def _stale_input(run: Run, failed: dict[str, Run]) -> str | None:
 
 
 def _run_wave(
-    wave: list[Batch], failed: dict[str, Run], force: bool, submit: Submit
+    wave: list[JobFile], failed: dict[str, Run], force: bool, submit: Submit, counter: RunCounter
 ) -> Iterator[tuple[Record, bool]]:
     """The wave's records, and whether each came from a worker."""
     groups, digest = [], functools.cache(records.content_digest)
@@ -166,20 +167,23 @@ def _run_wave(
                 yield stored | {"skipped": True}, False
             else:
                 ready.append(run)
+                continue
+            counter.forecast_after([run], were_skipped=True)
         groups += [ready] if ready else []
     submitted = [replace(wave[0], runs=runs) for runs in together.merged(groups)]
     stamps = {run.name: records.stamp(group, run) for group in submitted for run in group.runs}
     for group, pending in [(group, submit(group)) for group in submitted]:
         yield from _collect(group, pending, submit, stamps)
+        counter.forecast_after(group.runs)
 
 
 def _collect(
-    group: Batch, pending: Pending, submit: Submit, stamps: dict[str, object]
+    group: JobFile, pending: Pending, submit: Submit, stamps: dict[str, object]
 ) -> Iterator[tuple[Record, bool]]:
     """A group's records, and whether each came from a worker.
 
     Where the worker dies, the run at hand fails and the others go on. `stamps` tell the records that it wrote
-    from those of an earlier batch.
+    from those of an earlier invocation.
     """
     while group.runs:
         try:

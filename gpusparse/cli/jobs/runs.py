@@ -1,4 +1,4 @@
-"""A batch, and the runs that its jobs expand to."""
+"""A job file, and the runs that its jobs expand to."""
 
 import hashlib
 import os
@@ -70,7 +70,7 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Batch:
+class JobFile:
     path: Path
     output_dir: Path
     cluster: str | None

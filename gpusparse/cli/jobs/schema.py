@@ -3,7 +3,7 @@
 from typing import Any
 
 from ...generate import FAMILIES, parameters
-from ..options import BATCH_CLUSTER, PATH, PROBABILITY, TASKS, TEXT, Option, Task, choice, whole
+from ..options import JOBS_CLUSTER, PATH, PROBABILITY, TASKS, TEXT, Option, Task, choice, whole
 
 VERSION = 1
 TOP = {
@@ -11,7 +11,7 @@ TOP = {
     for option in (
         Option("version", whole(1), "of the job file's format", VERSION),
         Option("output_dir", PATH, "for outputs, records and the report", "results"),
-        BATCH_CLUSTER,
+        JOBS_CLUSTER,
     )
 }
 NAME = Option("name", TEXT, "names the job's runs and files")

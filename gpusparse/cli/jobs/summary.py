@@ -9,7 +9,7 @@ from ...io.atomic import write_bytes
 from ...io.labels import is_formula
 from ..tasks import describe
 from .records import Record
-from .runs import Batch
+from .runs import JobFile
 
 VERSION = 1
 
@@ -54,8 +54,8 @@ def _row(record: Record) -> dict[str, Any]:
     }
 
 
-def write(batch: Batch, done: list[Record]) -> None:
+def write(job_file: JobFile, done: list[Record]) -> None:
     rows = [_row(record) for record in done]
     text = io.StringIO()
     csv.writer(text).writerows([list(rows[0]), *([_as_text(cell) for cell in row.values()] for row in rows)])
-    write_bytes(batch.summary_path, text.getvalue().encode(errors="backslashreplace"))
+    write_bytes(job_file.summary_path, text.getvalue().encode(errors="backslashreplace"))

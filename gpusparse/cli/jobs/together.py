@@ -41,7 +41,7 @@ def merged(groups: list[list[Run]]) -> Iterator[list[Run]]:
 
 
 def processes_for(runs: list[Run]) -> int:
-    """How many processes should share a batch: several only for many small files on the CPU.
+    """How many processes should share a job file: several only for many small files on the CPU.
 
     Reading and storing those mostly holds the GIL. A GPU in exclusive-process mode admits only one process.
     """

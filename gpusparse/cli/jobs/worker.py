@@ -15,9 +15,9 @@ from ...storage.inputs import Input
 from .. import display, inputs, tasks
 from ..options import TASKS
 from . import records, together
-from .progress import BatchProgress
+from .progress import RunCounter
 from .records import Record
-from .runs import Batch, Run
+from .runs import JobFile, Run
 
 _WRITERS = 3  # threads; storing a small result is mostly waiting for the file system
 
@@ -27,12 +27,20 @@ class _Shared:
 
     def __init__(self, stack: ExitStack) -> None:
         self.stack = stack
-        self.notes = list[str]()
+        self.notes, self.warnings = list[str](), list[str]()
         self.opened: Input | Collection | Exception | None = None
         self.digest = functools.cache(records.content_digest)
 
     def digests(self, run: Run) -> list[str]:
         return [self.digest(Path(path)) for path in run.inputs]
+
+    def opened_quietly(self, run: Run) -> Input | Collection:
+        """Its warnings wait for the run's turn."""
+        with held_back() as held:
+            try:
+                return self.source(run)
+            finally:
+                self.warnings += held
 
     def source(self, run: Run) -> Input | Collection:
         if self.opened is None:
@@ -48,59 +56,65 @@ class _Shared:
         return self.opened
 
 
-def execute(batch: Batch, counter: BatchProgress | None) -> list[Record]:
+def execute(job_file: JobFile, counter: RunCounter | None) -> list[Record]:
     """Carry out runs that share an input, or whose inputs are all small. A `counter` shows progress."""
     done = []
     with ExitStack() as stack:
-        keys = {run.name: inputs.source_key(TASKS[run.task], run.settings) for run in batch.runs}
+        keys = {run.name: inputs.source_key(TASKS[run.task], run.settings) for run in job_file.runs}
         by_key = {key: _Shared(stack) for key in keys.values()}
         shared = {name: by_key[key] for name, key in keys.items()}
         prepared = {}
         if len(by_key) > 1:
-            with held_back():
-                prepared = together.prepared(batch.runs, lambda run: shared[run.name].source(run))
+            prepared = together.prepared(job_file.runs, lambda run: shared[run.name].opened_quietly(run))
         writers = ThreadPoolExecutor(_WRITERS)
         stack.callback(writers.shutdown, cancel_futures=True)
         storing = {
-            run.name: writers.submit(_store, batch, run, shared[run.name], prepared.pop(run.name))
-            for run in batch.runs
+            run.name: writers.submit(_store, job_file, run, shared[run.name], prepared.pop(run.name))
+            for run in job_file.runs
             if run.name in prepared
         }
-        for run in batch.runs:
-            with _showing(run, counter) as progress:
+        for run in job_file.runs:
+            warnings = list[str]()
+            with _showing(run, counter, warnings) as progress:
                 if run.name in storing:
-                    record, warnings = storing[run.name].result()
-                    for text in warnings:
+                    record, held = storing[run.name].result()
+                    for text in shared[run.name].warnings + held:
                         note(text)
                 else:
-                    record = _execute_one(batch, run, shared[run.name], None, progress)
-            done.append(record)
+                    record = _execute_one(job_file, run, shared[run.name], None, progress)
+            done.append(record | {"warnings": warnings})
             if counter:
-                counter.count(record, aloud=True)
+                counter.count(run, done[-1], aloud=True, tells_warnings=False)
     return done
 
 
-def _showing(run: Run, counter: BatchProgress | None) -> AbstractContextManager[Progress]:
+def _showing(run: Run, counter: RunCounter | None, warnings: list[str]) -> AbstractContextManager[Progress]:
+    """Collects the warnings. Where several workers run at once, the runner shows them."""
+
+    def is_shown(warning: str) -> bool:
+        warnings.append(warning)
+        return counter is not None and counter.is_new(warning, run)
+
     if counter:
-        return display.reporting(counter.heading(run.name), True, counter.time_left())
-    return display.reporting(run.name, False)
+        return display.reporting(counter.heading(run.name), True, counter.time_left(), is_shown)
+    return display.reporting(run.name, False, is_shown=is_shown)
 
 
-def _store(batch: Batch, run: Run, shared: _Shared, prepared: Sparsifier) -> tuple[Record, list[str]]:
+def _store(job_file: JobFile, run: Run, shared: _Shared, prepared: Sparsifier) -> tuple[Record, list[str]]:
     """A prepared run's record, and its warnings, which the main thread shows under the run's name."""
     with held_back() as warnings:
-        return _execute_one(batch, run, shared, prepared, None), warnings
+        return _execute_one(job_file, run, shared, prepared, None), warnings
 
 
 def _execute_one(
-    batch: Batch, run: Run, shared: _Shared, prepared: Sparsifier | None, progress: Progress | None
+    job_file: JobFile, run: Run, shared: _Shared, prepared: Sparsifier | None, progress: Progress | None
 ) -> Record:
-    record = records.begin(batch, run)
+    record = records.begin(job_file, run)
     start = time.perf_counter()
     with journal(progress) as log:
         try:
             record["input_sha256"] = shared.digests(run)
-            records.save(batch, run, record)
+            records.save(job_file, run, record)
             if prepared is None:  # else no work is left to lose
                 inputs.require_writable_outputs(TASKS[run.task], run.settings)
             extras = {"plot": not run.is_one_of_many, "prepared": prepared}
@@ -123,12 +137,12 @@ def _execute_one(
         "seconds": time.perf_counter() - start + sum(earlier.values()),
     }
     record["notes"] = list(dict.fromkeys(shared.notes + log.notes))
-    return close(batch, run, record)
+    return close(job_file, run, record)
 
 
-def close(batch: Batch, run: Run, record: Record) -> Record:
+def close(job_file: JobFile, run: Run, record: Record) -> Record:
     try:
-        records.save(batch, run, record)
+        records.save(job_file, run, record)
     except Error as error:
         record |= {"status": "failed", "error": record["error"] or str(error)}
     return record

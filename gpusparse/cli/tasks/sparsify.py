@@ -38,7 +38,7 @@ def run(source: Input | Collection, settings: Settings) -> Result:
     writing.output_format(settings["output"], settings["output_format"], source.is_hypergraph)
     if (small := settings.get("prepared")) is None:
         small = api.sparsify(source, **arguments(api.sparsify, settings))
-    else:  # by cli/batch/together.py
+    else:  # by cli/jobs/together.py
         for text in small.notes:
             note(text)
     guarantee = small.guarantee

@@ -7,7 +7,7 @@ import pytest
 
 import gpusparse as gs
 from gpusparse.cli import main
-from gpusparse.cli.batch import children, jobs, runner, together
+from gpusparse.cli.jobs import children, expansion, runner, together
 
 STACK = np.triu(np.random.default_rng(0).random((20, 30, 30)), 1)
 
@@ -59,7 +59,7 @@ def test_an_interrupt_leaves_no_child(folder, monkeypatch):
 
     processes = set()
     on_each_start(monkeypatch, processes.add)
-    monkeypatch.setattr(runner.BatchProgress, "count", interrupt)
+    monkeypatch.setattr(runner.RunCounter, "count", interrupt)
     assert main(["run", "jobs.yaml"]) == 130
     assert processes and not any(process.is_alive() for process in processes)
 
@@ -69,4 +69,4 @@ def test_an_interrupt_leaves_no_child(folder, monkeypatch):
 )
 def test_a_gpu_or_a_memory_limit_keeps_one_process(folder, job):
     (folder / "jobs.yaml").write_text(f"jobs: [{job}]")
-    assert together.processes_for(jobs.load(folder / "jobs.yaml").runs) == 1
+    assert together.processes_for(expansion.load(folder / "jobs.yaml").runs) == 1

@@ -6,8 +6,8 @@ import pytest
 import yaml
 
 import gpusparse as gs
-from gpusparse.cli.batch import jobs
-from gpusparse.cli.batch.schema import job_schema
+from gpusparse.cli.jobs import expansion
+from gpusparse.cli.jobs.schema import job_schema
 
 CONFIGS = Path(__file__).parents[3] / "configs"
 JOBS = """\
@@ -32,7 +32,7 @@ jobs:
 )
 def test_defaults_globs_sweeps_and_numbers(saved, tmp_path, save):
     saved("1 2\n", "data/a.txt"), saved("1 2\n", "data/b.txt")
-    runs = {run.name: run.settings for run in jobs.load(saved(save(JOBS), "jobs.yaml")).runs}
+    runs = {run.name: run.settings for run in expansion.load(saved(save(JOBS), "jobs.yaml")).runs}
     sweep = [f"sweep-{stem}-epsilon{epsilon}" for stem in "ab" for epsilon in (0.2, 0.5)]
     assert list(runs) == ["no", *sweep, "007", "budget"]
     assert (runs["no"]["failure_probability"], runs["no"]["output"]) == (1e-9, tmp_path / "small" / "é.csv")
@@ -77,14 +77,14 @@ def test_defaults_globs_sweeps_and_numbers(saved, tmp_path, save):
         ),
         ("jobs:\n- {input: a.txt, output: o.csv, seed: [1, 2]}", r"put \{name\}"),
         ("jobs:\n- {input: a.txt, output: results/summary.csv}", "the report"),
-        ("output_dir: .\njobs:\n- {input: summary.csv}", "over or into its input"),
+        ("output_dir: .\njobs:\n- {input: summary.csv}", "over or into their input"),
         ("jobs:\n- {input: a.txt}\n- {input: a.txt, epsilon: 0.2}", "the name 'a' is also"),
     ],
 )
 def test_faults_are_found_before_any_work(saved, tmp_path, text, cause):
     (tmp_path / "link.txt").symlink_to(saved("1 2\n", "a.txt"))
     with pytest.raises(gs.InputError, match=cause):
-        jobs.load(saved(text, "jobs.yaml"))
+        expansion.load(saved(text, "jobs.yaml"))
 
 
 def test_the_schema_is_current_and_agrees_with_the_loader():

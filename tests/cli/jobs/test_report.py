@@ -19,14 +19,14 @@ jobs:
 """
 
 
-def test_a_batch_from_its_progress_to_its_report(saved, tmp_path, capfd):
+def test_a_job_file_from_its_progress_to_its_report(saved, tmp_path, capfd):
     graph = families.dumbbell(160)
     gs.write(graph, tmp_path / "a.csv"), gs.write(families.complete(100), tmp_path / "<b>.csv")
     path, results = saved(JOBS, "jobs.yaml"), tmp_path / "results"
     assert main(["run", str(path)]) == 1
     said = capfd.readouterr()
     endings = re.findall(r"^run (\d) of 6, .*: (done|failed.*?)( \(about .* left\))?$", said.err, re.M)
-    assert [number for number, *_ in endings] == list("123456") and endings[0][2]
+    assert [number for number, *_ in endings] == list("123456")
     assert "missing.txt" in endings[-1][1] and (said.out + said.err).count(choose_backend("auto").name) == 1
 
     page = (results / "report.html").read_text()

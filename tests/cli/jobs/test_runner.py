@@ -16,7 +16,7 @@ import pytest
 
 import gpusparse as gs
 from gpusparse.cli import inputs, main
-from gpusparse.cli.batch import jobs, worker
+from gpusparse.cli.jobs import expansion, worker
 from tests import families
 
 CONFIGS = Path(__file__).parents[3] / "configs"
@@ -117,7 +117,7 @@ def test_a_sweep_reads_its_input_once(saved, monkeypatch):
     saved("1 2\n", "a.txt")
     opened, real = [], inputs.input_of
     monkeypatch.setattr(inputs, "input_of", lambda *given: opened.append(1) or real(*given))
-    batch = jobs.load(saved("jobs:\n- {input: a.txt, epsilon: [0.2, 0.3], seed: [1, 2]}", "jobs.yaml"))
+    batch = expansion.load(saved("jobs:\n- {input: a.txt, epsilon: [0.2, 0.3], seed: [1, 2]}", "jobs.yaml"))
     assert [record["status"] for record in worker.execute(batch, None)] == ["done"] * 4 and opened == [1]
 
 
@@ -219,5 +219,5 @@ def test_an_old_inputs_record_is_not_taken_for_the_work_of_a_process_that_died(s
     def die(*_):
         raise gs.DeviceError("the job's process was killed")
 
-    monkeypatch.setattr("gpusparse.cli.batch.children.Child.execute", die)
+    monkeypatch.setattr("gpusparse.cli.jobs.children.Child.execute", die)
     assert main(["run", jobs]) == 1 and json.loads(first.read_text())["status"] == "failed"
