@@ -196,7 +196,7 @@ def with_cell(value):
             "graph 1: clusters applies",
         ),
         (np.ones((9, 9)), {}, "one graph"),
-        (np.ones((9, 9, 4)), {}, "moveaxis"),
+        (np.ones((9, 8, 4)), {}, "must be a square matrix"),
         (families.complete(4), {}, "sparsify takes one graph"),
         (days(), {}, "set by"),
         (days(), {"by": "week"}, "no single column 'week'"),
@@ -315,7 +315,7 @@ def test_what_is_written_comes_back_whole(suffix, keys, tmp_path):
     graphs = [
         gs.Graph.from_edges([0, 1], [1, 3], [0.1, 1e-30], labels=["z", "y", "alone", "=w("]),
         gs.Graph.from_edges([], [], num_vertices=4),
-        gs.Graph.from_edges([0, 1, 2], [1, 2, 3], labels=[9, 3, 5, 7]),
+        gs.Graph.from_edges([0, 1, 2], [1, 2, 3], labels=[9, 8, 5, 7]),
     ]
     for each in graphs, [families.cycle(4)] * 3:
         written = dict(zip(keys, each, strict=True))

@@ -32,7 +32,7 @@ LAYERS = [
     {"results"},
     {"io", "algorithms", "sparsifiers"},
     {"api"},
-    {"cli"},
+    {"cli", "pyg"},
     {"__init__", "__main__"},
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
@@ -56,7 +56,7 @@ def upward_imports(sources):
 
 
 def test_there_are_few_packages_and_their_imports_point_down():
-    assert len({path.parts[0] for path in SOURCES if len(path.parts) > 1}) <= 8
+    assert len({path.parts[0] for path in SOURCES if len(path.parts) > 1}) <= 9
     assert not list(upward_imports(SOURCES))
     assert list(upward_imports({Path("storage/x.py"): "from ..io import reading"})) == [
         ("storage/x.py", "io")

@@ -11,7 +11,7 @@ from ..vocabulary import FAILURE_PROBABILITY, Method
 from .collection import open_collection
 from .many import seeds_for, sparsify_many
 from .opening import resources_of
-from .types import GraphLike, PathLike, Seed
+from .types import Device, GraphLike, PathLike, Seed
 
 
 @releasing_gpu_memory
@@ -29,7 +29,7 @@ def sparsify_batch(
     oversampling: float | None = None,
     failure_probability: float = FAILURE_PROBABILITY,
     rng: Seed = None,
-    device: str = "auto",
+    device: Device = "auto",
     progress: Progress | None = None,
     memory_limit: int | str | None = None,
     scratch: PathLike | None = None,

@@ -78,7 +78,7 @@ class Chunks:
         elif backend.name == "cpu":
             size = min(_CPU_CHUNK_BYTES, (room or backend.free_bytes()) // (2 * backend.threads))
         else:
-            size = min(backend.batch_bytes(), room or _MOST_CHUNK_BYTES, _MOST_CHUNK_BYTES)
+            size = min(backend.portion_bytes(), room or _MOST_CHUNK_BYTES, _MOST_CHUNK_BYTES)
         return itertools.chain.from_iterable(backend.in_parallel(self._run, self._divided(size)))
 
     def _divided(self, size: int) -> list[Chunk]:

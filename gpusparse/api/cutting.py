@@ -27,13 +27,13 @@ from ..vocabulary import (
 )
 from .calls import Call, call, listed
 from .opening import open_input
-from .types import GraphLike, Seed
+from .types import Device, GraphLike, Seed
 
 _ST_CUT_ERROR = 1e-11
 
 
 @releasing_gpu_memory
-def cut_values(graph: GraphLike, sides: Any, *, device: str = "auto") -> NDArray[np.float64]:
+def cut_values(graph: GraphLike, sides: Any, *, device: Device = "auto") -> NDArray[np.float64]:
     """The weight of each of some cuts.
 
     Args:
@@ -76,7 +76,7 @@ def min_cut(
     largest_component: bool = False,
     failure_probability: float = FAILURE_PROBABILITY,
     rng: Seed = None,
-    device: str = "auto",
+    device: Device = "auto",
     progress: Progress | None = None,
 ) -> Cut:
     """The lightest way to split the vertices in two. A disconnected input gives 0.
@@ -111,7 +111,7 @@ def min_cut(
 
 
 @releasing_gpu_memory
-def st_cut(graph: GraphLike, source: Any = None, sink: Any = None, *, device: str = "auto") -> Cut:
+def st_cut(graph: GraphLike, source: Any = None, sink: Any = None, *, device: Device = "auto") -> Cut:
     """The lightest cut that separates the source from the sink.
 
     Its weight is the maximum flow between them, where each edge carries flow either way. Under a Gaussian on
@@ -187,7 +187,7 @@ def small_cuts(
     limit: int = CUT_LIMIT,
     largest_component: bool = False,
     rng: Seed = None,
-    device: str = "auto",
+    device: Device = "auto",
 ) -> list[Cut]:
     """Every cut within `alpha` times the minimum, once each.
 
@@ -216,7 +216,7 @@ def small_cuts(
 
 
 @releasing_gpu_memory
-def strong_components(graph: GraphLike, k: float, *, device: str = "auto") -> NDArray[np.int32]:
+def strong_components(graph: GraphLike, k: float, *, device: Device = "auto") -> NDArray[np.int32]:
     """The largest parts of a graph inside which every cut weighs at least k.
 
     Args:
@@ -241,7 +241,7 @@ def strong_components(graph: GraphLike, k: float, *, device: str = "auto") -> ND
 
 
 @releasing_gpu_memory
-def gomory_hu_tree(graph: GraphLike, *, device: str = "auto") -> Graph:
+def gomory_hu_tree(graph: GraphLike, *, device: Device = "auto") -> Graph:
     """A tree that holds the lightest cut between every pair of vertices.
 
     That cut weighs as much as the lightest edge on the pair's path in the tree. It takes n - 1 maximum

@@ -31,7 +31,7 @@ from ..vocabulary import (
 )
 from .calls import listed
 from .opening import checked_read_options, open_input, showing_usage
-from .types import GraphLike, PathLike
+from .types import Device, GraphLike, PathLike
 
 _LEAST_CELLS_FOR_A_GPU = 1 << 22
 
@@ -113,7 +113,7 @@ def similarity(
     missing: Missing | None = None,
     transpose: bool = False,
     mask: Any = None,
-    device: str = "auto",
+    device: Device = "auto",
     read_options: Mapping[str, Any] | None = None,
 ) -> Similarity:
     """A complete graph on rows of data. Its weights are computed when needed.

@@ -14,7 +14,7 @@ from ..reporting.progress import Progress, stage
 from ..storage import HyperBlock
 from ..vocabulary import FAILURE_PROBABILITY, PROBES
 from .calls import call, listed
-from .types import GraphLike, Seed
+from .types import Device, GraphLike, Seed
 
 
 @releasing_gpu_memory
@@ -24,7 +24,7 @@ def strengths(
     exact: bool = False,
     failure_probability: float = FAILURE_PROBABILITY,
     rng: Seed = None,
-    device: str = "auto",
+    device: Device = "auto",
     progress: Progress | None = None,
 ) -> NDArray[np.float64]:
     """For each edge, the largest minimum cut of an induced subgraph that holds it.
@@ -61,7 +61,7 @@ def resistances(
     exact: bool = False,
     probes: int = PROBES,
     rng: Seed = None,
-    device: str = "auto",
+    device: Device = "auto",
     progress: Progress | None = None,
 ) -> NDArray[np.float64]:
     """For each edge, the effective resistance between its ends. The weights are conductances.
@@ -104,7 +104,7 @@ def connectivities(
     exact: bool = False,
     failure_probability: float = FAILURE_PROBABILITY,
     rng: Seed = None,
-    device: str = "auto",
+    device: Device = "auto",
     progress: Progress | None = None,
 ) -> NDArray[np.float64]:
     """For each edge or hyperedge, the weight of the lightest cut that cuts it.
@@ -139,7 +139,7 @@ def sensitivities(
     exact: bool = False,
     failure_probability: float = FAILURE_PROBABILITY,
     rng: Seed = None,
-    device: str = "auto",
+    device: Device = "auto",
     progress: Progress | None = None,
 ) -> NDArray[np.float64]:
     """For each hyperedge or edge, its weight over that of the lightest cut that cuts it.

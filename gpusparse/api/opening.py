@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import validation
-from ..backend import Backend, CpuBackend, choose_backend
+from ..backend import Backend, CpuBackend, choose_backend, device_name
 from ..backend.memory import INTERPRETER_BYTES, has_memory_limit, limited_to, reading_budget
 from ..errors import InputError, OutOfMemoryError
 from ..io.batches.keyed_tables import warn_of_several_graphs
@@ -51,7 +51,7 @@ def resources_of(device: str, memory_limit: Any, scratch: Any, client: Any) -> R
             f"client must be a distributed.Client, not {client!r}; make one with Client(address)"
         )
     limit = None if memory_limit is None else parse_bytes(memory_limit)
-    return Resources(device, limit, None if scratch is None else Path(scratch), client)
+    return Resources(device_name(device), limit, None if scratch is None else Path(scratch), client)
 
 
 def checked_read_options(given: Mapping[str, Any] | None, for_rows: bool = False) -> ReadOptions:

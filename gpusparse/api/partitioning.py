@@ -22,7 +22,7 @@ from ..storage.accuracy import preferring_float32
 from ..vocabulary import OBJECTIVES, ObjectiveName, check_objective
 from .calls import call
 from .opening import IN_READ_OPTIONS, open_input, resources_of
-from .types import GraphLike, PathLike, Seed
+from .types import Device, GraphLike, PathLike, Seed
 
 TOLERANCE = 1e-3  # of the weights that steer the search; the value uses true ones
 _FEW_VERTICES = 10  # the estimates of chance say nothing about so few
@@ -38,7 +38,7 @@ def partition(
     start: Any = None,
     *,
     rng: Seed = None,
-    device: str = "auto",
+    device: Device = "auto",
     progress: Progress | None = None,
     memory_limit: int | str | None = None,
     scratch: PathLike | None = None,

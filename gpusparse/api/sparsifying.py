@@ -22,7 +22,7 @@ from .calls import call, listed
 from .collection import Collection
 from .many import sparsify_many
 from .opening import IN_READ_OPTIONS, open_input, resources_of
-from .types import GraphLike, PathLike, Seed
+from .types import Device, GraphLike, PathLike, Seed
 
 _PLANNING_TOLERANCE = 1e-5
 _VERIFYING_PASSES = 32
@@ -43,7 +43,7 @@ def sparsify(
     oversampling: float | None = None,
     failure_probability: float = FAILURE_PROBABILITY,
     rng: Seed = None,
-    device: str = "auto",
+    device: Device = "auto",
     progress: Progress | None = None,
     memory_limit: int | str | None = None,
     scratch: PathLike | None = None,
@@ -103,7 +103,7 @@ def verify(
     epsilon: float = EPSILON,
     failure_probability: float = FAILURE_PROBABILITY,
     rng: Seed = None,
-    device: str = "auto",
+    device: Device = "auto",
     progress: Progress | None = None,
 ) -> Verdict:
     """Whether every cut of `sparse` is within 1 ± epsilon of the same cut of `original`.
@@ -155,7 +155,7 @@ def plan(
     exact: bool = False,
     failure_probability: float = FAILURE_PROBABILITY,
     rng: Seed = None,
-    device: str = "auto",
+    device: Device = "auto",
     progress: Progress | None = None,
 ) -> Plan:
     """The edges, memory and kind of guarantee to expect from `sparsify`, without running it.

@@ -12,6 +12,7 @@ from ..backend import Array, Backend, backend_of, choose_backend, gpu_of
 from ..errors import InputError
 from ..graph import Graph, given_parts
 from ..io.batches import arc_lists, stacks
+from ..io.objects import geometric
 from ..io.rules import negatives_in_words
 from ..reporting.progress import advance, held_back
 from ..storage.dense.matrix import guarded
@@ -72,12 +73,20 @@ class Survey:
                     alike["dense", gpu_of(item), item.dtype].append(position)
                 elif arc_lists.is_device_sparse(item):
                     alike["sparse", gpu_of(item.data), item.dtype, item.format].append(position)
+                elif likeness := geometric.likeness(item):
+                    alike["data", *likeness].append(position)
             for (kind, *_), positions in alike.items():
                 self._take_items(kind, np.array(positions), [items[position] for position in positions])
 
     def _take_items(self, kind: str, positions: Array, some: list[Any]) -> None:
         if kind == "dense":
             self._scan(positions, np.array(list(map(len, some))), self.collection.items, backend_of(some[0]))
+        elif kind == "data":
+            with held_back() as warnings:
+                lists = geometric.arc_lists_of(some, geometric.weight_name(some[0].stores[0], self.options))
+            self._join(positions, lists)
+            for text in warnings:
+                self.notes.add(positions, text)
         elif kind == "sparse":
             with (home := backend_of(some[0].data)).active():
                 self._join(positions, arc_lists.of_sparse(home, some))
@@ -95,7 +104,7 @@ class Survey:
         if not is_small.any():
             return
         positions, sizes, backend = positions[is_small], sizes[is_small], self.backend(home)
-        room = 0 if backend.name == "cpu" else backend.batch_bytes()
+        room = 0 if backend.name == "cpu" else backend.portion_bytes()
         part_of = np.cumsum(sizes**2) // (room // _SCAN_BYTES_PER_CELL or _SCANNED_CELLS)
         starts = np.flatnonzero(np.diff(part_of, prepend=-1, append=-1)).tolist()
         with backend.active(), guarded(source):

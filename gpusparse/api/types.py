@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from typing import Any, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from ..hypergraph import Hypergraph
 from ..results import Sparsifier
 from ..similarities import Similarity
 from ..storage.inputs import Input
+
+if TYPE_CHECKING:
+    import torch
 
 
 class _HostArray(Protocol):
@@ -38,6 +41,7 @@ class _Igraph(Protocol):
 
 
 PathLike: TypeAlias = str | os.PathLike[str]
+Device: TypeAlias = "str | torch.device"
 Seed: TypeAlias = (
     int
     | np.integer[Any]

@@ -21,6 +21,7 @@ __all__ = [
     "CpuBackend",
     "backend_of",
     "choose_backend",
+    "device_name",
     "gpu_of",
     "may_choose_gpu",
     "to_host",
@@ -46,11 +47,17 @@ def may_choose_gpu(device: str) -> bool:
     return device != "cpu"
 
 
+def device_name(device: object) -> str:
+    """Also of a torch.device."""
+    name = str(device) if type(device).__module__ == "torch" else device
+    if not isinstance(name, str) or not re.fullmatch(DEVICES, name):
+        raise InputError(f"device must be auto, cpu, cuda or cuda:N, not {device!r}")
+    return name
+
+
 def choose_backend(device: str, holder: Backend | None = None) -> Backend:
     """The backend for `auto`, `cpu` or `cuda[:N]`. Without a number, data stays on `holder`'s GPU."""
-    if not isinstance(device, str) or not re.fullmatch(DEVICES, device):
-        raise InputError(f"device must be auto, cpu, cuda or cuda:N, not {device!r}")
-    if device == "cpu":
+    if (device := device_name(device)) == "cpu":
         return CpuBackend()
     if device in ("auto", "cuda") and holder and holder.name != "cpu":
         return holder

@@ -113,7 +113,7 @@ class Backend(ABC):
     def free_bytes(self) -> int: ...
 
     @abstractmethod
-    def batch_bytes(self) -> int:
+    def portion_bytes(self) -> int:
         """The memory that one batch of runs should take."""
 
     @abstractmethod

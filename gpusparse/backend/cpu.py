@@ -161,7 +161,7 @@ class CpuBackend(Backend):
     def free_bytes(self) -> int:
         return free_host_bytes()
 
-    def batch_bytes(self) -> int:
+    def portion_bytes(self) -> int:
         return min(self.free_bytes() // 2, _BATCH_BYTES)
 
     def active(self) -> AbstractContextManager[Any]:

@@ -310,7 +310,7 @@ class CudaBackend(Backend):
             limit = pool.get_limit()  # which CUPY_GPU_MEMORY_LIMIT sets; 0 for none
             return int(min(free, max(limit - pool.used_bytes(), 0)) if limit else free)
 
-    def batch_bytes(self) -> int:
+    def portion_bytes(self) -> int:
         return self.free_bytes() // 2
 
     @contextmanager

@@ -1,4 +1,4 @@
-"""Work in batches that follow the device's free memory."""
+"""Work in portions that follow the device's free memory."""
 
 from collections.abc import Callable, Iterator
 from typing import TypeVar
@@ -11,7 +11,7 @@ from .base import Backend
 T = TypeVar("T")
 
 
-def in_batches(
+def in_portions(
     backend: Backend,
     work: Callable[[int, int], T],
     total: int,
@@ -21,11 +21,11 @@ def in_batches(
     least: int = 1,
     most: int | None = None,
 ) -> Iterator[T]:
-    """Yield work(first, count) over `total` items, halving the batch whenever memory runs out.
+    """Yield work(first, count) over `total` items, halving the portion whenever memory runs out.
 
     `work` must leave nothing behind when it fails.
     """
-    fitting = min(int((budget or backend.batch_bytes()) / max(bytes_each, 1)), most or total)
+    fitting = min(int((budget or backend.portion_bytes()) / max(bytes_each, 1)), most or total)
     size = total if fitting >= total else max(1 << max(fitting.bit_length() - 1, 0), least)
     done = 0
     while done < total:
@@ -35,7 +35,7 @@ def in_batches(
         except MemoryError:
             if count <= least:
                 raise OutOfMemoryError(
-                    f"out of memory on {backend.name}: the smallest batch needs about "
+                    f"out of memory on {backend.name}: the smallest portion needs about "
                     f"{format_bytes(bytes_each * count)}, and {format_bytes(backend.free_bytes())} are free"
                 ) from None
             size = max(count // 2, least)

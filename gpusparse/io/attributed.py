@@ -81,9 +81,13 @@ def from_listing(name: str, listing: Listing, options: ReadOptions, **detected: 
     vertices = [dict(each) for each in listing.on_vertices] if any(listing.on_vertices) else []
     if not (listing.whole or edges or vertices or weight_name != "weight"):
         return graph
-    is_reversed = {(min(ends), max(ends)): ends[0] > ends[1] for ends in listing.ends} if edges else {}
+    is_reversed: dict[tuple[int, ...], bool] = (
+        {(min(ends), max(ends)): ends[0] > ends[1] for ends in listing.ends} if edges else {}
+    )
     kept = Attributes(dict(listing.whole or {}), vertices, edges, weight_name)
-    return with_attributes(graph, kept._replace(reversed_edges=frozenset(filter(is_reversed.get, edges))))
+    return with_attributes(
+        graph, kept._replace(reversed_edges=frozenset(key for key in edges if is_reversed[key]))
+    )
 
 
 def weights_of(

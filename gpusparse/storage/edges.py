@@ -94,11 +94,11 @@ class EdgeSet(ABC):
         smallest = np.finfo(float).smallest_subnormal
         return self.backend.xp.maximum(weight / self.weight_scale, smallest) * self.weight_scale
 
-    def batch_bytes(self, wanted: float) -> int:
+    def portion_bytes(self, wanted: float) -> int:
         """The memory for a batch of contraction runs: more than usual, if that much is `wanted` and free."""
         if wanted < _LITTLE_MEMORY:  # asking the system would take longer than the runs
             return _LITTLE_MEMORY
-        return int(max(self.backend.batch_bytes(), min(wanted + 1, self.backend.free_bytes() // 4)))
+        return int(max(self.backend.portion_bytes(), min(wanted + 1, self.backend.free_bytes() // 4)))
 
     def log_forecast(self, passes: int, output_edges: int = 0) -> None:
         """Tell the user if this many passes will take long, where their time can be estimated."""

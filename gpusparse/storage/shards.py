@@ -87,8 +87,8 @@ class Shards(StreamedEdges):
             src, dst, weight = map(self.backend.put, shard.load())
             yield step(Block(self.backend, self.num_vertices, src, dst, weight, first), *args)
 
-    def batch_bytes(self, wanted: float) -> int:
-        return min(super().batch_bytes(wanted), self.budget // 3)
+    def portion_bytes(self, wanted: float) -> int:
+        return min(super().portion_bytes(wanted), self.budget // 3)
 
     def reserve_memory(self, output_edges: int) -> None:
         require_room(self.budget, self.num_vertices, min(output_edges, self.num_edges))

@@ -113,8 +113,8 @@ class Rescaled(StreamedEdges):
     def input_pairs(self, indices: Array) -> tuple[Array, Array]:
         return self.edges.input_pairs(indices)
 
-    def batch_bytes(self, wanted: float) -> int:
-        return self.edges.batch_bytes(wanted)
+    def portion_bytes(self, wanted: float) -> int:
+        return self.edges.portion_bytes(wanted)
 
     def log_forecast(self, passes: int, output_edges: int = 0) -> None:
         self.edges.log_forecast(passes, output_edges)

@@ -179,13 +179,14 @@ def test_missing_cells_of_objects_obey_the_rule_for_files():
         assert gs.read(source, missing="drop").num_edges == edges
 
 
-def test_symmetry_allows_for_the_precision_of_the_type():
+def test_symmetry_allows_for_the_precision_of_the_type(caplog):
     rows = np.random.default_rng(0).normal(size=(30, 5)).astype(np.float32)
     matrix = abs(rows @ rows.T)
     matrix[0, 1], matrix[1, 0] = 1e-7, 2e-7
     assert gs.read(matrix).weight == pytest.approx(matrix[np.triu_indices(30, 1)], abs=1e-6)
+    assert "all but" not in caplog.text
     matrix[0, 1] = 0.5
-    assert gs.read(matrix).reading["duplicates"] == "sum"
+    assert gs.read(matrix).weight[0] == pytest.approx(0.25) and "all but 1 of 435 pairs" in caplog.text
 
 
 def test_capacity_is_a_weight_and_other_numbers_get_a_warning(caplog):

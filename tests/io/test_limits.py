@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import gpusparse as gs
-from gpusparse.cli.batch import jobs
+from gpusparse.cli.jobs import expansion
 from gpusparse.io.tables import compression
 
 
@@ -48,9 +48,9 @@ def test_xml_entities_are_never_expanded(saved):
 
 def test_nested_merge_keys_are_worked_out_once(saved):
     levels = "".join(f"  - &m{k + 1} {{name: j{k}, <<: [{', '.join([f'*m{k}'] * 12)}]}}\n" for k in range(8))
-    assert len(jobs.load(saved(f"jobs:\n  - &m0 {{input: a.txt}}\n{levels}", "jobs.yaml")).runs) == 9
+    assert len(expansion.load(saved(f"jobs:\n  - &m0 {{input: a.txt}}\n{levels}", "jobs.yaml")).runs) == 9
     with pytest.raises(gs.InputError, match="nest deeper"):
-        jobs.load(
+        expansion.load(
             saved("jobs:\n  - &m {input: a.txt, <<: [*m, *m, *m, *m, *m, *m, *m, *m, *m]}\n", "jobs.yaml")
         )
 

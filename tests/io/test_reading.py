@@ -199,7 +199,7 @@ def test_a_directed_file_is_summed_with_a_warning_and_counts(saved, caplog):
     [
         ("Ann Bob\nBob ANN\n", "look alike"),
         ("Jos\u00e9 x\nx Jose\u0301\n", "look alike"),
-        ("1 2\n2 1.0\n", "look alike"),
+        ("1 2\n2 1.0\n2 x\n", "look alike"),
         ("1 2\n2 3\n3 4\n4 n/a\n", "'n/a' stands where"),
         ("0 1.5 1\n1.5 0.25 2\n", "'0.25' stands where"),
         ("source,target\na,b\nThe end\n", "one name each"),

@@ -198,12 +198,24 @@ METHODS = {
     "ravel": (),
     "reshape": (),
     "sum": ("axis",),
+    "transpose": (),
     "view": (),
 }
 
 
 # These only move bytes. CuPy compiles all others with -ftz, and so they take a subnormal float32 for 0.
-_MOVING = {"ascontiguousarray", "copy", "diagonal", "ravel", "reshape", "repeat", "take", "tile", "view"}
+_MOVING = {
+    "ascontiguousarray",
+    "copy",
+    "diagonal",
+    "ravel",
+    "reshape",
+    "repeat",
+    "take",
+    "tile",
+    "transpose",
+    "view",
+}
 _JOINING = {"concatenate", "stack"}
 
 

@@ -167,7 +167,7 @@ class Certifier:
         margin = share * self.seen_error + _LEAST_MARGIN * 3**attempt + 2 * weight_error * greatest
         # A least ratio near 0 gets a relative margin, unless rounding keeps that from being proved.
         relative = least / (1 + 2 * (share + weight_error)) if attempt < _RELATIVE_ATTEMPTS else 0.0
-        upper = greatest * (1 + _POOR_MARGIN * min(attempt + 1, 2)) if least < 1 - POOR_EPSILON else 0.0
+        upper = greatest * (1 + _POOR_MARGIN * (1 + (attempt > 2))) if least < 1 - POOR_EPSILON else 0.0
         return max(least - margin, relative), max(greatest + margin, upper)
 
     def _measured(self, lower: float, upper: float) -> Certificate:

@@ -17,9 +17,9 @@ from typing import TypeVar
 import numpy as np
 
 from ...backend import Array, Backend
-from ...backend.batches import in_batches
 from ...backend.forest import Forest, spanning_forest
 from ...backend.merging import joined
+from ...backend.portions import in_portions
 from ...storage import Block, Edges, SamplingFilter
 
 T = TypeVar("T")
@@ -56,12 +56,12 @@ def contraction_runs(
     clocks = min(edges.num_edges, 0.6 * _REACH * vertices)
     bundle = min(total, _LARGEST_BUNDLE)
     bytes_each = clocks * _BYTES_PER_CLOCK + vertices * _BYTES_PER_VERTEX + edges.longest_block / bundle
-    return in_batches(
+    return in_portions(
         edges.backend,
         lambda first, count: use(_contract(edges, seed, bundle, first, count)),
         total,
         bytes_each,
-        budget=edges.batch_bytes(bundle * bytes_each),
+        budget=edges.portion_bytes(bundle * bytes_each),
         least=least,
         most=max(_MOST_COPIED_VERTICES // max(vertices, 1), 1),
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from ... import bounds
 from ...backend import Array, Backend
-from ...backend.batches import in_batches
+from ...backend.portions import in_portions
 from ...backend.seeds import Rng, kernel_seed
 from ...storage import Block
 
@@ -78,7 +78,7 @@ def _lightest(
         value, child, side = _lightest(backend, children, sizes[1:], seed, first * branches + start, 2)
         return value, (start + child) // branches, side[names[child]]
 
-    batches = in_batches(
+    batches = in_portions(
         backend,
         descend,
         len(matrices) * branches,

@@ -69,18 +69,15 @@ def _from_version_5(source: InputFile, choose: Any) -> tuple[str, Any]:
         variables = whosmat(file)
         listed = {name: (shape, kind) for name, shape, kind in variables if _NUMERIC.fullmatch(kind)}
         structs = [name for name, shape, kind in variables if kind == "struct" and math.prod(shape) == 1]
-        cells = {}
-        if nested := [
-            name for name, _, kind in variables if kind in ("cell", "struct") and name not in structs
-        ]:
-            if source.options.part not in listed and not source.options.for_rows:
-                check_expansion(source.file.path, size := _unpacked_bytes(file))
-                require_memory(2 * size, f"reading {source.name}")
-                for name, array in loadmat(file, variable_names=nested).items():
-                    if name in nested:
-                        cells |= {f"{name}.{key}": array[key] for key in array.dtype.names or ()} or {
-                            name: array
-                        }
+        nested = [name for name, _, kind in variables if kind in ("cell", "struct") and name not in structs]
+        cells = dict[str, Any]()
+        if nested and source.options.part not in listed and not source.options.for_rows:
+            check_expansion(source.file.path, size := _unpacked_bytes(file))
+            require_memory(2 * size, f"reading {source.name}")
+            loaded = loadmat(file, variable_names=nested)
+            for name in nested:
+                fields = {f"{name}.{key}": loaded[name][key] for key in loaded[name].dtype.names or ()}
+                cells |= fields or {name: loaded[name]}
         cell_shapes = _cell_shapes(cells)
         if (
             structs
@@ -152,7 +149,7 @@ def _class_of(item: Any) -> str:
 
 def _holds_references(item: Any) -> bool:
     """Whether it is a cell array, or a field of a struct array."""
-    return getattr(item, "dtype", None) == object and "ref" in (item.dtype.metadata or {})
+    return hasattr(item, "dtype") and "ref" in (item.dtype.metadata or {})
 
 
 def _shape(item: Any) -> tuple[int, ...]:

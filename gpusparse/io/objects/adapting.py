@@ -21,7 +21,7 @@ from ..formats import cells, scan
 from ..options import ReadOptions
 from ..scans.images import Scan
 from ..tables.columns import names_the_ends
-from . import graphs
+from . import geometric, graphs
 from .arrays import from_array, from_id_columns, from_sparse
 from .frames import from_frame, in_memory, in_native_order, keyed_frame
 from .sequences import are_columns, from_rows, from_sequence
@@ -40,7 +40,7 @@ def adapt(source: Any, options: ReadOptions) -> Graph | Input | Hypergraph:
 
     if convert := graphs.converter_for(source):
         usable = ["columns"] if convert in graphs.WITH_ATTRIBUTES else []
-        allow((), *usable)
+        allow((), *usable, *["part"] * (convert is geometric.from_data))
         return convert(source, options)
     if kind.startswith("anndata."):
         allow(("matrix",), "part")
@@ -50,8 +50,8 @@ def adapt(source: Any, options: ReadOptions) -> Graph | Input | Hypergraph:
         return scan.connectome(Scan(source, "the image"), options)
     if _is_edge_index_pair(source):
         allow(("edgelist",))
-        return graphs.from_edge_index(source[0], source[1], None, options)
-    source = without_torch_layout(source)
+        return geometric.from_edge_index(source[0], source[1], None, options)
+    source = geometric.without_torch_layout(source)
     if cells_of_graphs := matrices_in(source, options.part):
         raise several_graphs(
             "the array holds several matrices", Batch.of(cells_of_graphs, reading={"format": "cells"})
@@ -85,7 +85,10 @@ def _is_edge_index_pair(source: Any) -> bool:
     """PyTorch Geometric's (edge_index, edge_weight)."""
     if not isinstance(source, tuple | list) or len(source) != 2:
         return False
-    return getattr(source[0], "ndim", 0) == 2 and (source[1] is None or getattr(source[1], "ndim", 0) == 1)
+    shape = tuple(getattr(source[1], "shape", ()))
+    return getattr(source[0], "ndim", 0) == 2 and (
+        source[1] is None or (len(shape) > 0 and shape[1:] in ((), (1,)))
+    )
 
 
 def _holds_graphs(source: Any) -> bool:
@@ -111,21 +114,6 @@ def _from_tensor_columns(source: Any, options: ReadOptions) -> Graph:
         if not all(bool((ids % 1 == 0).all()) for ids in columns[:2]):
             raise InputError("the sources and the targets must be whole numbers")
         return from_id_columns("the columns", columns, options)
-
-
-def without_torch_layout(source: Any) -> Any:
-    """A sparse tensor as SciPy's."""
-    if not hasattr(source, "to_sparse_coo") or "sparse" not in str(source.layout):
-        return source
-    from scipy.sparse import coo_array
-
-    listed = source.detach().cpu().to_sparse_coo().coalesce()
-    if source.ndim == 3:
-        graphs = {place: without_torch_layout(matrix) for place, matrix in enumerate(listed.unbind())}
-        raise several_graphs(
-            "the tensor is a stack of matrices", Batch.of(graphs, reading={"format": "stack"})
-        )
-    return coo_array((listed.values().double().numpy(), tuple(listed.indices().numpy())), tuple(listed.shape))
 
 
 def is_table(source: Any) -> bool:

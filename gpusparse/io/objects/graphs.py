@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from ... import validation
-from ...backend import Backend, backend_of
+from ...backend import backend_of
 from ...errors import InputError
 from ...graph import Graph
 from ...hypergraph import Hypergraph
-from ...reporting.progress import note
 from ..attributed import Listing, from_listing, listing_of, weights_of
 from ..options import ReadOptions
-from ..rules import RawEdges, WeightCells, graph_of
+from ..rules import RawEdges, graph_of
+from .geometric import from_data, is_data, weight_cells
 from .sequences import from_sets
 
 Converter = Callable[[Any, ReadOptions], Graph | Hypergraph]
@@ -89,35 +89,6 @@ def _from_xgi(graph: Any, options: ReadOptions) -> Hypergraph:
     return from_sets(name, list(members.values()), weight, list(graph.nodes), options)
 
 
-def _from_data(data: Any, options: ReadOptions) -> Graph:
-    """PyTorch Geometric's Data."""
-    weight = getattr(data, "edge_weight", None)
-    if weight is None and getattr(data, "edge_attr", None) is not None:
-        note("the edge_index is read as unweighted; to weigh it by edge_attr, set its edge_weight")
-    return from_edge_index(data.edge_index, weight, getattr(data, "num_nodes", None), options)
-
-
-def _weight_cells(backend: Backend, name: str, given: Any) -> WeightCells | None:
-    return None if given is None else WeightCells(backend.widened(validation.vector(backend, name, given)))
-
-
-def from_edge_index(edge_index: Any, given: Any, vertices: int | None, options: ReadOptions) -> Graph:
-    """Ids are positions, so isolated vertices stay."""
-    backend = backend_of(edge_index)
-    with backend.active():
-        index = backend.put(edge_index)
-        if index.ndim != 2 or len(index) != 2:
-            raise InputError(f"edge_index must have the shape (2, m), not {index.shape}")
-        (src, dst), count = validation.vertex_ids(
-            {"its sources": index[0], "its targets": index[1]}, vertices
-        )
-        weight = _weight_cells(backend, "edge_weight", given)
-        if weight is not None and len(weight.values) != len(src):
-            raise InputError(f"edge_weight has length {len(weight.values)}, but there are {len(src)} edges")
-        arcs = len(src) > 0 and bool((src < dst).any()) and bool((src > dst).any())
-        return graph_of(RawEdges("the edge_index", src, dst, weight, count, directed=arcs), options)
-
-
 def _from_cugraph(graph: Any, options: ReadOptions) -> Graph:
     """cuGraph lists an undirected edge once or both ways, by how it was built: the rule for files fits."""
     table = graph.view_edge_list()
@@ -144,7 +115,7 @@ def _from_cugraph(graph: Any, options: ReadOptions) -> Graph:
             name,
             src.astype(np.int32),
             dst.astype(np.int32),
-            _weight_cells(backend, "weight", weight),
+            weight_cells(backend, "weight", weight),
             len(labels),
             validation.label_array(labels),
         )
@@ -160,7 +131,7 @@ _LIBRARIES: dict[str, tuple[str, Converter]] = {
     "xgi": ("num_edges", _from_xgi),
     "cugraph": ("view_edge_list", _from_cugraph),
 }
-WITH_ATTRIBUTES = _from_networkx, _from_igraph, _from_rustworkx, _from_xgi
+WITH_ATTRIBUTES = _from_networkx, _from_igraph, _from_rustworkx, _from_xgi, from_data
 
 
 def converter_for(source: Any) -> Converter | None:
@@ -168,8 +139,4 @@ def converter_for(source: Any) -> Converter | None:
         mark, convert = _LIBRARIES.get(kind.__module__.partition(".")[0], ("", None))
         if convert and hasattr(source, mark):
             return convert
-    return (
-        _from_data
-        if hasattr(type(source), "edge_index") or "edge_index" in getattr(source, "__dict__", ())
-        else None
-    )
+    return from_data if is_data(source) else None

@@ -18,9 +18,10 @@ from ...vocabulary import SimilarityTraits
 from ..detection import detect_rows
 from ..formats import cells, unsupported
 from ..libraries import as_input_errors
-from ..objects.adapting import is_table, without_torch_layout
+from ..objects.adapting import is_table
 from ..objects.arrays import require_sound
 from ..objects.frames import in_memory
+from ..objects.geometric import without_torch_layout
 from ..options import ReadOptions
 from ..reading import reading, source_at
 from ..scans.images import Scan, is_image

@@ -38,7 +38,10 @@ def guarded(names: Any, delimiter: str) -> Any:
     suspects = pc.unique(names.filter(pc.match_substring_regex(names, FORMULA_START))).to_pylist()
     if not (formulas := list(filter(is_formula, suspects))):
         return names
-    note(f"cells that a spreadsheet would run as formulas, such as {formulas[0][:40]!r}, get ' before them")
+    note(
+        f"cells that a spreadsheet would run as formulas, such as {formulas[0][:40]!r}, are written as "
+        "text, after a '"
+    )
     texts = names.to_pylist()
     taken, marked = set(texts), dict[str, str]()
     for text in formulas:

@@ -80,8 +80,8 @@ class DenseEdges(StreamedEdges):
         require_room(room, self.num_vertices, output_edges)
         self.memory.plan_for(output_edges)
 
-    def batch_bytes(self, wanted: float) -> int:
-        usual = super().batch_bytes(wanted)
+    def portion_bytes(self, wanted: float) -> int:
+        usual = super().portion_bytes(wanted)
         return usual if self.budget is None else min(usual, self.budget // 3)
 
     @cached_property

@@ -47,7 +47,7 @@ def test_runs_depend_on_neither_horizons_nor_batches(backend, monkeypatch, famil
     monkeypatch.setattr(runs_module, "_REACH", 1e9)  # all clocks at once
     assert np.array_equal(_clocks(block, 20), expected)
     monkeypatch.setattr(runs_module, "_REACH", 0.5)
-    monkeypatch.setattr(type(backend), "batch_bytes", lambda _: 300_000)
+    monkeypatch.setattr(type(backend), "portion_bytes", lambda _: 300_000)
     assert np.array_equal(_clocks(block, 20), expected)
 
 

@@ -90,7 +90,9 @@ def test_a_large_input_is_seen_in_passes(kind, tmp_path, monkeypatch):
 
 def test_forced_edges_stay(engine):
     graph = neighbours()
-    favor = np.where(np.arange(graph.num_edges) % 40 == 0, np.inf, graph.src)
+    favor = np.where(
+        np.arange(graph.num_edges) % 40 == 0, np.inf, np.random.default_rng(0).random(graph.num_edges)
+    )
     default, small = both(graph, keep=0.3, favor=favor)
     assert np.isin(np.flatnonzero(favor == np.inf), small.edge_index).all()
     assert oracles.spectral_error(graph, small.graph) <= small.guarantee.epsilon < default.guarantee.epsilon
