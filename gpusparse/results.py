@@ -13,6 +13,7 @@ from .backend import Array, backend_of, to_host
 from .errors import Error
 from .graph import Graph, require_package
 from .hypergraph import Hypergraph
+from .migrations import LATER_SPARSIFIER_FIELDS
 from .reporting import sentences
 from .reporting.rounding import chance_up, percent_down, percent_up
 from .reporting.text import aligned, notebook_table, printable, some_vertices
@@ -22,9 +23,6 @@ from .vocabulary import POOR_EPSILON, ObjectiveName
 
 if TYPE_CHECKING:
     import pandas
-
-LATER_SPARSIFIER_FIELDS = dict(notes=(), visible_clusters=None, signal_kept=None, _clear_clusters=None)
-"""What the pickles of early releases lack."""
 
 GuaranteeKind = Literal["certified", "theorem", "tested", "none"]
 

@@ -1,6 +1,5 @@
 """The public type of a graph on rows of data."""
 
-import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -70,7 +69,3 @@ class Similarity:
         return (
             f"Similarity({self.kind!r}, {setting}, rows={self.num_vertices}, columns={self._rows.shape[1]})"
         )
-
-
-# Pickles of earlier releases name these modules.
-sys.modules[f"{__name__}.graph"] = sys.modules[f"{__name__}.prepared"] = sys.modules[__name__]

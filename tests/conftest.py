@@ -1,4 +1,5 @@
 import os
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 
@@ -19,6 +20,69 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+# Other programs that tests compare with, or whose objects they pass. A GPU's machine may lack them.
+ORACLES = {
+    *("igraph", "networkx", "rustworkx", "xgi", "networkit", "sklearn", "jsonschema"),
+    *("pandas", "polars", "nibabel", "anndata", "dask", "distributed"),
+}
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--require-gpu", action="store_true", help="fail without a GPU; skip where an oracle is missing"
+    )
+    parser.addoption(
+        "--all-cases", action="store_true", help="on the simulator too, run all parameters of each test"
+    )
+
+
+def pytest_sessionstart(session):
+    if session.config.getoption("--require-gpu"):
+        try:
+            open_gpu(0)
+        except gs.DeviceError as error:
+            pytest.exit(f"no usable GPU: {error}", 1)
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(config, items):
+    if simulator.is_running() and not config.getoption("--all-cases"):
+        by_function = {}
+        for item in items:
+            by_function.setdefault(item.nodeid.partition("[")[0], []).append(item)
+        # The simulator is slow. The first and the last case differ in every parameter.
+        items[:] = [item for cases in by_function.values() for item in cases[:: max(len(cases) - 1, 1)]]
+
+
+@contextmanager
+def skipping_without_oracle(config):
+    try:
+        yield
+    except Exception as error:
+        missing = getattr(error.__cause__ or error.__context__ or error, "name", None) or getattr(
+            error, "name", None
+        )
+        if config.getoption("--require-gpu") and missing in ORACLES:
+            pytest.skip(f"the oracle {missing} is not installed", allow_module_level=True)
+        raise
+
+
+class ModuleOfTests(pytest.Module):
+    def _getobj(self):
+        with skipping_without_oracle(self.config):
+            return super()._getobj()
+
+
+def pytest_pycollect_makemodule(module_path, parent):
+    return ModuleOfTests.from_parent(parent, path=module_path)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    with skipping_without_oracle(item.config):
+        return (yield)
 
 
 def require(module):

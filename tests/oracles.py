@@ -1,6 +1,5 @@
 """Slow and obvious answers, which share no code with gpusparse."""
 
-import igraph
 import numpy as np
 import scipy.linalg
 import scipy.sparse
@@ -86,6 +85,8 @@ def spectral_error(original, sparse):
 
 
 def as_igraph(graph):
+    import igraph
+
     edges = pin_lists(graph).tolist()
     return igraph.Graph(
         graph.num_vertices, edges, edge_attrs={"w": graph.weight.tolist(), "id": range(len(edges))}

@@ -21,7 +21,7 @@ from tests import families
 PACKAGE = Path(gs.__file__).parent
 # From the bottom up. Those on one line do not import each other.
 LAYERS = [
-    {"errors", "bounds"},
+    {"errors", "bounds", "migrations"},
     {"vocabulary"},
     {"reporting"},
     {"backend"},
@@ -30,7 +30,7 @@ LAYERS = [
     {"hypergraph"},
     {"storage", "generate"},
     {"results"},
-    {"io", "algorithms", "sparsifiers"},
+    {"io", "algorithms"},
     {"api"},
     {"cli", "pyg"},
     {"__init__", "__main__"},
@@ -64,21 +64,15 @@ def test_there_are_few_packages_and_their_imports_point_down():
 
 
 def import_graph(sources):
-    """Each module's imports from the package, also those inside functions, but none for types alone."""
+    """Each module's imports from the package, also those inside functions or for types alone."""
     names = {path: ".".join(("gpusparse", *path.with_suffix("").parts)) for path in sources}
     modules = {name.removesuffix(".__init__") for name in names.values()}
     graph = {}
     for path, text in sources.items():
         tree, own = ast.parse(text), names[path].removesuffix(".__init__")
-        for_types = [
-            node
-            for node in ast.walk(tree)
-            if getattr(getattr(node, "test", None), "id", "") == "TYPE_CHECKING"
-        ]
-        skipped = {id(node) for block in for_types for node in ast.walk(block)}
         graph[own] = set()
         for node in ast.walk(tree):
-            if isinstance(node, ast.ImportFrom) and node.level and id(node) not in skipped:
+            if isinstance(node, ast.ImportFrom) and node.level:
                 relative = "." * node.level + (node.module or "")
                 module = importlib.util.resolve_name(relative, names[path].rpartition(".")[0])
                 for item in node.names:

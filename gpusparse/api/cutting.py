@@ -186,7 +186,6 @@ def small_cuts(
     alpha: float = 1.0,
     limit: int = CUT_LIMIT,
     largest_component: bool = False,
-    rng: Seed = None,
     device: Device = "auto",
 ) -> list[Cut]:
     """Every cut within `alpha` times the minimum, once each.
@@ -196,7 +195,6 @@ def small_cuts(
         alpha: At least 1, which lists the minimum cuts.
         limit: More cuts than this are an error.
         largest_component: Cut the largest connected component, and not the whole input.
-        rng: It has no effect, since the listing is exact.
         device: "auto", "cpu", "cuda" or "cuda:N".
 
     Returns:
@@ -210,7 +208,7 @@ def small_cuts(
     if validation.positive("alpha", alpha) < 1:
         raise InputError(f"alpha must be at least 1, not {alpha!r}")
     limit = validation.whole_number("limit", limit, least=1)
-    with call(listed(graph), device, rng) as context, stage("cut"):
+    with call(listed(graph), device) as context, stage("cut"):
         cuts = minimum.small_cuts(context.block, alpha, limit, largest_component)
         return [context.cut_for_user(cut) for cut in cuts]
 

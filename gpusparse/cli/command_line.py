@@ -91,7 +91,7 @@ def _parser() -> argparse.ArgumentParser:
         for option in READING:
             _add_option(reading, task.options[option.name])
     doctor = command("doctor", "show versions and devices, and test each backend")
-    doctor.add_argument("--bench", action="store_true", help="also time each device, in about a minute")
+    doctor.add_argument("--bench", action="store_true", help="also time each device, in a few minutes")
     command("schema", "print the JSON Schema of job files")
     return parser
 
@@ -126,7 +126,8 @@ def _dispatch(arguments: argparse.Namespace) -> CommandResult:
     if arguments.command == "doctor":
         from . import doctor
 
-        report = doctor.examine(arguments.bench)
+        stream = sys.stderr if arguments.json else sys.stdout
+        report = doctor.examine(arguments.bench, lambda line: print(line, file=stream, flush=True))
         return report, doctor.describe(report), report["ok"]
     if arguments.command == "schema":
         from ..io.writing import json_text

@@ -3,6 +3,7 @@
 import importlib.metadata
 import platform
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,9 @@ from ..backend import Array, Backend, CpuBackend, gpu_is_present
 from ..backend.cuda import CudaBackend, open_gpu
 from ..errors import DeviceError
 from ..reporting.sizes import format_bytes
-from .kernel_timings import kernel_lines, measure_kernels
+from .kernel_timings import measure_kernels
 from .self_test import self_test
-from .timings import measure, timing_lines
+from .timings import measure
 
 _PACKAGES = (
     r"numpy|scipy|pyarrow|dask(-cuda)?|distributed|cupy.*|(py)?libcugraph.*|cuda-toolkit|nvidia-cuda-nvrtc.*"
@@ -37,7 +38,8 @@ def _source_of_components(backend: Backend) -> str:
     return "cuGraph" if backend.cugraph else "our own union-find, since pylibcugraph cannot be imported"
 
 
-def examine(timed: bool = False) -> dict[str, Any]:
+def examine(timed: bool = False, show: Callable[[str], None] = print) -> dict[str, Any]:
+    """`show` gets each row of the timings as it comes."""
     installed = {
         package.name.lower(): package.version
         for package in importlib.metadata.distributions()
@@ -71,10 +73,10 @@ def examine(timed: bool = False) -> dict[str, Any]:
         for backend in backends
     ]
     passed = not any(check["fault"] for device in devices for check in device["checks"])
-    timings = measure(backends) if timed else []
+    timings = measure(backends, show) if timed else []
     passed &= not any(row["faults"] for row in timings)
     # After a fault the device may be unusable, and the report must still be printed.
-    kernels = [row for backend in backends if timed and passed for row in measure_kernels(backend)]
+    kernels = measure_kernels(backends, show) if timed and passed else []
     return {
         "ok": passed and not (unusable and gpu_is_present()),
         "versions": {"gpusparse": __version__, "python": platform.python_version(), **versions},
@@ -98,10 +100,6 @@ def describe(report: dict[str, Any]) -> list[str]:
                 f"  {'FAILED' if check['fault'] else 'ok':6} {check['check']} ({check['seconds']:.1f} s)"
             )
             lines += [f"         {line}" for line in (check["fault"] or "").splitlines()]
-    if report["timings"]:
-        lines += ["", *timing_lines(report["timings"])]
-    if report["kernels"]:
-        lines += ["", *kernel_lines(report["kernels"])]
     if report["gpu_problem"]:
         lines += [
             "",

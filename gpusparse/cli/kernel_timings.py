@@ -1,7 +1,7 @@
 """`doctor --bench`: each hot kernel against a plain copy of the bytes that it has to read."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,6 @@ from ..algorithms.contraction.merge_times import mean_merge_times
 from ..algorithms.sparsify.samplers import GraphSampler, drawn_candidates
 from ..backend import LANES, Array, Backend
 from ..generate import generate
-from ..reporting.text import aligned
 from ..storage.dense import steps
 from ..storage.dense.tiles import Span, Tile, code_of
 from ..storage.inputs import block_of
@@ -70,27 +69,24 @@ def _copying(backend: Backend, arrays: tuple[Array, ...]) -> Callable[[], None]:
     return copy
 
 
-def measure_kernels(backend: Backend) -> list[dict[str, Any]]:
-    with backend.active():
-        return [
-            {
-                "kernel": name,
-                "device": backend.name,
-                "bytes": sum(array.nbytes for array in arrays),
-                "seconds": _seconds(backend, work),
-                "copy_seconds": _seconds(backend, _copying(backend, arrays)),
-            }
-            for name, arrays, work in _kernels(backend, timings.VERTICES)
-        ]
-
-
-def kernel_lines(rows: list[dict[str, Any]]) -> list[str]:
-    table = [["kernel", "device", "ms", "GB/s", "times a copy"]]
-    for row in rows:
-        figures = (
-            row["seconds"] * 1e3,
-            row["bytes"] / row["seconds"] / 1e9,
-            row["seconds"] / row["copy_seconds"],
-        )
-        table.append([row["kernel"], row["device"], *(f"{figure:.3g}" for figure in figures)])
-    return aligned(table, left=2)
+def measure_kernels(backends: Sequence[Backend], show: Callable[[str], None]) -> list[dict[str, Any]]:
+    """A row for each kernel and device. Each is shown as it comes."""
+    rows, side, line = [], timings.vertices_for(backends), "{:30} {:7} {:>9} {:>9} {:>13}"
+    show(line.format("kernel", "device", "ms", "GB/s", "times a copy"))
+    for backend in backends:
+        with backend.active():
+            for name, arrays, work in _kernels(backend, side):
+                size, seconds = sum(array.nbytes for array in arrays), _seconds(backend, work)
+                copy_seconds = _seconds(backend, _copying(backend, arrays))
+                rows.append(
+                    dict(
+                        kernel=name,
+                        device=backend.name,
+                        bytes=size,
+                        seconds=seconds,
+                        copy_seconds=copy_seconds,
+                    )
+                )
+                figures = seconds * 1e3, size / seconds / 1e9, seconds / copy_seconds
+                show(line.format(name, backend.name, *(f"{figure:.3g}" for figure in figures)))
+    return rows

@@ -1,112 +1,25 @@
-"""The interface through which algorithms make passes over a graph's edges, however they are stored.
+"""The interface through which algorithms make passes over a graph's edges, and the block that defines it.
 
 As in SciPy's LinearOperator, each operation has a generic default, here a sum over blocks of listed edges.
-A kind of storage overrides those that it can do faster.
+A kind of storage overrides those that it can do faster. A block is itself the simplest storage.
 """
 
-import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from ..backend import LANES, Array, Backend
-from ..backend.merging import joined
-from .accuracy import Accuracy
-
-if TYPE_CHECKING:
-    from .block import Block
+from ..backend.merging import Pairs, offsets_of
+from .edge_set import EdgeSet
 
 T = TypeVar("T")
 
-_LITTLE_MEMORY = 1 << 20
 FEW_GROUPS = 3 * LANES
 """The most groups that `Edges.weights_to_groups` takes."""
-
-
-class SamplingFilter(NamedTuple):
-    """Selects the edges (u, v) with uniform(seed, u, v) < weight · (reach[u] + reach[v]).
-
-    The reach is `near` if both ends have the same `cell`, and `far` otherwise. A dense graph applies the
-    filter to its tiles, and so lists only the few pairs that a sampler could keep.
-    """
-
-    seed: int
-    cell: Array
-    near: Array
-    far: Array
-
-
-class EdgeSet(ABC):
-    """Edges or hyperedges. A pass applies a module-level function to each block, and has a small result."""
-
-    backend: Backend
-    num_vertices: int
-    weight_scale: float = 1.0
-    """These weights are the user's times this power of two; see weight_scale.py."""
-    accuracy: Accuracy = Accuracy()
-
-    @property
-    @abstractmethod
-    def num_edges(self) -> int: ...
-
-    @abstractmethod
-    def map_blocks(self, step: Callable[..., T], *args: Any) -> Iterator[T]:
-        """step(block, *args) for each block, in order. Arrays in `args` may be nested in tuples."""
-
-    def sum_blocks(self, step: Callable[..., Array], *args: Any) -> Array:
-        results = self.map_blocks(step, *args)
-        total = next(results)
-        for result in results:
-            total += result
-        return total
-
-    def map_filtered_blocks(
-        self, sampling_filter: SamplingFilter | None, step: Callable[..., T], *args: Any
-    ) -> Iterator[T]:
-        """As `map_blocks`, but the blocks may lack the edges that the filter does not select."""
-        return self.map_blocks(step, *args)
-
-    def gather(
-        self,
-        step: Callable[..., tuple[Array, ...]],
-        *args: Any,
-        sampling_filter: SamplingFilter | None = None,
-    ) -> tuple[Array, ...]:
-        """The arrays that `step` returns, each concatenated over all blocks."""
-        return joined(self.backend, list(self.map_filtered_blocks(sampling_filter, step, *args)))
-
-    @cached_property
-    def least_weight(self) -> float:
-        return min(self.map_blocks(_least_weight))
-
-    @property
-    def exact(self) -> "EdgeSet":
-        """The same edges with the least error, for values that are reported."""
-        return self
-
-    def representable(self, weight: Array) -> Array:
-        """New weights, rounded as they will be once they are divided by the weight scale."""
-        if self.weight_scale == 1:
-            return weight
-        smallest = np.finfo(float).smallest_subnormal
-        return self.backend.xp.maximum(weight / self.weight_scale, smallest) * self.weight_scale
-
-    def portion_bytes(self, wanted: float) -> int:
-        """The memory for a batch of contraction runs: more than usual, if that much is `wanted` and free."""
-        if wanted < _LITTLE_MEMORY:  # asking the system would take longer than the runs
-            return _LITTLE_MEMORY
-        return int(max(self.backend.portion_bytes(), min(wanted + 1, self.backend.free_bytes() // 4)))
-
-    def log_forecast(self, passes: int, output_edges: int = 0) -> None:
-        """Tell the user if this many passes will take long, where their time can be estimated."""
-        return
-
-    def reserve_memory(self, output_edges: int) -> None:
-        """Refuse at once if a sample of this size would pass the memory limit."""
-        return
 
 
 class Edges(EdgeSet):
@@ -224,24 +137,201 @@ class Edges(EdgeSet):
         return src, dst
 
 
+@dataclass(frozen=True, eq=False)
+class Block(Edges):
+    """Edges on one device, sorted by their ends unless they have a `clock_key`."""
+
+    backend: Backend
+    num_vertices: int
+    src: Array
+    dst: Array
+    weight: Array
+    first_edge: int = 0
+    """The index of this block's first edge in the whole graph."""
+    clock_key: Array | None = None
+    """Edges with the same key share their clocks. They need not be sorted or distinct."""
+    weight_scale: float = 1.0
+
+    @property
+    def num_edges(self) -> int:
+        return len(self.weight)
+
+    @property
+    def arrays(self) -> tuple[Array, Array, Array]:
+        return self.src, self.dst, self.weight
+
+    @property
+    def as_edges(self) -> dict[str, Array]:
+        """The arguments of a kernel that takes edges."""
+        return {"src": self.src, "dst": self.dst, "weight": self.weight}
+
+    @property
+    def as_pins(self) -> dict[str, Array]:
+        """The arguments that kernels/pins.h describes."""
+        return {"offsets": None, "first_pins": self.src, "second_pins": self.dst}
+
+    @property
+    def links(self) -> "Block":
+        """A graph whose contraction runs are those of this block."""
+        return self
+
+    def map_blocks(self, step: Callable[..., T], *args: Any) -> Iterator[T]:
+        yield step(self, *args)
+
+    @property
+    def resident(self) -> "Block":
+        return self
+
+    def in_memory(self) -> "Block":
+        return self
+
+    def rescaled(self, weight_scale: float) -> Self:
+        if weight_scale == self.weight_scale:
+            return self
+        return replace(
+            self, weight=self.weight * (weight_scale / self.weight_scale), weight_scale=weight_scale
+        )
+
+    def take(self, indices: Array) -> "Block":
+        src, dst, weight = (self.backend.xp.empty(len(indices), array.dtype) for array in self.arrays)
+        taken = dict(out_src=src, out_dst=dst, out_weight=weight)
+        self.backend.launch("take_edges", len(indices), indices=indices, **self.as_edges, **taken)
+        return Block(self.backend, self.num_vertices, src, dst, weight)
+
+    def listed(self, indices: Array) -> tuple[Array, ...]:
+        """Some edges as a pass returns them: their indices in the whole graph, their ends and weights."""
+        return indices + self.first_edge, *self.take(indices).arrays
+
+    def pdist_indices(self) -> Array:
+        """Each edge's index among all pairs, in the order of SciPy's pdist."""
+        place = self.backend.xp.empty(self.num_edges, np.int64)
+        self.backend.launch(
+            "pdist_indices", len(place), src=self.src, dst=self.dst, vertices=self.num_vertices, place=place
+        )
+        return place
+
+    def locate(self, src: Array, dst: Array) -> Array:
+        """The index of each pair's edge, or -1 if it has none."""
+        indices = self.backend.xp.empty(len(src), np.int64)
+        self.backend.launch(
+            "find_pairs",
+            len(src),
+            low=src,
+            high=dst,
+            src=self.src,
+            dst=self.dst,
+            edges=self.num_edges,
+            place=indices,
+        )
+        return indices
+
+    def reweighted(self, weight: Array) -> Self:
+        return replace(self, weight=weight)
+
+    def contracted(self, group: Array, groups: int) -> "Block":
+        if self.num_edges == 0:
+            return Block(self.backend, groups, *self.arrays)
+        src, dst = (self.backend.xp.take(group, ids) for ids in (self.src, self.dst))
+        pairs = Pairs(*self.backend.sum_pairs(groups, src, dst, self.weight))
+        return Block(self.backend, groups, pairs.src, pairs.dst, pairs.summed)
+
+    def components(self) -> tuple[Array, int]:
+        return self.backend.connected_components(self.num_vertices, self.src, self.dst)
+
+    def boundary_weights(self, group: Array | None, groups: int) -> Array:
+        return self.backend.scatter(
+            "boundary_weights", self.num_edges, (groups,), **self.as_edges, group=group
+        )
+
+    def boundary_weights_of_each(self, groupings: Array) -> Array:
+        sums = [self.boundary_weights(groupings[row], self.num_vertices) for row in range(len(groupings))]
+        return self.backend.xp.stack(sums)
+
+    def quotient(self, group: Array, groups: int) -> Array:
+        shape = groups, groups
+        return self.backend.scatter(
+            "dense_adjacency", self.num_edges, shape, **self.as_edges, group=group, groups=groups
+        )
+
+    def laplacian_product(self, x: Array) -> Array:
+        if not self.backend.gathers:
+            return self.backend.scatter("laplacian_product", self.num_edges, x.shape, **self.as_edges, x=x)
+        sums, stretch = self.backend.zeros(x.shape), min(max(self.num_edges >> 14, 16), 256)
+        items = -(-self.num_edges // stretch) * LANES
+        self.backend.launch(
+            "laplacian_by_lanes",
+            items,
+            stretch=stretch,
+            edges=self.num_edges,
+            **self.as_edges,
+            x=x,
+            sums=sums,
+        )
+        return sums
+
+    def laplacian_products(self, batches: Array) -> Array:
+        return self.backend.xp.stack(
+            [self.laplacian_product(batches[batch]) for batch in range(len(batches))]
+        )
+
+    def weights_to_candidates(self, group: Array, candidates: Array) -> Array:
+        sums = [
+            self.backend.scatter(
+                "weights_to_candidates",
+                self.num_edges,
+                candidates.shape[1:],
+                **self.as_edges,
+                group=group,
+                slots=candidates[batch],
+            )
+            for batch in range(len(candidates))
+        ]
+        return self.backend.xp.stack(sums)
+
+    def weights_to_groups(self, group: Array, batches: int) -> Array:
+        return self.weights_to_candidates(
+            group, all_groups_as_candidates(self.backend, batches, self.num_vertices)
+        )
+
+    def reordered(self, order: Array, place: Array) -> "Block":
+        """With vertex order[i] renamed to i, and v to place[v]. The edges are sorted by src alone."""
+        xp, vertices = self.backend.xp, self.num_vertices
+        starts = xp.searchsorted(self.src, xp.arange(vertices + 1, dtype=np.int32))
+        new_starts = offsets_of(self.backend, xp.take(starts[1:] - starts[:-1], order))
+        src, dst, weight = (xp.empty_like(array) for array in self.arrays)
+        stretch = 16 * self.backend.run_length
+        self.backend.launch(
+            "reorder_rows",
+            -(-self.num_edges // stretch),
+            vertices=vertices,
+            stretch=stretch,
+            starts=starts,
+            new_starts=new_starts,
+            order=order,
+            place=place,
+            dst=self.dst,
+            weight=self.weight,
+            new_src=src,
+            new_dst=dst,
+            new_weight=weight,
+        )
+        return Block(self.backend, vertices, src, dst, weight)
+
+
 def all_groups_as_candidates(backend: Backend, batches: int, vertices: int) -> Array:
     names = np.arange(batches * LANES, dtype=float).reshape(batches, 1, LANES)
     return backend.xp.tile(backend.put(names), (1, vertices, 1))
 
 
-def _on_block(block: "Block", operation: str, *args: Any) -> Array:
+def _on_block(block: Block, operation: str, *args: Any) -> Array:
     return getattr(block, operation)(*args)
 
 
-def _least_weight(block: "Block") -> float:
-    return float(block.weight.min()) if block.num_edges else math.inf
-
-
-def _ends_at(block: "Block", indices: Array) -> tuple[Array, ...]:
+def _ends_at(block: Block, indices: Array) -> tuple[Array, ...]:
     own = indices[(indices >= block.first_edge) & (indices < block.first_edge + block.num_edges)]
     return block.take(own - block.first_edge).arrays[:2]
 
 
-def _found_edges(block: "Block", src: Array, dst: Array) -> tuple[Array, ...]:
+def _found_edges(block: Block, src: Array, dst: Array) -> tuple[Array, ...]:
     indices = block.locate(src, dst)
     return block.listed(indices[indices >= 0])

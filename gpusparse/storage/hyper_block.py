@@ -7,8 +7,8 @@ from typing import Any, Self, TypeVar
 
 from ..backend import Array, Backend
 from ..backend.merging import merge_hyperedges, merge_pairs, owners_of, take_pins
-from .block import Block
-from .edges import EdgeSet
+from .edge_set import EdgeSet
+from .edges import Block
 
 T = TypeVar("T")
 

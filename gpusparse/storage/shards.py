@@ -7,7 +7,7 @@ from typing import Any, Protocol, TypeVar
 from ..backend import Array, Backend
 from ..errors import OutOfMemoryError
 from ..reporting.sizes import format_bytes
-from .block import Block
+from .edges import Block
 from .weight_scale import StreamedEdges
 
 T = TypeVar("T")

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..backend import Array, Backend
 from ..backend.merging import joined
-from .block import Block
+from .edges import Block
 
 
 def starts_of(sizes: Array) -> Array:

@@ -11,8 +11,8 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 from ..backend import Array
-from .block import Block
-from .edges import Edges, SamplingFilter
+from .edge_set import SamplingFilter
+from .edges import Block, Edges
 from .hyper_block import HyperBlock
 
 T = TypeVar("T")

@@ -29,7 +29,6 @@ SAVED_AS = {
     "bom": lambda text: text.encode("utf-8-sig"),
     "utf-16": lambda text: text.encode("utf-16"),
     "utf-16 without a mark": lambda text: text.encode("utf-16-be"),
-    "utf-32": lambda text: text.encode("utf-32"),
     "windows-1252": lambda text: text.encode("cp1252"),
     "crlf": lambda text: text.replace("\n", "\r\n"),
     "cr": lambda text: text.replace("\n", "\r"),
@@ -279,3 +278,20 @@ def test_a_small_labelled_matrix_is_known_despite_slips(saved):
 
 def test_a_name_with_a_stray_full_stop_is_doubted(saved, caplog):
     assert gs.read(saved("Ann Bo\nBo. Cy\n")).num_vertices == 4 and "look alike" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("names", "encoding"), [("Москва Казань", "cp1251"), ("東京 大阪", "shift_jis"), ("a b", "utf-32")]
+)
+def test_another_encoding_must_be_named(saved, names, encoding):
+    path = saved((f"{names} 1\n" * 5).encode(encoding))
+    with pytest.raises(gs.InputError, match="option encoding"):
+        gs.read(path)
+    assert set(gs.read(path, encoding=encoding).labels) == set(names.split())
+
+
+def test_no_small_binary_file_passes_for_utf_16(tmp_path):
+    for seed in range(200):
+        half = np.random.default_rng(seed).random((2 + seed % 7,) * 2).astype(["f4", "f8"][seed % 2])
+        np.save(tmp_path / "g.npy", half + half.T)
+        assert gs.read(tmp_path / "g.npy") == gs.read(half + half.T)

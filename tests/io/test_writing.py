@@ -253,7 +253,7 @@ def test_networkx_igraph_and_pandas_read_our_graphml_and_matrix(tmp_path):
     ("name", "format"), [("g.csv", None), ("g.tsv", None), ("g.csv", "matrix"), ("g.csv", "hyperedges")]
 )
 def test_labels_that_a_spreadsheet_would_run_are_written_as_text(tmp_path, caplog, name, format):
-    risky, harmless = ["=1+1", "@SUM(A1)", "+cmd|x", "-A1!B", " =2"], ["@ann", "-1", "'=1+1"]
+    risky, harmless = ["=1+1", "@SUM(A1)", "+cmd|x", "-A1!B", " =2", "@ann"], ["-1", "'=1+1"]
     graph = gs.Graph.from_edges(range(7), range(1, 8), labels=risky + harmless)
     gs.write(graph, tmp_path / name, format=format)
     with (tmp_path / name).open() as file:

@@ -11,7 +11,7 @@ _CHUNK = 1 << 22
 def plain_copy(file: TextFile, scratch: Path) -> Path:
     """A file that can be cut at any line end: this one, or an unpacked copy."""
     with file.path.open("rb") as raw:
-        if not file.compression and not wide_encoding(raw.read(256), file.encoding):
+        if not file.compression and not wide_encoding(raw.read(_CHUNK), file.encoding):
             return file.path
     copy = scratch / f"text-{os.urandom(8).hex()}"
     with copy.open("wb") as raw:

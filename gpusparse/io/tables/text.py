@@ -20,12 +20,8 @@ from .sheets import sheet_text
 
 LONGEST_LINE = 1 << 24  # a row of 100,000 numbers takes up to 2.5 MB
 LINE_END = re.compile(rb"\r\n|\r|\n")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_SAMPLE_BYTES = 4096
+_MOST_CHAOS = 1.0  # at the library's default, it refuses one in seven short tables of accented names
 BYTES_PER_TEXT_BYTE = 12  # to read a text whole, and sparsify it in memory
 _PIECE_BYTES = 1 << 19
 _HEAD_BYTES = 1 << 16
@@ -103,20 +99,26 @@ def check_line_lengths(text: Text) -> None:
                 raise LineError(text.name, text.first_line + before, cause)
 
 
+def _encoding_of(data: bytes) -> str | None:
+    """For bytes that are no UTF-8 text.
+
+    The library is not asked about that, since it can take it for another.
+    """
+    from charset_normalizer import from_bytes
+
+    if b"\0" in data:
+        found = from_bytes(data, cp_isolation=["utf_16", "utf_16_le", "utf_16_be"]).best()
+    else:
+        found = from_bytes(data, cp_isolation=["cp1252"], threshold=_MOST_CHAOS).best()
+    return found and found.encoding.replace("_", "-").replace("cp", "windows-")
+
+
 def wide_encoding(start: bytes, stated: str | None) -> str | None:
-    """The encoding, if it is stated or is one in which a byte is not a character."""
-    if stated:
+    """The encoding, if it is stated or is UTF-16."""
+    if stated or b"\0" not in (sample := start[:_SAMPLE_BYTES]):
         return stated
-    for mark, name in _MARKS:
-        if start.startswith(mark):
-            return name
-    if b"\0" not in start[:16]:  # binary formats hold many nulls too, but start with a signature
-        return None
-    even = start[:256:2]
-    odd = start[1:256:2]
-    if len(odd) > 1 and max(even.count(0), odd.count(0)) > 0.7 * len(odd) > min(even.count(0), odd.count(0)):
-        return "utf-16-le" if odd.count(0) > even.count(0) else "utf-16-be"
-    return None
+    # The sample may end between the two halves of a character.
+    return _encoding_of(sample) or _encoding_of(sample[:-2])
 
 
 @contextmanager
@@ -141,11 +143,15 @@ def decode(name: str, data: bytes, stated: str | None = None) -> Text:
             try:
                 data.decode()
             except UnicodeError:
-                encoding = "windows-1252"
-                data = data.decode("windows-1252").encode()
+                if not (encoding := _encoding_of(data)):
+                    raise
+                data = data.decode(encoding).encode()
                 note(f"{name} is not UTF-8, and is read as Windows-1252; the option encoding names another")
     if has_nulls:
-        raise InputError(f"{name} is not text, nor a binary format that gpusparse reads")
+        raise InputError(
+            f"{name} is not text, nor a binary format that gpusparse reads; if it is text, set the option "
+            "encoding"
+        ).about("encoding")
     if not plain and codecs.BOM_UTF8 in data:  # joined files carry marks inside
         data = re.sub(rb"(?m)^(\xef\xbb\xbf)+", b"", data)
     return Text(name, data.removesuffix(b"\x1a"), detected={"encoding": encoding or "utf-8"})

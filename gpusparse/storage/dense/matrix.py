@@ -15,7 +15,7 @@ from ...graph import Graph, with_fields
 from ...hypergraph import Hypergraph
 from ...vocabulary import DUPLICATES
 from ..accuracy import Accuracy
-from ..block import Block
+from ..edges import Block
 from ..inputs import Input, Resources
 from ..shards import shard_edges
 from ..union import starts_of

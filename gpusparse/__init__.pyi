@@ -1,0 +1,67 @@
+from . import bounds
+from .api import (
+    GraphLike,
+    connectivities,
+    cut_values,
+    gomory_hu_tree,
+    min_cut,
+    modules,
+    partition,
+    plan,
+    read,
+    resistances,
+    sensitivities,
+    similarity,
+    small_cuts,
+    sparsify,
+    sparsify_batch,
+    st_cut,
+    strengths,
+    strong_components,
+    verify,
+    write,
+)
+from .errors import DeviceError, Error, InputError, OutOfMemoryError, OutputError
+from .graph import Graph
+from .hypergraph import Hypergraph
+from .results import Cut, Guarantee, Modules, Partition, Sparsifier, Verdict
+from .similarities import Similarity
+
+__version__: str
+__all__ = [
+    "Cut",
+    "DeviceError",
+    "Error",
+    "Graph",
+    "GraphLike",
+    "Guarantee",
+    "Hypergraph",
+    "InputError",
+    "Modules",
+    "OutOfMemoryError",
+    "OutputError",
+    "Partition",
+    "Similarity",
+    "Sparsifier",
+    "Verdict",
+    "bounds",
+    "connectivities",
+    "cut_values",
+    "gomory_hu_tree",
+    "min_cut",
+    "modules",
+    "partition",
+    "plan",
+    "read",
+    "resistances",
+    "sensitivities",
+    "similarity",
+    "small_cuts",
+    "sparsify",
+    "sparsify_batch",
+    "st_cut",
+    "strengths",
+    "strong_components",
+    "verify",
+    "write",
+]
