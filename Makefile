@@ -9,7 +9,7 @@ extras_test := [test$(gpu)]
 extras_lint := [lint,dask]
 extras_bench := [bench$(gpu)]
 
-.PHONY: demo test test-simulated lint bench
+.PHONY: demo test test-gpu test-simulated lint bench
 .PRECIOUS: .venv-%/installed
 
 demo: .venv-demo/installed
@@ -19,10 +19,19 @@ demo: .venv-demo/installed
 test: .venv-test/installed
 	OPENBLAS_NUM_THREADS=1 .venv-test/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
-# The tests that need a GPU, with the real CuPy on a simulated one. ARGS='-m ""' runs all tests so.
+# The tests that need a GPU, with the real CuPy on a simulated one. ARGS=--all-cases runs every parameter.
 test-simulated: .venv-test/installed .venv-simulator/installed
 	PYTHONPATH=$(CURDIR)/tests/simulator/site:$(CURDIR)/.venv-simulator OPENBLAS_NUM_THREADS=1 \
 	  .venv-test/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal -m gpu $(ARGS)
+
+# In the Python that is there, with no network. The kernels for the CPU are built beside the checkout's code.
+test-gpu: build/libgpusparse.so
+	GPUSPARSE_LIBRARY=$(CURDIR)/$< PYTHONPATH=$(CURDIR)$${PYTHONPATH:+:$$PYTHONPATH} OPENBLAS_NUM_THREADS=1 \
+	  $(PYTHON) -m pytest -q -rs -m gpu --require-gpu tests $(ARGS)
+
+build/libgpusparse.so: $(BUILD_INPUTS)
+	cmake -S . -B $(@D) -DCMAKE_BUILD_TYPE=Release >/dev/null
+	cmake --build $(@D) --parallel
 
 lint: .venv-lint/installed
 	.venv-lint/bin/ruff check .

@@ -16,6 +16,7 @@ from . import (
     dense,
     device,
     favor,
+    gnn,
     groups,
     hypergraphs,
     modules,
@@ -36,7 +37,7 @@ SUITES = {
         *(speed.sparsify, speed.growth, speed.scaling, batches.batches),
         *(optimized.optimized, budgets.low_budgets, budgets.equal_budgets),
         *(favor.favor, favor.budget_times, optimized.pruned, optimized.pruned_growth, batches.host_share),
-        *(budgets.lost_clusters, budgets.resistances),
+        *(budgets.lost_clusters, budgets.resistances, gnn.pyg_costs, gnn.gcn),
         *(cuts.mincut, cuts.st_cuts, cuts.small_cuts, cuts.strengths),
         *(quality.quality, payoff.payoff, rows.rows, hypergraphs.hypergraphs, hypergraphs.planted),
         *(

@@ -112,6 +112,12 @@ def print_working_memory(count: str) -> None:
     results = gs.sparsify_batch(stack, epsilon=_EPSILON, device="cpu")
     arrays = sum(24 * result.graph.num_edges for result in results.values())
     print(resident("VmHWM") - before, arrays)
+    with tempfile.TemporaryDirectory() as folder:
+        gs.write({0: results[0]}, f"{folder}/all.parquet")  # which loads the libraries
+        before = resident("VmRSS")
+        Path("/proc/self/clear_refs").write_text("5")
+        gs.write(results, f"{folder}/all.parquet")
+        print(resident("VmHWM") - before)
 
 
 def _memory():
@@ -182,5 +188,7 @@ def batches(setup: Setup) -> None:
     _batch(setup, correlations(2, 20), 1)
     header = "Graphs", "Seconds", "Draws", "One call, in draws", "Two threads' gain", "Time over a tenth's"
     table("Stacks, on one thread", (*header, "Edges over those by passes"), _stacks(setup))
-    table("Memory", ("Graphs of 50", "Added MiB", "Arrays of the results, MiB"), _memory())
+    table(
+        "Memory", ("Graphs of 50", "Added MiB", "Arrays of the results, MiB", "Added by writing"), _memory()
+    )
     table("1,000 files", ("sparsify_batch, s", "Job, s", "Rerun, s"), _job(setup))

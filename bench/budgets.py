@@ -57,7 +57,7 @@ def _grid_rows(setup: Setup):
             lambda seed, grid=grid: setup.sparsify(grid, seed, max_edges=int(1.1 * grid.num_vertices)),
             lambda small: small.guarantee.kind == "certified",
         )
-        yield grid.num_vertices, seconds, 1 / ours.guarantee.bounds[0]
+        yield grid.num_vertices, seconds, ours.guarantee.bounds[1] / ours.guarantee.bounds[0]
 
 
 def low_budgets(setup: Setup) -> None:

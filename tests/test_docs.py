@@ -26,6 +26,8 @@ def examples(page):
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)])
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    if page == "pyg.md":
+        pytest.importorskip("torch_geometric")
     if page == "guide.md":  # it must work with what a clone holds
         shutil.copytree(ROOT / "docs", "docs")
     else:
@@ -107,13 +109,14 @@ def test_a_function_that_refuses_hypergraphs_offers_none(name):
     assert "Hypergraph" not in function.__doc__
 
 
-def test_the_readme_shows_the_real_output(capsys):
+def test_the_readme_shows_the_real_output(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     text = PAGES["README.md"].read_text()
     code, shown = re.search(r"```python\n(.*?)```\s+```text\n(.*?)```", text, re.S).groups()
     exec(code, {})
 
     def rounded(output):
         """Another processor's BLAS may change a few edges."""
-        return re.sub(r"(\d\d),\d{3}\b", r"\1", output)
+        return re.sub(r"(?<=\d\d)\d\b|\.\d(?=%)", "", output)
 
     assert rounded(capsys.readouterr().out) == rounded(shown)

@@ -1,3 +1,4 @@
+import dataclasses
 import pickle
 from collections import Counter
 
@@ -78,3 +79,15 @@ def test_bad_edges_are_refused(arguments, cause):
     with pytest.raises(ValueError, match=cause) as caught:
         gs.Graph.from_edges(*arguments)
     assert isinstance(caught.value, gs.Error)
+
+
+def test_the_constructors_put_their_arrays_in_order_or_refuse_them():
+    true = gs.Graph.from_edges([0, 0, 1], [1, 2, 2], [1, 2, 3])
+    assert gs.Graph(num_vertices=3, src=true.dst[::-1], dst=true.src[::-1], weight=true.weight[::-1]) == true
+    pins = gs.Hypergraph(
+        num_vertices=3, offsets=np.array([0, 3]), pins=np.array([2, 0, 1]), weight=np.ones(1)
+    ).pins
+    assert pins.tolist() == [0, 1, 2]
+    for change in {"weight": -true.weight}, {"num_vertices": 2}:
+        with pytest.raises(gs.InputError):
+            dataclasses.replace(true, **change)

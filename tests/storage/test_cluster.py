@@ -149,3 +149,18 @@ def test_a_lost_scheduler_is_an_error_of_each_later_task():
     waiting = cluster.started(SimpleNamespace(status="connecting"), int)
     with pytest.raises(gs.DeviceError, match="connection to the Dask scheduler was lost"):
         waiting()
+
+
+def test_a_task_that_times_out_raises_and_does_not_hang():
+    distributed = pytest.importorskip("distributed")
+
+    def task():
+        raise TimeoutError("the disk")
+
+    with (
+        distributed.Client(
+            processes=False, n_workers=1, dashboard_address=None, set_as_default=False
+        ) as client,
+        pytest.raises(TimeoutError, match="the disk"),
+    ):
+        cluster.result_of(client, client.submit(task))

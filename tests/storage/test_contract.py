@@ -152,15 +152,15 @@ def test_listed_edges_have_their_true_weights_and_indices(case):
     listed = as_matrix(block)
     assert block.weight_scale == edges.weight_scale
     assert block.num_edges == edges.num_edges or edges.accuracy.is_additive
-    assert listed[listed > 0] == pytest.approx(true[listed > 0], rel=1e-9, abs=0)
+    assert np.allclose(listed[listed > 0], true[listed > 0], 1e-9, 0)
     assert ((true - listed).sum(axis=1) <= (edges.accuracy.relative + 1e-9) * true.sum(axis=1)).all()
     assert edges.accuracy.omits_pairs or np.array_equal(listed > 0, true > 0)
     assert edges.resident is None or np.array_equal(as_matrix(edges.resident), listed)
 
     some = block.take(edges.backend.xp.arange(0, block.num_edges, 97))
     index, *found = edges.find(some.src, some.dst)
-    assert as_matrix(Block(edges.backend, SIZE, *found)) == pytest.approx(as_matrix(some), rel=1e-9, abs=0)
-    assert as_matrix(edges.with_true_weights(some)) == pytest.approx(as_matrix(some), rel=1e-9, abs=0)
+    assert np.allclose(as_matrix(Block(edges.backend, SIZE, *found)), as_matrix(some), 1e-9, 0)
+    assert np.allclose(as_matrix(edges.with_true_weights(some)), as_matrix(some), 1e-9, 0)
     pairs = np.transpose(np.triu_indices(SIZE, 1))[to_host(edges.input_indices(some, index))]
     assert np.array_equal(pairs.T, [to_host(some.src), to_host(some.dst)])
 

@@ -110,7 +110,7 @@ def _encoding_of(data: bytes) -> str | None:
         found = from_bytes(data, cp_isolation=["utf_16", "utf_16_le", "utf_16_be"]).best()
     else:
         found = from_bytes(data, cp_isolation=["cp1252"], threshold=_MOST_CHAOS).best()
-    return found and found.encoding.replace("_", "-").replace("cp", "windows-")
+    return None if found is None else found.encoding.replace("_", "-").replace("cp", "windows-")
 
 
 def wide_encoding(start: bytes, stated: str | None) -> str | None:

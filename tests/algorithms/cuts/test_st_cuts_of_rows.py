@@ -1,6 +1,5 @@
 """`st_cut` under a Gaussian, where far pairs are skipped, against igraph on all pairs."""
 
-import igraph
 import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
@@ -11,6 +10,8 @@ from gpusparse.storage.inputs import RowInput
 
 @pytest.mark.parametrize(("contrast", "noise"), [(3, 0.5), (0, 0.3), (14, 0.1), (2, 3)])
 def test_a_seeded_image_is_cut_as_igraph_cuts_it(monkeypatch, device, contrast, noise):
+    import igraph
+
     y, x = (axis.ravel() for axis in np.mgrid[:26, :40])
     radius = np.hypot(x - 20, y - 13)
     rows = np.column_stack(

@@ -7,7 +7,7 @@ import scipy.linalg
 import gpusparse as gs
 from gpusparse.algorithms.importance import resistance
 from gpusparse.cli import main
-from tests import oracles
+from tests import families, oracles
 
 
 def by_pseudoinverse(graph):
@@ -80,3 +80,32 @@ def test_the_command_writes_them(saved, tmp_path, capsys):
     assert header.endswith("resistance") and all(
         abs(float(row.split(",")[-1]) - 2 / 3) < 0.05 for row in rows
     )
+
+
+def test_exact_ones_hold_where_the_ratio_of_two_weights_is_past_float64():
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        weight = 10.0 ** rng.uniform(-300, 290, 12)
+        # A tree whose edges are each doubled by a path of two more.
+        parent, child = rng.integers(np.arange(1, 13)), np.arange(1, 13)
+        ends = np.concatenate((parent, parent, child + 12)), np.concatenate((child, child + 12, child))
+        graph = gs.Graph.from_edges(*ends, np.tile(weight, 3))
+        assert gs.resistances(graph, exact=True) * graph.weight == pytest.approx(2 / 3, rel=1e-9)
+
+
+def test_a_preconditioner_that_misses_a_bottleneck_does_not_stop_the_solver(monkeypatch):
+    graph = families.dumbbell(80)
+    is_bridge = graph.src // 40 != graph.dst // 40
+    graph = families.reweighted(graph, np.where(is_bridge, 1e-9, 1.0))
+    plain = resistance.hierarchy_of
+    monkeypatch.setattr(resistance, "_STEPS_BETWEEN_BOUNDS", 1)
+    monkeypatch.setattr(
+        resistance, "hierarchy_of", lambda block, rng: plain(block.reweighted(np.ones(block.num_edges)), rng)
+    )
+
+    def leverage():
+        return (gs.resistances(graph, rng=0, device="cpu") * graph.weight)[is_bridge]
+
+    assert leverage() == pytest.approx(1, abs=0.04)
+    monkeypatch.setattr(resistance, "_SOLVED", np.inf)
+    assert leverage() < 0.4

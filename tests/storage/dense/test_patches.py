@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gpusparse as gs
-from gpusparse.algorithms.certify import pencil
+from gpusparse.algorithms.certify import pencil, rounding
 from gpusparse.backend import LANES, choose_backend, to_host
 from gpusparse.backend.cuda import open_gpu
 from gpusparse.cli.self_test import _as_on_a_gpu
@@ -129,6 +129,7 @@ def test_a_range_that_floats_cannot_hold_is_noticed(products):
 
 
 def test_a_proof_that_cannot_afford_double_float_starts_again(products, monkeypatch):
-    monkeypatch.setattr(pencil, "DOUBLE_FLOAT_ROUNDING", 1e-3)
+    monkeypatch.setattr(rounding, "DOUBLE_FLOAT_ROUNDING", 1e-3)
+    monkeypatch.setattr(pencil, "permits_double_float", lambda *_: True)
     assert_certified(two_cliques(0.1))
     assert products[:2] == ["gather_flows_in_double_float", "gather_flows"]
