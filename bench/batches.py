@@ -150,7 +150,7 @@ def _job(setup: Setup):
 def _host_seconds(work: Callable[[str], object]) -> float:
     """The time of a call on the stand-in for CuPy, less that inside its kernels and array functions.
 
-    Uploads and downloads count as the host's. So does the stand-in's own cost around each call.
+    Uploads, downloads and our own launcher count as the host's. CuPy's own cost for each call does not.
     """
     with pytest.MonkeyPatch.context() as patch:
         open_gpu.cache_clear()

@@ -27,6 +27,7 @@ INSTALL_HINT = (
     "or `pip install '.[cu12]'` (driver 525.60.13 or later)"
 )
 
+_NULL = np.uint64(0)
 _BLOCK = 128  # the cut kernel's 64 sums need many registers a thread
 _SLOW_FLOAT64 = 16  # float32's speed over float64's; a double-float product takes 12 times the instructions
 _MOST_BLOCKS = 1 << 16  # kernels stride over what is left
@@ -124,19 +125,17 @@ class CudaBackend(Backend):
         in_order = signature.checked(args, self.xp.ndarray)
         if count == 0:  # an empty grid is an error in CUDA
             return
-        values: list[Any] = [np.int64(count)]
-        for parameter, arg in zip(signature.parameters, in_order, strict=True):
-            if not parameter.is_array:
-                arg = parameter.dtype.type(arg)
-            elif arg is None:
-                arg = np.uint64(0)
-            elif arg.size and arg.device.id != self.number:
+        for place, scalar_type in signature.scalar_types:
+            in_order[place] = scalar_type(in_order[place])
+        for place in signature.array_places:
+            if (arg := in_order[place]) is None:
+                in_order[place] = _NULL
+            elif arg.device.id != self.number and arg.size:
                 raise TypeError(f"{kernel} on {self.name} was given an array on cuda:{arg.device.id}")
-            values.append(arg)
         if kernel not in self._kernels:
             self._kernels[kernel] = self._module.get_function(kernel)
         blocks = count if kernel in self._team_kernels else -(-count // _BLOCK)
-        self._kernels[kernel]((min(blocks, _MOST_BLOCKS),), (_BLOCK,), tuple(values))
+        self._kernels[kernel]((min(blocks, _MOST_BLOCKS),), (_BLOCK,), (np.int64(count), *in_order))
 
     def tiling(self, size: int, width: int) -> tuple[int, int]:
         tiles = max(min(size // _LEAST_TILE, _MOST_TILES), 1)

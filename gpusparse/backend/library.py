@@ -64,7 +64,9 @@ class Function:
         ]
         self._names = frozenset(names)
         self._in_order = operator.itemgetter(*names) if len(names) > 1 else lambda args: [args[names[0]]]
-        self._array_places = [place for place, each in enumerate(self.parameters) if each.is_array]
+        numbered = list(enumerate(self.parameters))
+        self.array_places = [place for place, each in numbered if each.is_array]
+        self.scalar_types = [(place, each.dtype.type) for place, each in numbered if not each.is_array]
         codes = ("Q" if p.is_array else _SLOT_CODES[p.dtype.kind] for p in self.parameters)
         self._slots = struct.Struct("=" + "".join(codes))
         self._entry = getattr(_library(), f"{name}_entry")
@@ -84,7 +86,9 @@ class Function:
                 if dtype.itemsize == 4 and not -(2**31) <= arg < 2**31:
                     raise OverflowError(f"argument {name} of {self.name} does not fit 32 bits")
             elif arg is not None and not (
-                isinstance(arg, array_type) and arg.dtype == dtype and arg.flags.c_contiguous
+                isinstance(arg, array_type)
+                and (arg.dtype is dtype or arg.dtype == dtype)
+                and arg.flags.c_contiguous
             ):
                 raise TypeError(
                     f"argument {name} of {self.name} must be a contiguous {dtype} array "
@@ -95,7 +99,7 @@ class Function:
     def run(self, args: Mapping[str, Any], count: int = 0, threads: int = 1) -> int:
         """Run on the host. With zero threads, items run one by one in a scrambled order."""
         slots = self.checked(args, np.ndarray)
-        for place in self._array_places:
+        for place in self.array_places:
             slots[place] = 0 if slots[place] is None else _word_at(id(slots[place]) + _DATA_OFFSET).value
         status = self._entry(self._slots.pack(*slots), count, threads)
         if status == -1:

@@ -1,5 +1,7 @@
 """Sharing a card: CuPy's memory limit, and what a call leaves in its pool."""
 
+import gc
+
 import numpy as np
 import pytest
 
@@ -17,6 +19,7 @@ def cupy(device):
     if device == "cpu":
         pytest.skip("the stand-in has no pool")
     module = open_gpu(0).xp
+    gc.collect()  # an earlier test may have left arrays in a cycle
     module.get_default_memory_pool().free_all_blocks()
     yield module
     module.get_default_memory_pool().set_limit(0)

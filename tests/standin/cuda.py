@@ -65,13 +65,14 @@ class RawModule:
         assert re.search(rf"KERNEL\({name},", self.code), f"{name} is not a portable kernel"
         kernel = function(name)
 
+        @on_the_device
         def launch(grid, block, args):
             assert 0 < grid[0] < 2**31 and 0 < block[0] <= 1024
             count, *rest = args
             assert type(count) is np.int64
             meter.count_kernel(name)
             values = {p.name: _as_passed(p, arg) for p, arg in zip(kernel.parameters, rest, strict=True)}
-            on_the_device(kernel.run)(values, int(count), threads=0)
+            kernel.run(values, int(count), threads=0)
 
         return launch
 

@@ -26,6 +26,8 @@ class Tightening(NamedTuple):
     """The share of epsilon at which a smaller sample aims."""
     least_saving: float
     """The share of the edges that a further round must hope to save."""
+    first_share: float = 1.0
+    """Of the usual rate, for the first sample."""
 
 
 class Engine(ABC):

@@ -23,7 +23,7 @@ _LEAST_RATIO = 0.78  # on eight public graphs, a kept share of 0.75 gave at most
 _NOTHING_LEFT = 0.2
 _MOST_VERTICES_A_THREAD = 512
 _QUICK_EDGES = 1 << 20
-_SMOOTH, _FILTER_DEGREE = 0.9, 12  # the filter damps the eigenvalues of the random walk under the first
+_SMOOTH, _FILTER_DEGREE = 0.5, 12  # the filter damps the eigenvalues of the random walk under the first
 
 
 def remark_on_losses(
@@ -55,6 +55,8 @@ def _leaves_no_doubt(sparse: DisjointUnion, lower: float) -> bool:
         return False
     variance = xp.where(block.degrees > 0, block.degrees.max() / block.degrees, 0.0)
     x = normals(backend, xp.minimum(variance, 1e200), np.random.default_rng(0))
+    share = (block.degrees / block.degrees.sum())[:, None]
+    x -= (share * x).sum(axis=0)  # else the lane with the highest mean would win everywhere
     lane = filtered(block, x, -1.0, _SMOOTH, _FILTER_DEGREE).argmax(axis=1)
     inside = block.take(xp.flatnonzero(xp.take(lane, block.src) == xp.take(lane, block.dst)))
     modularity = _modularities(sparse, inside.components()[0], block)[0][0]

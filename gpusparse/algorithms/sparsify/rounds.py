@@ -33,9 +33,10 @@ def fit_epsilon(engine: Engine, chosen: Array, epsilon: float) -> Fits:
 
     After a miss the rate grows. After a pass with a wide margin, a few lower rates are tried.
     """
-    count, (aim, least_saving) = len(chosen), engine.tightening
+    count, (aim, least_saving, first_share) = len(chosen), engine.tightening
+    first_rate = first_share * FIRST_RATE / epsilon**2
     best, best_rate = new_fits(count), np.full(count, math.nan)
-    rate, likely_size = np.full(count, FIRST_RATE / epsilon**2), np.zeros(count)
+    rate, likely_size = np.full(count, first_rate), np.zeros(count)
     size_limit = _WORTH_KEEPING * engine.edges[chosen]
     rounds = np.zeros(count)  # the misses until the first pass, and then the tightenings
     live = np.arange(count)
@@ -56,7 +57,7 @@ def fit_epsilon(engine: Engine, chosen: Array, epsilon: float) -> Fits:
         # error² ∝ 1 / rate. Two digits, so that the rounding errors of a pass cannot change the factor.
         aimed = tried * np.maximum(np.round((fits["likely_error"] / (aim * epsilon)) ** 2, 2), 0.25)
         # Repairs may have done the work, and made the growth of the rate needless.
-        first_lower = np.minimum(aimed, np.sqrt(tried * FIRST_RATE) / epsilon)
+        first_lower = np.minimum(aimed, np.sqrt(tried * first_rate))
         growth = 1 + _GROWTH * 1.25 ** rounds[live]
         rate[live] = np.where(
             had_passed,

@@ -43,7 +43,7 @@ def working_bytes(vertices: Array, edges: Array) -> Array:
 
 class UnionEngine(Engine):
     original: Block
-    tightening = Tightening(0.95, 0.09)  # a dense check needs less margin than an iterative proof
+    tightening = Tightening(0.95, 0.09, 0.85)  # a dense check needs less margin than an iterative proof
 
     def __init__(
         self, union: DisjointUnion, seeds: Array, weight_error: Array, ranks: Array | None = None

@@ -9,13 +9,14 @@ from ...backend import Array, to_host
 from ...storage import Block
 from ...storage.union import DisjointUnion, ranges, starts_of
 from ..contraction.merge_times import mean_merge_times
-from ..importance.scores import RUNS, boost_for, bottlenecks, certain_score
+from ..importance.scores import boost_for, bottlenecks, certain_score
 from .balancing import Candidates, balance_groups, sinkhorn
 from .fits import Fits, new_fits
 from .sample import Sample
 from .samplers import Balancer
 from .tight_groups import Clusters
 
+_RUNS = 4  # of contraction; twice as many take a quarter more time, and save under 1% of the edges
 _SPARE = 2.3  # one for all graphs; balancing.spare_for gives this at epsilon = 0.5
 
 
@@ -60,7 +61,7 @@ class UnionSampler(Balancer):
         self.keys = union.keys(seeds, block.src, block.dst)
         clocks = Block(self.backend, block.num_vertices, *block.arrays, clock_key=self.keys)
         # The keys hold all that is random, so the generator is a fixed one.
-        self.times = mean_merge_times(clocks, RUNS, np.random.default_rng(0), tie_breakers(union, seeds))
+        self.times = mean_merge_times(clocks, _RUNS, np.random.default_rng(0), tie_breakers(union, seeds))
         on_forest = bottlenecks(self.times, self.degrees)[1], xp.ones(len(self.times.src))
         severity, self._forest_sizes = self.backend.fetched(
             *(union.sums(each, self.times.src) for each in on_forest)
