@@ -1,16 +1,18 @@
 """`favor` beside the default, NetworKit's sparsifiers and uniform sampling; and the time at each budget."""
 
+from functools import partial
+
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
 import gpusparse as gs
 
 from . import baselines, graphs
-from .measure import Setup, table
+from .measure import Setup, table, timed
 
 _COMMUNITIES = ("Marvel", 0.1), ("Schaefer 400", 0.1), ("Schaefer 400", 0.03), ("Northwestern25", 0.1)
 _PATHS = ("facebook_combined", 0.3), ("Northwestern25", 0.1)
-_SOURCES = 60
+_SOURCES, _SEEDS = 60, 7
 
 
 def _graph(setup: Setup, name: str) -> gs.Graph:
@@ -35,27 +37,39 @@ def _pagerank_error(graph: gs.Graph, sparse: gs.Graph) -> float:
 
 
 def _rows(setup: Setup, cases, favor: str, peer: str):
+    """Medians over the seeds, since one sample's communities vary by a tenth."""
     for name, share in cases:
         graph = _graph(setup, name)
         modularity = baselines.leiden_modularity(graph, graph) if favor == "communities" else None
-        results = {}
-        for method, options in ("default", {}), (favor, {"favor": favor}):
-            seconds, small = setup.median(
-                lambda seed, graph=graph, options=options | {"keep": share}: setup.sparsify(
-                    graph, seed, **options
-                ),
-                lambda small: small.guarantee.kind == "certified",
-            )
-            results[method] = small.graph, "{:.2f} to {:.2f}".format(*small.guarantee.bounds), seconds
-        for method in peer, "RandomEdge":
-            results[method] = baselines.by_networkit(graph, method, small.graph.num_edges), "none", ""
-        for method, (sparse, *facts) in results.items():
+
+        def quality(sparse, graph=graph, modularity=modularity):
             score = (
                 baselines.leiden_modularity(sparse, graph) / modularity
                 if modularity
                 else _stretch(graph, sparse)
             )
-            yield name, f"{share:.0%}", method, score, _pagerank_error(graph, sparse), *facts
+            return score, _pagerank_error(graph, sparse)
+
+        for method, options in ("default", {}), (favor, {"favor": favor}):
+            runs = []
+            for seed in range(_SEEDS):
+                seconds, small = timed(partial(setup.sparsify, graph, seed, keep=share, **options))
+                lower, upper = small.guarantee.bounds
+                runs.append((*quality(small.graph), lower, upper, seconds))
+            score, error, lower, upper, seconds = np.median(runs, axis=0).tolist()
+            yield (
+                name,
+                f"{share:.0%}",
+                method,
+                score,
+                error,
+                f"{lower:.2f} to {upper:.2f}",
+                upper / lower,
+                seconds,
+            )
+        for method in peer, "RandomEdge":
+            sparse = baselines.by_networkit(graph, method, small.graph.num_edges)
+            yield name, f"{share:.0%}", method, *quality(sparse), "none", "", ""
 
 
 def _budget_rows(setup: Setup):
@@ -72,7 +86,7 @@ def _budget_rows(setup: Setup):
 def favor(setup: Setup) -> None:
     if not (setup.data / "dense").is_dir():
         return
-    start, end = ("Graph", "Edges", "Method"), ("PageRank's error", "Bounds", "Seconds")
+    start, end = ("Graph", "Edges", "Method"), ("PageRank's error", "Bounds", "upper / lower", "Seconds")
     table(
         "Communities",
         (*start, "Modularity kept", *end),

@@ -4,6 +4,7 @@ The ratios that it finds lie inside the true range, and so prove nothing. They s
 trying to prove, where to repair a sample, and where to look for a bad cut.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -24,10 +25,13 @@ class Extremes(NamedTuple):
     """With unit energy in the original."""
 
 
-def ascend(pencil: Pencil, start: Array, steps: int, enough: float = np.inf) -> Extremes:
+def ascend(
+    pencil: Pencil, start: Array, steps: int, solve: Callable[[Array], Array], enough: float = np.inf
+) -> Extremes:
     """Raise the ratio in the lanes that test the upper limit, and lower it in the others.
 
-    It stops early once the greatest ratio is more than `enough` times the least.
+    `solve` is the preconditioner. It stops early once the greatest ratio is more than `enough` times the
+    least.
     """
     backend = pencil.backend
     first = pencil.images(start)
@@ -42,7 +46,7 @@ def ascend(pencil: Pencil, start: Array, steps: int, enough: float = np.inf) -> 
     for step in range(steps):
         advance(step, steps)
         gradient = combine(backend, (1.0, in_sparse), (-ratio, in_original))
-        smoothed = pencil.preconditioner.solve(gradient)
+        smoothed = solve(gradient)
         size, overlap = dots(backend, gradient, smoothed, last_smoothed)
         moving = size > _SETTLED * ratio**2
         if not moving.any() or ratio.max() / enough > abs(ratio.min()):

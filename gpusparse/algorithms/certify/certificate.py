@@ -35,6 +35,7 @@ _LEAST_MARGIN = 1e-6
 _MEASURING_ATTEMPTS = 12
 _RELATIVE_ATTEMPTS = 8
 _WORTH_PROVING = 1.16  # a known upper bound over the greatest ratio that was seen
+_DWARFING_RATIO = 0.1  # under this least ratio, the ascent stops well short of the greatest
 _HOPELESS_CONDITION = 1000.0  # grown trees seldom have more
 
 
@@ -123,13 +124,14 @@ class Certifier:
         self.seen = seen or self.seen
         if seen is None or self.seen_condition >= _HOPELESS_CONDITION:
             self.look(_MEASURING_STEPS, enough=max(4 * to_beat, _HOPELESS_CONDITION))
+        if self.seen[0] < _DWARFING_RATIO and not self._is_beaten(to_beat):
+            self._look_up()
         proves_upper = known_upper is None or _WORTH_PROVING * self.seen[1] < known_upper
         lower_pencils = upper_pencils = self.pencils
         is_near_tree = any(pencil.is_eliminated for pencil in self.pencils) and not self.accuracy.is_additive
         if proves_upper and is_near_tree and not self._is_beaten(to_beat):
             # A near-tree is a poor preconditioner for upper·G - H, so that limit gets a multilevel one.
             upper_pencils = [Pencil(*problem, self.rng) for problem in self.problems]
-            self.look(_MEASURING_STEPS, upper_pencils)
         proved = dict[Pencil, tuple[float, float]]()
         for attempt, chance in zip(
             range(_MEASURING_ATTEMPTS), split_failure_budget(failure_probability), strict=False
@@ -167,7 +169,10 @@ class Certifier:
         margin = share * self.seen_error + _LEAST_MARGIN * 3**attempt + 2 * weight_error * greatest
         # A least ratio near 0 gets a relative margin, unless rounding keeps that from being proved.
         relative = least / (1 + 2 * (share + weight_error)) if attempt < _RELATIVE_ATTEMPTS else 0.0
-        upper = greatest * (1 + _POOR_MARGIN * (1 + (attempt > 2))) if least < 1 - POOR_EPSILON else 0.0
+        # More room above is quicker to prove, and costs no epsilon while the least ratio is further from 1.
+        upper = min(greatest + 2 * margin, 2 - least)
+        if least < 1 - POOR_EPSILON:
+            upper = greatest * (1 + _POOR_MARGIN * (1 + (attempt > 2)))
         return max(least - margin, relative), max(greatest + margin, upper)
 
     def _measured(self, lower: float, upper: float) -> Certificate:
@@ -179,6 +184,13 @@ class Certifier:
             self._ascend(
                 pencil, pencil.preconditioner.solve(pencil.preconditioner.noise(self.rng)), steps, enough
             )
+
+    def _look_up(self) -> None:
+        """Estimate the greatest ratio of a poor sparsifier, whose preconditioner leads only to the least."""
+        for pencil in self.pencils:
+            start = pencil.over_degrees(pencil.preconditioner.noise(self.rng))
+            found = ascend(pencil, start, _MEASURING_STEPS, pencil.over_degrees)
+            self.seen = self.seen[0], max(self.seen[1], float(found.ratios.max()))
 
     def directions(self) -> list[Array]:
         """The vectors with the largest errors found so far, the worst of each weight band first."""
@@ -214,7 +226,7 @@ class Certifier:
         }
 
     def _ascend(self, pencil: Pencil, start: Array, steps: int, enough: float = math.inf) -> None:
-        self.found[pencil] = found = ascend(pencil, start, steps, enough)
+        self.found[pencil] = found = ascend(pencil, start, steps, pencil.preconditioner.solve, enough)
         self.seen = min(self.seen[0], float(found.ratios.min())), max(self.seen[1], float(found.ratios.max()))
 
 

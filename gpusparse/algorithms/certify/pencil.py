@@ -1,6 +1,7 @@
 """The matrix pencil of the grounded Laplacians of an original and its sparsifier, in one weight band."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -103,6 +104,17 @@ class Pencil:
             "ground_and_weigh", len(x), (2, LANES), ground=self.ground, x=x, original=original, sparse=sparse
         )
         return original, sparse, energies
+
+    def over_degrees(self, x: Array) -> Array:
+        """The original's Jacobi preconditioner."""
+        return x * self._inverse_degrees
+
+    @cached_property
+    def _inverse_degrees(self) -> Array:
+        degrees = self.original.degrees
+        if not self.renumbered:
+            degrees = self.backend.xp.bincount(self.place, degrees, len(self.ground))
+        return self.backend.xp.where(degrees > 0, 1 / (degrees + self.ground), 0.0)[:, None]
 
     def on_vertices(self, x: Array) -> Array:
         """The vectors x, expanded to the vertices of the uncontracted graph in their own order."""

@@ -12,7 +12,7 @@ import numpy as np
 from ...backend import Array, to_host
 from ...storage import Block, Edges
 
-_SHARE = 0.045  # of rate × vertices, which is about the size of a sample
+_SHARE = 0.08  # of rate × vertices, which is about the size of a sample
 _LEAST_PAIRS, _LEAST_PAIRS_PER_VERTEX = 8, 0.01  # that a further edge must serve
 
 

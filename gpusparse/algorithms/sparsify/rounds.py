@@ -24,6 +24,7 @@ _WORTH_KEEPING = 0.97  # a sample with more of the edges is not worth its error
 _TIGHTENINGS = 3
 _BUDGET_DRAWS = 12
 _WORTH_REPAIRING = 1.15  # times the error that a budget usually reaches
+_WORTH_LIFTING = 1.8  # likewise for the logarithm of the lower bound, which tells more at high errors
 _POOR_REPAIRS, _ROOM_TO_REPAIR = 3, 2.0  # the latter times the edges of a spanning forest
 _TREE_GAIN = 4.0  # a tree is worse on the usual cut, so its condition number must be this many times lower
 
@@ -115,9 +116,9 @@ def fit_budget(engine: Engine, chosen: Array, budgets: Array, least: Fits, may_g
     A poor sample is only estimated at first, since a repair or a grown tree may replace it.
     """
     best = engine.check(chosen, draw_within(engine, chosen, budgets, least), None, to_beat=1.0)
-    is_unusual = best["error"] > np.minimum(
-        _WORTH_REPAIRING * usual_errors(engine, chosen, budgets), POOR_EPSILON
-    )
+    usual = usual_errors(engine, chosen, budgets)
+    is_unusual = best["error"] > np.minimum(_WORTH_REPAIRING * usual, POOR_EPSILON)
+    is_unusual |= best["lower"] < np.exp(-_WORTH_LIFTING * usual)
     # With about two edges a vertex, every sample is poor, and no repair helps.
     has_room = (budgets > _ROOM_TO_REPAIR * least["size"]) | (best["error"] <= POOR_EPSILON)
     live = np.flatnonzero(is_unusual & (best["kind"] == CERTIFIED) & has_room)
