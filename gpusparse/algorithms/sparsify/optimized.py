@@ -19,6 +19,7 @@ from ...errors import OutOfMemoryError
 from ...reporting.progress import advance, note, stage
 from ...reporting.rounding import duration
 from ...storage import Block
+from ...vocabulary import POOR_EPSILON
 from ..certify.certificate import Certifier
 from ..components import by_component
 from .engine import Engine
@@ -33,9 +34,10 @@ from .sample import Sample
 _MOST_CUBED_VERTICES = 800**3  # summed over the components: some ten seconds on a CPU
 _LEAST_COUNTED_VERTICES = 200  # a smaller component takes as long, in Python
 _MARGINS = 0.997, 0.98, 0.9  # of epsilon: the most estimated error in each attempt at a proof
+_CLOSE_MARGIN = 1.012  # times the estimated error at a budget
 _START = 2.0  # times the budget: the sample that is pruned
 _REFERENCES = 12, 8, 5, 3  # times the budget: a sample stands in for a larger input; the first that fits
-_STEPS, _LATER_STEPS = 100, 40
+_STEPS, _LATER_STEPS = 110, 40
 _FIRST_SHARE, _AIM, _PHASES = 0.8, 0.975, 4  # for an epsilon: of the default's edges, and of epsilon
 _ESTIMATING_STEPS = 24
 _MOST_WEIGHT_CHANGE = 0.05  # of a component's total, where another scale has a lower error
@@ -92,12 +94,22 @@ def _first_better(task: _Task, proposals: list[Sample]) -> Fits | None:
             fit = engine.check(task.chosen, engine.stored(task.graph, sample), None)
             fit = with_known_growth(fit, engine.weight_error[task.chosen])
             if fit["error"][0] < default["error"][0] and conditions(fit)[0] <= conditions(default)[0]:
-                return fit
+                return _tightened(task, fit)
         elif budget is None and sample.size < default["size"][0]:
             fit = engine.check(task.chosen, engine.stored(task.graph, sample), epsilon)
             if fit["error"][0] <= epsilon:
                 return with_fields(fit, error=epsilon, lower=math.nan, upper=math.nan)
     return None
+
+
+def _tightened(task: _Task, fit: Fits) -> Fits:
+    """A second proof, closer to the estimated error. It costs little beside the optimising."""
+    closer = _CLOSE_MARGIN * float(fit["likely_error"][0])
+    if not 0 < closer < min(fit["error"][0], POOR_EPSILON):
+        return fit
+    other = task.engine.check(task.chosen, fit, closer)
+    lower, upper = np.maximum(fit["lower"], other["lower"]), np.minimum(fit["upper"], other["upper"])
+    return with_fields(fit, error=np.maximum(1 - lower, upper - 1), lower=lower, upper=upper)
 
 
 def _near_total_weight(weight: Array, total: Array) -> Array:

@@ -118,7 +118,7 @@ def test_a_result_that_is_no_better_is_dropped(monkeypatch, engine):
 
 def test_progress_is_shown_a_long_job_is_forecast_and_an_interrupt_stops_it(monkeypatch, caplog):
     def progress(stage, done, total):
-        if (stage, done, total) == ("optimize", 10, 100):
+        if (stage, done, total) == ("optimize", 10, 110):
             raise KeyboardInterrupt
 
     monkeypatch.setattr(optimized, "_SECONDS_TO_INFORM", 0)
