@@ -18,7 +18,8 @@ from ..certify.preconditioner import Preconditioner
 PROBES, _ROWS_PER_TEAM, _LONG_WALK = 32, 16, 256  # as in kernels/probes.cu
 _TOLERANCE = 0.08  # of a solve, in the energy norm; more would mislead the gradient
 _LANCZOS_STEPS = 20
-_MOST_STEPS = 40
+# Larger meshes have a wider spectrum. Its low end is smooth vectors, which a sample gets right anyway.
+_MOST_CONDITION = 16
 
 
 class Arcs:
@@ -94,9 +95,10 @@ class ProbeSolver:
         self.ground = xp.take(ground, preconditioner.order).astype(np.float32)
         self.arcs, edge = Arcs.of(block, self.place)
         self.weight = xp.take(block.weight.astype(np.float32), edge)
-        self.lowest, self.highest = self._spectrum()
+        lowest, self.highest = self._spectrum()
+        self.lowest = max(lowest, self.highest / _MOST_CONDITION)
         rate = math.acosh((self.highest + self.lowest) / (self.highest - self.lowest))
-        self.steps = min(math.ceil(math.acosh(1 / _TOLERANCE) / rate), _MOST_STEPS)
+        self.steps = math.ceil(math.acosh(1 / _TOLERANCE) / rate)
 
     def _take_levels(self, preconditioner: Preconditioner) -> None:
         """A level's part of M⁻¹·r is r_v/D_v - r_g/D_g. The second term moves to the next coarser level."""
