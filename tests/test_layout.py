@@ -148,3 +148,15 @@ def test_pickles_of_an_earlier_release_load():
     )
     assert old["cut"].labels.tolist() == ["a"] and old["verdict"] and old["plan"][0].method == "certified"
     assert all(repr(each) for each in old.values())
+
+
+def test_a_batch_of_an_earlier_release_opens_as_a_pickle_and_as_a_table():
+    folder = Path(__file__).parent / "released"
+    old = pickle.loads((folder / "7c559de.pickle").read_bytes())
+    table = gs.sparsify_batch(folder / "7c559de_batch.parquet", by="graph", keep=1.0)
+    assert list(table) == list(old["batch"]) == ["left", "right"]
+    for key, small in old["batch"].items():
+        assert table[key].graph == small.graph and small.guarantee.kind == "certified"
+        assert gs.verify(old["inputs"][key], small.graph, epsilon=1.1 * small.guarantee.epsilon)
+    assert old["optimized"].graph.num_edges == 33 and old["tree"].graph.num_edges == 11
+    assert all(str(old[name]) and str(old[name].guarantee) for name in ("optimized", "tree"))
