@@ -103,7 +103,10 @@ def draw_within(engine: Engine, chosen: Array, budgets: Array, least: Fits) -> F
         rate = np.where((low[live] < rate) & (rate < high[live]), rate, inside)
         fits = engine.draw(chosen[live], rate)
         is_within = fits["size"] <= budgets[live]
-        best[live[is_within]], low[live[is_within]] = fits[is_within], rate[is_within]
+        # Steered draws make the size jitter, so a higher rate may give a smaller sample.
+        is_largest = is_within & (fits["size"] >= best["size"][live])
+        best[live[is_largest]] = fits[is_largest]
+        low[live[is_within]] = rate[is_within]
         high[live[~is_within]] = rate[~is_within]
         aim[live] += 0.998 * budgets[live] - fits["size"]
         live = live[(best["size"][live] < 0.995 * budgets[live]) | (low[live] == 0)]
