@@ -76,7 +76,8 @@ def test_packed_wide_and_split_files_stream_too(saved, tmp_path):
         *paths,
         *(tmp_path / name for name in ("one_group.parquet", "folder", "ours.parquet", "ours.csv")),
     ]:
-        assert ingested(path)[0] == gs.read(path), path.name
+        options = {"duplicates": "sum"} if path.is_dir() else {}  # its files repeat each other's pairs
+        assert ingested(path, **options)[0] == gs.read(path, **options), path.name
 
 
 def test_an_error_deep_in_a_file_has_its_line_and_leaves_no_scratch(saved, tmp_path):

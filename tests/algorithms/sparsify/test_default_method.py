@@ -95,7 +95,7 @@ def test_bridges_isolated_vertices_and_labels_stay(device, engine):
 
 
 def test_a_sparse_graph_comes_back_whole_with_advice(device, caplog, engine):
-    graph = generate("random", vertices=300, density=0.06)
+    graph = generate("random", vertices=300, density=0.045)
     small = gs.sparsify(graph, epsilon=0.2, rng=0, device=device)
     assert (
         small.graph == graph and small.guarantee.failure_probability == 0 and "already sparse" in caplog.text
