@@ -188,9 +188,9 @@ def _convert_address(target, source):
     return f"{word(target)} = {word(source)}"
 
 
-@_form(r"cvt\.rzi\.s32\.f64")
-def _truncate(target, source):
-    return _set(target, "s32", f"saturated_s32({_value(source, 'f64')})")
+@_form(r"cvt\.rzi\.(s32|s64)\.f64")
+def _truncate(kind, target, source):
+    return _set(target, kind, f"saturated_{kind}({_value(source, 'f64')})")
 
 
 @_form(r"cvt(?:\.rn)?(?:\.ftz)?\.(f32|f64)\.([suf]\d+)")
@@ -246,6 +246,11 @@ def _function(name, target, *sources):
 @_form(r"fma\.rn\.ftz\.f32")
 def _fused(target, *sources):
     return _set(target, "f32", f"fmaf({', '.join(_value(source, 'f32') for source in sources)})")
+
+
+@_form(r"sqrt\.rn\.ftz\.f32")
+def _root(target, source):
+    return _set(target, "f32", f"sqrtf({_value(source, 'f32')})")
 
 
 @_form(r"neg\.ftz\.f32")

@@ -33,6 +33,10 @@ static inline int32_t saturated_s32(double value) {
     return isnan(value) ? INT32_MIN : (int32_t)fmax(fmin(value, INT32_MAX), INT32_MIN);
 }
 
+static inline int64_t saturated_s64(double value) {
+    return value >= 0x1p63 ? INT64_MAX : value > -0x1p63 ? (int64_t)value : INT64_MIN;
+}
+
 // The sanitizer would check each count as a store, which takes longer than the kernels do.
 #ifdef __SANITIZE_THREAD__
 #define COUNTING 0

@@ -27,7 +27,7 @@ def run_planted_race():
         for name in ("prelude.h", "random.h", "pins.h", "lanes.h", "edges.cu")
     )
     cuda.kernel_source = lambda: source.replace("atomicAdd(at, value)", "*at += value")
-    backend = cuda.CudaBackend(0, sys.modules["cupy"], None)
+    backend = cuda.CudaBackend(0, sys.modules["cupy"])
     # Many sums have one copy, which all threads share.
     backend.group_sums(backend.put(np.arange(10_000, dtype=np.int32) % 7), backend.xp.ones(10_000), 9999)
 
@@ -38,7 +38,7 @@ def run_missing_barrier(which):
     source = "\n".join((cuda.KERNEL_FOLDER / name).read_text() for name in names)
     assert f"team_sync();  // {which}" in source
     cuda.kernel_source = lambda: source.replace(f"team_sync();  // {which}", "//")
-    backend = cuda.CudaBackend(0, sys.modules["cupy"], None)
+    backend = cuda.CudaBackend(0, sys.modules["cupy"])
     tile = Tile(Span(0, 128, 128, 128), backend.xp.ones(128 * 128), 128)
     add_flows(backend, tile, backend.xp.zeros((1, 256, 8)), backend.xp.ones((1, 256, 8)))
 
