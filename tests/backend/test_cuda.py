@@ -205,3 +205,12 @@ def test_the_launcher_checks_types_strides_and_sizes(backend):
     with pytest.raises(OverflowError):
         backend.launch("lightest_matrix_cuts", 1, matrices=None, vertices=2**31, value=None, side=None)
     assert backend.uniforms(0, 0).size == 0
+
+
+@pytest.mark.parametrize("groups", [1, 3, 2000])
+def test_sums_of_few_and_of_many_groups(meter, groups):
+    backend, rng = cuda.open_gpu(0), np.random.default_rng(0)
+    group, values = rng.integers(groups, size=20_000, dtype=np.int32), rng.random(20_000)
+    with backend.active():
+        (sums,) = backend.fetched(backend.group_sums(backend.put(group), backend.put(values), groups))
+    assert sums == pytest.approx(np.bincount(group, values, groups))
