@@ -34,7 +34,7 @@ _MOST_BLOCKS = 1 << 16  # kernels stride over what is left
 _MOST_TILES = 1 << 17
 _LEAST_TILE = 16
 _FEW_SUMS = 1024
-_MANY_ADDS, _PARTIAL_SUMS = 8192, 256
+_MANY_ADDS, _PARTIAL_SUMS = 8192, 16
 _MOST_JOINED_BYTES = 1 << 24
 _MOST_COPIES = 255
 _UPLOAD_BYTES = 1 << 23
@@ -307,7 +307,9 @@ class CudaBackend(Backend):
         """With one add for each value, the copies of `tiling` are too few, so a group gets partial sums."""
         if groups > _FEW_SUMS or len(group) < _MANY_ADDS:
             return super().group_sums(group, values, groups)
-        place = group * _PARTIAL_SUMS + self.xp.arange(len(group), dtype=np.int32) % _PARTIAL_SUMS
+        place = self.xp.arange(len(group), dtype=np.int32)
+        place %= _PARTIAL_SUMS
+        place += group * _PARTIAL_SUMS
         return super().group_sums(place, values, groups * _PARTIAL_SUMS).reshape(groups, -1).sum(axis=1)
 
     def free_bytes(self) -> int:
