@@ -3,7 +3,6 @@ import subprocess
 import sys
 from types import SimpleNamespace
 
-import igraph
 import networkx
 import numpy as np
 import pandas
@@ -14,6 +13,8 @@ from scipy.spatial.distance import pdist, squareform
 
 import gpusparse as gs
 from tests import families, oracles
+
+igraph = pytest.importorskip("igraph")
 
 LABELLED = gs.Graph.from_edges([0, 1, 0], [1, 2, 2], [0.5, 2, 3], labels=["x", (1, 2), 7, "alone"])
 

@@ -8,7 +8,6 @@ import lzma
 import re
 from pathlib import Path
 
-import igraph
 import networkx as nx
 import numpy as np
 import pandas
@@ -18,6 +17,8 @@ import scipy.io
 import scipy.sparse
 
 import gpusparse as gs
+
+igraph = pytest.importorskip("igraph")
 
 
 def random_table(seed):

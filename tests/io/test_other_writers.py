@@ -6,7 +6,6 @@ import json
 import re
 import shutil
 
-import igraph
 import networkx
 import numpy as np
 import pandas
@@ -15,6 +14,8 @@ import scipy.io
 import scipy.sparse
 
 import gpusparse as gs
+
+igraph = pytest.importorskip("igraph")
 
 WORDS = ["ash", "birch", "Cedar", "NA", "elm7", "José", "x", "007", "fir", "gum", "hazel", "ivy"]
 
