@@ -35,7 +35,7 @@ _LEAST_MARGIN = 1e-6
 _MEASURING_ATTEMPTS = 12
 _RELATIVE_ATTEMPTS = 8
 _WORTH_PROVING = 1.16  # a known upper bound over the greatest ratio that was seen
-_DWARFING_RATIO = 0.1  # under this least ratio, the ascent stops well short of the greatest
+_JACOBI_THRESHOLD = 0.1  # under this least ratio, the ascent stops well short of the greatest
 _HOPELESS_CONDITION = 1000.0  # grown trees seldom have more
 
 
@@ -124,8 +124,8 @@ class Certifier:
         self.seen = seen or self.seen
         if seen is None or self.seen_condition >= _HOPELESS_CONDITION:
             self.look(_MEASURING_STEPS, enough=max(4 * to_beat, _HOPELESS_CONDITION))
-        if self.seen[0] < _DWARFING_RATIO and not self._is_beaten(to_beat):
-            self._look_up()
+        if self.seen[0] < _JACOBI_THRESHOLD and not self._is_beaten(to_beat):
+            self._estimate_greatest()
         proves_upper = known_upper is None or _WORTH_PROVING * self.seen[1] < known_upper
         lower_pencils = upper_pencils = self.pencils
         is_near_tree = any(pencil.is_eliminated for pencil in self.pencils) and not self.accuracy.is_additive
@@ -185,11 +185,11 @@ class Certifier:
                 pencil, pencil.preconditioner.solve(pencil.preconditioner.noise(self.rng)), steps, enough
             )
 
-    def _look_up(self) -> None:
+    def _estimate_greatest(self) -> None:
         """Estimate the greatest ratio of a poor sparsifier, whose preconditioner leads only to the least."""
         for pencil in self.pencils:
-            start = pencil.over_degrees(pencil.preconditioner.noise(self.rng))
-            found = ascend(pencil, start, _MEASURING_STEPS, pencil.over_degrees)
+            start = pencil.jacobi_solve(pencil.preconditioner.noise(self.rng))
+            found = ascend(pencil, start, _MEASURING_STEPS, pencil.jacobi_solve)
             self.seen = self.seen[0], max(self.seen[1], float(found.ratios.max()))
 
     def directions(self) -> list[Array]:

@@ -105,15 +105,15 @@ class Pencil:
         )
         return original, sparse, energies
 
-    def over_degrees(self, x: Array) -> Array:
-        """The original's Jacobi preconditioner."""
+    def jacobi_solve(self, x: Array) -> Array:
+        """x divided by the grounded degrees of the original: its Jacobi preconditioner."""
         return x * self._inverse_degrees
 
     @cached_property
     def _inverse_degrees(self) -> Array:
         degrees = self.original.degrees
         if not self.renumbered:
-            degrees = self.backend.xp.bincount(self.place, degrees, len(self.ground))
+            degrees = self.backend.group_sums(self.place, degrees, len(self.ground))
         return self.backend.xp.where(degrees > 0, 1 / (degrees + self.ground), 0.0)[:, None]
 
     def on_vertices(self, x: Array) -> Array:
